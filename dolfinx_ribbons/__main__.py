@@ -1,0 +1,5 @@
+"""``python -m dolfinx_ribbons``."""
+
+from .cli import main
+
+main()

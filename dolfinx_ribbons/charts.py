@@ -1,0 +1,125 @@
+"""Curves, drawn with Matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from . import files
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .result import Result
+
+
+def _axes(xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    axes = figure.subplots()
+    axes.set_xlabel(xlabel, parse_math=False)
+    axes.set_ylabel(ylabel, parse_math=False)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def finish(figure: Figure, path: files.PathLike | None) -> Figure:
+    """Save the figure if there is a path, and return it."""
+    if path is not None:
+        if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(
+                f"cannot draw to '{Path(path).name}': the name must end in .png, .pdf or .svg"
+            )
+        with files.replacing(path) as partial:
+            figure.savefig(partial, dpi=150)
+    return figure
+
+
+def history(result: Result) -> Figure:
+    """The energies against the steps."""
+    figure, axes = _axes("step", "energy")
+    rows = result.history
+    axes.plot(
+        rows["step"], rows["energy"], "k", label="total", marker="." if result.steps < 200 else None
+    )
+    if result.method == "flow":
+        axes.plot(rows["step"], rows["bending_energy"], label="bending")
+        axes.plot(rows["step"], rows["twist_energy"], label="twist")
+        axes.plot(
+            rows["step"], rows["penalty1_energy"] + rows["penalty2_energy"], label="penalties"
+        )
+        axes.legend(frameon=False)
+    elif "cells" in rows:
+        for k in np.flatnonzero(np.diff(rows["cells"], prepend=0)):
+            axes.axvline(k, color="0.6", linestyle=":")
+            label = f" {rows['cells'][k]:.0f} cells"
+            axes.text(
+                k,
+                0.98,
+                label,
+                transform=axes.get_xaxis_transform(),
+                rotation=-90,
+                va="top",
+                color="0.4",
+            )
+    return figure
+
+
+def strains(result: Result) -> Figure:
+    """Curvature and twist along the length."""
+    figure, axes = _axes("arclength", "strain (1 / length)")
+    kappa, tau, s = result.curvature, result.twist, result.midpoints
+    axes.plot(s, kappa, label="curvature κ")
+    axes.plot(s, tau, label="twist τ")
+    if (dominates := abs(tau) > abs(kappa) + 1e-8 / s[-1]).any():
+        band = {"transform": axes.get_xaxis_transform(), "color": "0.9", "linewidth": 0}
+        edges = result.arclength.repeat(2)[1:-1]
+        axes.fill_between(
+            edges, 0, 1, where=dominates.repeat(2).tolist(), label="twist dominates", **band
+        )  # type: ignore[arg-type]
+    axes.legend(frameon=False)
+    return figure
+
+
+def load_path(record: Mapping[str, Any]) -> Figure:
+    """Force against displacement, with the losses of stability."""
+    figure, axes = _axes(*record["axes"])
+    axes.plot(*np.transpose(record["curve"]), ".-")
+    for event in record["events"]:
+        axes.plot(
+            *event["point"],
+            "o",
+            markersize=9,
+            fillstyle="none",
+            markeredgewidth=2,
+            label=f"{event['kind']} at {event['value']:.5g}",
+        )
+    if record["events"]:
+        axes.legend(frameon=False)
+    return figure
+
+
+def sweep(names: Sequence[str], rows: Sequence[Mapping[str, str]]) -> Figure:
+    """The energy against the last varied value, with a line for each choice of the others."""
+    figure, axes = _axes(names[-1], "energy")
+    lines: dict[str, list[Mapping[str, str]]] = {}
+    for row in rows:
+        lines.setdefault(", ".join(f"{name} = {row[name]}" for name in names[:-1]), []).append(row)
+    for label, line in lines.items():
+        x: list[Any] = [row[names[-1]] for row in line]
+        try:
+            x = [float(value) for value in x]
+        except ValueError:
+            x = [value.replace("$", r"\$") for value in x]
+        solved = [
+            float(row["energy"]) if row["status"] in ("converged", "time_reached") else np.nan
+            for row in line
+        ]
+        axes.plot(x, solved, "o-", label=label.replace("$", r"\$"))
+    if 1 < len(lines) <= 12:
+        axes.legend(frameon=False)
+    return figure

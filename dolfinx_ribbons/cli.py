@@ -1,0 +1,312 @@
+"""The command ``dolfinx-ribbons``: a thin shell around the Python interface."""
+
+from __future__ import annotations
+
+import functools
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import __version__
+from . import examples as built_in
+from .errors import InputError, SetupError
+
+if TYPE_CHECKING:
+    from .case import Case
+
+BROKEN, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+CaseName = Annotated[
+    str, typer.Argument(metavar="CASE", help="A TOML file, or a name from 'examples'.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Replace a value, as in ribbon.cells=400."),
+]
+Vary = Annotated[
+    list[str], typer.Option(metavar="KEY=VALUES", help="The values: a,b,c or first:last:count.")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that DIR holds.")]
+
+
+def _command[**P](function: Callable[P, None]) -> Callable[P, None]:
+    """Register a command whose expected failures end in one message and an exit status."""
+
+    @functools.wraps(function)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> None:
+        from .terminal import say
+
+        try:
+            return function(*args, **kwargs)
+        except InputError as error:
+            message, status = str(error), BAD_INPUT
+        except SetupError as error:
+            message, status = str(error), BROKEN
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message, status = f"{error.filename or 'a file'}: {error.strerror or error}", BROKEN
+        except KeyboardInterrupt:
+            message, status = "interrupted; what was finished is saved", NOT_CONVERGED
+        say(f"Error: {message}", error=True)
+        raise typer.Exit(status)
+
+    return app.command()(guarded)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"dolfinx-ribbons {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Shapes of thin, inextensible elastic ribbons.
+
+    Exit status: 0 done, 2 bad input, 3 not converged (the last state is still saved).
+    """
+
+
+def _ranks() -> Any:
+    """Load DOLFINx and return the world, with PETSc's handlers for some signals taken back."""
+    from .environment import require_dolfinx
+
+    require_dolfinx()
+    from mpi4py import MPI
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # A batch system's Ctrl-C.
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+    return MPI.COMM_WORLD
+
+
+def _draw(folder: Path, to_stderr: bool = False, **style: Any) -> None:
+    from .terminal import is_first_rank, say
+
+    if is_first_rank():
+        from .gallery import draw_folder
+
+        for path in draw_folder(folder, **style):
+            say(f"{'picture':<17}{path}", error=to_stderr)
+
+
+@_command
+def run(
+    case: CaseName,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The result folder; by default a new one in results/."),
+    ] = None,
+    plot: Annotated[bool, typer.Option("--plot", help="Also write pictures and a film.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")
+    ] = False,
+    overwrite: Overwrite = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the flow saved in DIR.")
+    ] = False,
+) -> None:
+    """Solve one case."""
+    from . import files, storage, terminal
+    from .case import naming, read_case
+
+    problem, solver = read_case(case, terminal.settings(settings))
+    world = _ranks()
+    from .solving import solve
+
+    if resume and out is None:
+        raise InputError("--resume needs --out, the folder of the flow to go on with")
+    folder = out or world.bcast(files.unused(Path("results", Path(case).stem)))
+    with terminal.progress("solving") as update, naming(f"{case}: "):
+        result = solve(
+            problem, solver, out=folder, overwrite=overwrite, resume=resume, check=False,
+            callback=lambda step: update(step.progress, f"step {step.number}, energy {step.values['energy']:.7g}"),
+        )  # fmt: skip
+    for warning in result.warnings:
+        terminal.say(f"Warning: {warning}", error=True)
+    terminal.say(storage.to_json(result.summary).strip() if as_json else terminal.report(result))
+    terminal.say(f"{'results':<17}{folder}", error=as_json)
+    if result.status == "interrupted" and result.method == "flow":
+        terminal.say(f"To go on, repeat the command with --out {folder} --resume.", error=True)
+    if plot and result.status != "interrupted":
+        _draw(folder, to_stderr=as_json)
+    if result.status in ("failed", "interrupted"):
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _study(
+    case: str, vary: list[str], settings: list[str] | None
+) -> tuple[Case, dict[str, Any], dict[str, list[Any]]]:
+    from . import terminal
+    from .case import Case
+
+    source, fixed = Case(case), terminal.settings(settings)
+    lists = terminal.variations(vary, fixed)
+    for key in (*fixed, *lists):
+        source.check_key(key)
+    return source, fixed, lists
+
+
+@_command
+def sweep(
+    case: CaseName, vary: Vary, out: Out, settings: Settings = None, overwrite: Overwrite = False
+) -> None:
+    """Solve every combination of values, on all ranks under mpiexec. Repeat it to resume."""
+    from . import terminal
+
+    source, fixed, lists = _study(case, vary, settings)
+    source.check_some(fixed, lists)
+    _ranks()
+    from . import sweeping
+
+    version = " ".join(
+        source.digest(fixed | {"shape.file": name}) for name in lists.get("shape.file", [])
+    ) or source.digest(fixed)
+    with terminal.progress("sweeping") as update:
+        rows = sweeping.sweep(
+            lambda **values: source.build(fixed | values), lists, out, overwrite=overwrite, version=version,
+            callback=lambda begun, total: update(begun / total, f"{total} cases"),
+        )  # fmt: skip
+    failed = [row for row in rows if row["status"] == "failed"]
+    for row in failed[:10]:
+        terminal.say(f"Failed: {row['folder']}: {row['reason']}", error=True)
+    warned = sum(bool(row["warnings"]) for row in rows)
+    terminal.say(
+        f"{len(rows)} cases, {len(failed)} failed, {warned} with warnings: {out / sweeping.TABLE}"
+    )
+    if failed:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@_command
+def follow(
+    case: CaseName,
+    vary: Vary,
+    out: Out,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    plot: Annotated[
+        bool, typer.Option(help="Draw the force-displacement curve and a film.")
+    ] = True,
+) -> None:
+    """Follow a load path, each step starting from the last, and locate buckling and snap-through."""
+    from . import following, terminal
+
+    source, fixed, lists = _study(case, vary, settings)
+    if whole := [
+        key for key in lists if key.endswith((".cells", ".half_twists", ".modes", ".max_steps"))
+    ]:
+        raise InputError(f"{whole[0]} cannot change gradually, so it makes no load path. Use sweep")
+    source.check_some(fixed, {key: values[:1] for key, values in lists.items()})
+    _ranks()
+    with terminal.progress("following") as update:
+        path = following.follow(
+            lambda **value: source.build(fixed | value), lists, out, overwrite=overwrite,
+            callback=lambda done, total: update(done / total, f"{done} of {total}"),
+        )  # fmt: skip
+    if warned := [
+        (value, result)
+        for value, result in zip(path.values, path.results, strict=True)
+        if result.warnings
+    ]:
+        value, result = warned[-1]
+        terminal.say(
+            f"Warning: {len(warned)} steps have warnings. At {value:g}: {' '.join(result.warnings)}",
+            error=True,
+        )
+    for event in path.events:
+        terminal.say(f"{event.kind:<17}at {path.name} = {event.value:.6g}")
+    terminal.say(f"{'path':<17}{out / following.TABLE}")
+    if plot and path.results:
+        try:
+            _draw(out)
+        except SetupError as error:
+            terminal.say(f"Warning: no film was made. {error}", error=True)
+    if path.reason:
+        terminal.say(
+            f"Error: the path ends at {path.name} = {path.rows[-1][path.name]:.6g}: {path.reason}",
+            error=True,
+        )
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@_command
+def plot(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or a load path.")
+    ],
+    color: Annotated[str, typer.Option(help="curvature, twist or energy_density.")] = "curvature",
+    width: Annotated[
+        float | None, typer.Option(help="The drawn width, in place of the real one.")
+    ] = None,
+    rulings: Annotated[
+        bool, typer.Option("--rulings", help="Draw the surface's straight lines.")
+    ] = False,
+    show: Annotated[bool, typer.Option("--show", help="Open a window, and write nothing.")] = False,
+    export: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="Write a .stl, .obj, .vtp or .csv file, and no pictures."
+        ),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Let --export replace a file.")
+    ] = False,
+) -> None:
+    """Draw pictures and films of a result folder, or export its surface."""
+    from . import storage, terminal
+
+    if not show and not export:
+        _draw(folder, color=color, width=width, rulings=rulings)
+    elif terminal.is_first_rank():
+        result = storage.load(folder)
+        for path in export or ():
+            if path.exists() and not overwrite:
+                raise InputError(f"{path} exists. Name a new file, or pass --overwrite")
+            result.export(path, width=width)
+            terminal.say(f"{'exported':<17}{path}")
+        if show:
+            result.plot(color=color, width=width, rulings=rulings)
+
+
+@_command
+def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+    """List the built-in cases, or print one as a case file."""
+    from .checks import suggestion
+    from .terminal import say
+
+    if name is None:
+        for each in built_in.names():
+            say(f"{each:<15}{built_in.text(each).splitlines()[0].removeprefix('# ')}")
+    elif name in built_in.names():
+        say(built_in.text(name).rstrip())
+    else:
+        raise InputError(
+            f"there is no built-in case '{name}'. {suggestion(name, built_in.names())}"
+        )
+
+
+def main() -> None:
+    """Run the command line."""
+    # The matrices are tiny. More threads only get in the way of other ranks.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    app(prog_name="dolfinx-ribbons")

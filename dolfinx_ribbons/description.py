@@ -1,0 +1,64 @@
+"""A problem and its solver's settings as plain data, laid out like a case file."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from . import models
+from .flow import Flow
+from .newton import Newton
+from .scaling import Scaled
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON data. A function is recorded by its name alone."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if callable(value):
+        return f"function {getattr(value, '__name__', type(value).__name__)}"
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def _fields(item: Any) -> dict[str, Any]:
+    return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+
+
+def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
+    """The case with every default filled in."""
+    problem = scaled.problem
+    names = {density: name for name, density in models.BUILT_IN.items()}
+    sizes = np.diff(problem.nodes)
+    ribbon = {
+        "length": scaled.length,
+        "cells": len(sizes),
+        "grading": round(sizes[-1] / sizes[0], 9),
+    }
+    ribbon |= {"model": names.get(scaled.model, scaled.model), **_fields(problem.material)}
+    if problem.material.youngs_modulus is None and problem.material.stiffness is None:
+        ribbon["stiffness"] = 2.0
+    ribbon |= {"potential": problem.potential, "parameters": problem.parameters or None}
+    case: dict[str, Any] = {"ribbon": ribbon, "shape": problem.shape.description}
+    for name, support, grip in zip(
+        ("start", "end"), (problem.start, problem.end), scaled.grips, strict=True
+    ):
+        pose = {
+            "position": grip.position * scaled.unit + scaled.origin,
+            "tangent": grip.tangent,
+            "director": grip.director,
+        }
+        case[name] = {"support": grip.kind} | {
+            k: pose[k] if v is None else v for k, v in _fields(support).items()
+        }
+    case["loads"] = _fields(problem.loads)
+    case["solver"] = {"method": type(solver).__name__.lower(), **_fields(solver)}
+    if isinstance(solver, Flow):
+        case["solver"] |= solver._resolved(problem.nodes)
+    return dict(plain(case))

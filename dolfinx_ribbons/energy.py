@@ -1,0 +1,127 @@
+"""The paper's energy and the constraints, term by term, in UFL.
+
+Everything is scaled to the length 2π and the stiffness B = 2, except the mesh, which keeps the
+user's units. The centreline is a C¹ cubic in mixed form: y is linear, its derivative t is a
+continuous quadratic, and a multiplier makes them agree on each cell.
+
+Each term is a mean over a cell, written with the values and derivatives at its midpoint. Taylor's
+formula is exact for these polynomials, so this *is* the paper's quadrature, in a single pass.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import ufl
+from ufl import dot
+from ufl.core.expr import Expr
+
+from .spaces import DOMAIN, constant
+
+UNIT = constant("unit")  # The user's length over 2π.
+h = ufl.CellDiameter(DOMAIN) / UNIT
+_ends = ufl.geometry.CellVertices(DOMAIN)
+z = (
+    ufl.SpatialCoordinate(DOMAIN)[0] - (_ends[0, 0] + _ends[1, 0]) / 2
+) / UNIT  # From the midpoint.
+
+
+def integral(integrand: Expr, degree: int = 1) -> ufl.Form:
+    """The integral over the scaled ribbon; by default with the midpoint rule."""
+    return integrand / UNIT * ufl.dx(DOMAIN, degree=degree)
+
+
+def D(u: Expr) -> Expr:
+    """The derivative along the scaled ribbon. At the midpoint, D(t) is the paper's A_h y''."""
+    return UNIT * u.dx(0)
+
+
+def M_h(u: Expr) -> Expr:
+    """The mean of the values at the cell's two nodes."""
+    return u + h**2 / 8 * D(D(u))
+
+
+def I_h(f: Callable[..., Expr], *fields: Expr) -> Expr:
+    """The mean of the nodal interpolant of f(fields)."""
+    left, right = ([M_h(u) + side * h / 2 * D(u) for u in fields] for side in (-1, 1))
+    return (f(*left) + f(*right)) / 2
+
+
+def cubic(y: Expr, t: Expr) -> Expr:
+    """The cubic centreline, at any point of a cell."""
+    return y + (z**2 - h**2 / 4) * (D(t) / 2 - z * D(D(t)) / 3)
+
+
+def ripple(t: Expr) -> Expr:
+    """½ |y'' − A_h y''|²: the bending that the midpoint does not see."""
+    return h**2 / 24 * dot(D(D(t)), D(D(t)))
+
+
+def stabilisation(t: Expr, b: Expr) -> Expr:
+    """What Newton's method adds to a density that is taken at the midpoint; it is O(h²).
+
+    Differences of unit vectors are chords, which lowers the density 4τ² by h²κ²τ²/3. Where twist
+    dominates nothing else resists κ, so without the second term it would alternate cell by cell.
+    """
+    return ripple(t) + h**2 / 2 * dot(D(t), D(t)) * dot(D(b), D(b))
+
+
+def bending(t: Expr) -> Expr:
+    """½ |y''|²."""
+    return dot(D(t), D(t)) / 2 + ripple(t)
+
+
+def twist(b: Expr) -> Expr:
+    """½ |b'|²."""
+    return dot(D(b), D(b)) / 2
+
+
+def quadratic(t: Expr, b: Expr) -> Expr:
+    """½ (|y''|² + 5 |b'|²)."""
+    return bending(t) + 5 * twist(b)
+
+
+def psi(r: Expr, s: Expr, delta: Expr) -> Expr:
+    """ψ_δ(r, s), where r stands for κ² and s for τ²."""
+    modulus = ufl.sqrt((r - s) ** 2 + delta**2)
+    return modulus + 4 * s**2 / (r + s + modulus)
+
+
+def nonlinear(t: Expr, b: Expr, delta: Expr) -> Expr:
+    """½ ψ_δ(|A_h y''|², |b'|²)."""
+    return psi(dot(D(t), D(t)), dot(D(b), D(b)), delta) / 2
+
+
+def penalties(t: Expr, b: Expr, eps1: Expr, eps2: Expr) -> tuple[Expr, Expr]:
+    """I_h (y'·b)² / 2ε₁ and (M_h y'·b')² / 2ε₂."""
+    return I_h(lambda t, b: dot(t, b) ** 2, t, b) / (2 * eps1), dot(M_h(t), D(b)) ** 2 / (2 * eps2)
+
+
+def slip(y: Expr, t: Expr) -> Expr:
+    """The mean of y' − t, which vanishes when y and t describe one cubic."""
+    return D(y) - t - h**2 / 24 * D(D(t))
+
+
+def unit_length(multiplier: Expr, v: Expr) -> Expr:
+    """The Lagrange term for |v| = 1 at the nodes."""
+    return I_h(lambda m, v: m * (dot(v, v) - 1) / 2, multiplier, v)
+
+
+def constraints(u: dict[str, Expr], m: dict[str, Expr]) -> Expr:
+    """The Lagrange terms of the limit ε₁ = ε₂ = 0, for the fields `u` and the multipliers `m`."""
+    y, t, b = u["y"], u["t"], u["b"]
+    return (
+        dot(m["n"], slip(y, t))
+        + (unit_length(m["lambda_t"], t) + m["lambda_mid"] * (dot(t, t) - 1)) / 3  # Simpson's rule
+        + unit_length(m["lambda_b"], b)
+        + I_h(lambda mu, t, b: mu * dot(t, b), m["mu"], t, b)
+        + m["mu_mid"] * dot(t - M_h(t), b)  # Without it a cell could ripple in the ribbon's plane.
+        + m["nu"] * dot(M_h(t), D(b))
+    )
+
+
+def strains(t: Expr, b: Expr) -> tuple[Expr, Expr]:
+    """Signed κ and τ. Where the constraints hold, their sizes are |A_h y''| and |b'|."""
+    d = ufl.cross(M_h(t), b)
+    size = ufl.sqrt(dot(d, d))
+    return dot(D(t), d) / size, dot(D(b), d) / size

@@ -1,0 +1,148 @@
+"""Files for ParaView, CAD programs and spreadsheets. They need no VTK to be written."""
+
+from __future__ import annotations
+
+import base64
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import checks, files
+from .checks import Array
+from .errors import InputError
+from .frames import mean, unit
+from .record import Frame
+from .surface import DEFAULT_WIDTH, Surface, at_nodes, strip
+
+if TYPE_CHECKING:
+    from .result import Result
+
+SERIES_FILE, FRAMES_FOLDER = "ribbon.pvd", "frames"
+
+
+def surface(result: Result, width: float | None = None, frame: Frame | None = None) -> Surface:
+    """The surface of a result, or of one of its earlier frames, at the real or a chosen width."""
+    curve, density = frame or (result._curve, result.energy_density)
+    if width is None and result.width is not None:
+        widths = np.interp(mean(curve.s), result.midpoints, result.width)
+    else:
+        chosen = DEFAULT_WIDTH * curve.s[-1] if width is None else checks.positive("width", width)
+        widths = np.full(len(curve.s) - 1, chosen)
+    return strip(curve, widths, density)
+
+
+def surfaces(
+    result: Result, width: float | None = None, earlier: bool = True
+) -> dict[int, Surface]:
+    """The result's surface, and those of the earlier steps that it keeps, by step number."""
+    frames = result._frames if earlier else {}
+    return {step: surface(result, width, frames[step]) for step in sorted(frames)} | {
+        result.steps: surface(result, width)
+    }
+
+
+def export(result: Result, path: Path, width: float | None = None) -> None:
+    """Write one file, whose suffix gives the format."""
+    suffix = path.suffix.lower()
+    writers = {".stl": _stl, ".obj": _obj, ".vtp": _vtp}
+    if suffix == ".csv":
+        _centreline(result, path)
+    elif suffix in writers:
+        files.write_atomically(path, writers[suffix](surface(result, width)))
+    else:
+        raise InputError(
+            f"cannot export to '{path.name}': the name must end in .stl, .obj, .vtp or .csv"
+        )
+
+
+def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
+    """Write ribbon.pvd with a frame for each step, in place of any earlier series."""
+    frames = folder / FRAMES_FOLDER
+    frames.mkdir(exist_ok=True)
+    files.tidy(frames)
+    names = {step: f"step_{step:07d}.vtp" for step in series}
+    for step, name in names.items():
+        files.write_atomically(frames / name, _vtp(series[step]))
+    entries = "".join(
+        f'<DataSet timestep="{step}" file="{FRAMES_FOLDER}/{name}"/>\n'
+        for step, name in names.items()
+    )
+    files.write_atomically(folder / SERIES_FILE, _vtk_file("Collection", entries))
+    for path in frames.iterdir():
+        if re.fullmatch(r"step_\d{7}\.vtp", path.name) and path.name not in names.values():
+            path.unlink()
+
+
+def _vtk_file(kind: str, body: str) -> str:
+    head = f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
+    return f"{head}\n<{kind}>\n{body}</{kind}>\n</VTKFile>\n"
+
+
+def _vtk_array(name: str, values: Any) -> str:
+    kind, dtype = ("Int64", "<i8") if values.dtype.kind == "i" else ("Float64", "<f8")
+    data = values.astype(dtype).tobytes()
+    text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
+    components = values.size // len(values)
+    return f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}" format="binary">{text}</DataArray>\n'
+
+
+def _vtp(strip: Surface) -> str:
+    polys = {"connectivity": strip.quads.ravel(), "offsets": 4 * np.arange(1, len(strip.quads) + 1)}
+    body = f'<Piece NumberOfPoints="{len(strip.points)}" NumberOfPolys="{len(strip.quads)}">\n'
+    sections: list[tuple[str, str, Mapping[str, Any]]] = [
+        ("PointData", ' Scalars="curvature"', strip.point_data),
+        ("CellData", "", strip.cell_data),
+        ("Points", "", {"points": strip.points}),
+        ("Polys", "", polys),
+    ]
+    for tag, attributes, arrays in sections:
+        body += f"<{tag}{attributes}>\n{''.join(_vtk_array(*item) for item in arrays.items())}</{tag}>\n"
+    return _vtk_file("PolyData", body + "</Piece>\n")
+
+
+def _triangles(strip: Surface) -> Any:
+    return strip.quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+
+
+def _stl(strip: Surface) -> bytes:
+    corners = strip.points[_triangles(strip)]
+    records = np.zeros(
+        len(corners), dtype=[("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")]
+    )
+    records["normal"] = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    records["corners"] = corners
+    return b"dolfinx_ribbons".ljust(80) + len(records).to_bytes(4, "little") + records.tobytes()
+
+
+def _obj(strip: Surface) -> str:
+    points, index = np.unique(strip.points, axis=0, return_inverse=True)  # Joins a closed band.
+    lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in points.tolist()]
+    lines += [f"f {i} {j} {k}" for i, j, k in (index.ravel()[_triangles(strip)] + 1).tolist()]
+    return "\n".join(lines) + "\n"
+
+
+def _centreline(result: Result, path: Path) -> None:
+    curve = result._curve
+    vectors = {"": curve.y, "t": curve.t, "b": curve.b, "d": np.cross(curve.t, curve.b)}
+    columns: dict[str, Array] = {"s": curve.s}
+    columns |= {name + axis: v[:, i] for name, v in vectors.items() for i, axis in enumerate("xyz")}
+    columns |= {
+        "curvature": at_nodes(curve, result.curvature, odd=True),
+        "twist": at_nodes(curve, result.twist),
+    }
+    for name in ("force", "moment"):
+        columns |= {
+            f"{name}_{axis}": _extended(result, getattr(result, name)[:, i])
+            for i, axis in enumerate("xyz")
+        }
+    files.write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
+
+
+def _extended(result: Result, values: Array) -> Array:
+    """Cell values at the nodes, extrapolated linearly to the two ends."""
+    s, m = result.arclength, result.midpoints
+    cell = np.clip(np.arange(len(s)) - 1, 0, len(m) - 2)
+    return values[cell] + (s - m[cell]) * (np.diff(values) / np.diff(m))[cell]  # type: ignore[no-any-return]

@@ -1,0 +1,391 @@
+"""The paper's decoupled gradient flow (its Algorithm 5.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from . import carry, checks, feasibility, forms, models, spaces
+from .boundary import Boundary
+from .catalogue import Forms
+from .checks import Array
+from .crossing import passes_through
+from .descent import Descent
+from .equations import Equations
+from .errors import Breakdown, InputError
+from .frames import Curve, dot, mean
+from .grid import Grid, Matrix, Vector
+from .linear import SaddleSystem
+from .outcome import Outcome
+from .record import Callback, Record
+from .scaling import LENGTH, Scaled
+from .spaces import LAMBDA_B, LAMBDA_T, T_MID, B, N, T, Y
+
+if TYPE_CHECKING:
+    from .result import Result
+
+_ENERGIES = ("energy", "bending_energy", "twist_energy", "penalty1_energy", "penalty2_energy")
+_COLUMNS = ("time", "time_step", *_ENERGIES, "step_norm", "constraint_error")
+_CONSTANT, _PENALTY, _LENGTH, _SUPPORTS = range(4)
+_MOST_HALVINGS = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    """The paper's gradient flow with penalties, for the Sadowsky energy alone.
+
+    The parameters refer to the ribbon scaled to the length 2π and B = 2, whose longest cell is h.
+
+    Attributes:
+        final_time: The horizon T. The flow takes floor(T / τ) steps.
+        time_step: τ; by default h / 10.
+        eps1: The penalty parameter for y'·b; by default h.
+        eps2: The penalty parameter for y'·b'; by default √h.
+        delta: The regularisation of the density; by default √h.
+        tolerance: ε_stop. The flow stops early once a step's norm is no larger.
+        adaptive: Whether to halve the time step for as long as the energy would rise.
+        petsc_options: Options for both KSPs, without a prefix.
+        petsc_options_prefix: With ``y_`` or ``b_`` appended, the prefixes of the two KSPs.
+    """
+
+    final_time: float = 10.0
+    time_step: float | None = None
+    eps1: float | None = None
+    eps2: float | None = None
+    delta: float | None = None
+    tolerance: float | None = None
+    adaptive: bool = False
+    petsc_options: Mapping[str, Any] = field(default_factory=dict)
+    petsc_options_prefix: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.number("final_time", self.final_time, 0)
+        for name in ("time_step", "eps1", "eps2", "delta", "tolerance"):
+            if (value := getattr(self, name)) is not None:
+                checks.positive(name, value)
+
+    def _resolved(self, nodes: Array) -> dict[str, float]:
+        h = float(np.diff(nodes).max() * LENGTH / nodes[-1])
+        defaults = {"time_step": h / 10, "eps1": h, "eps2": h**0.5, "delta": h**0.5}
+        return {name: getattr(self, name) or default for name, default in defaults.items()}
+
+
+class _HalfStep:
+    """(metric + τ × implicit part) × velocity = −gradient, with the linearised constraints."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        compiled: Forms,
+        order: Sequence[slice],
+        mixing: slice,
+        boundary: Boundary,
+        options: Mapping[str, Any],
+        prefix: str | None,
+    ) -> None:
+        self._gradient = Vector(grid, compiled["gradient"])
+        self._penalty, self._length = (
+            Matrix(grid, compiled["penalty"]),
+            Matrix(grid, compiled["length"]),
+        )
+        constant = Matrix(grid, compiled["metric"], compiled["stiffness"], compiled.get("ties", []))
+        blocks = [
+            (*m.entries(), m is self._length) for m in (constant, self._penalty, self._length)
+        ]
+        condensed = T_MID if mixing == T else slice(0)
+        self.system = system = SaddleSystem(
+            grid.cells, order, [mixing], blocks, boundary, options, prefix, condensed
+        )
+        metric, self._stiffness, ties = (
+            system.spread(_CONSTANT, constant.assemble(k)) for k in range(3)
+        )
+        self._metric = system.operator(metric)
+        self._fixed = system.add(metric + ties, _SUPPORTS, boundary.values())
+        self._constant = self._fixed
+
+    def set_time_step(self, tau: float) -> None:
+        self._constant = self._fixed + tau * self._stiffness
+
+    def advance(self, state: Array, tau: float, load: Array | float) -> float:
+        """Move `state`, which the grid must hold, and return the norm of the velocity."""
+        system = self.system
+        system.values[:] = self._constant
+        system.add(system.values, _PENALTY, self._penalty.assemble())
+        system.add(system.values, _LENGTH, self._length.assemble())
+        system.update()
+        velocity = system.solve(load - self._gradient.assemble())
+        multipliers = velocity[system.dual]
+        velocity[system.dual] = 0
+        state += tau * velocity
+        state[system.dual] = multipliers
+        return float(np.sqrt(abs(dot(velocity, self._metric @ velocity))))
+
+
+class _Position(NamedTuple):
+    """Where the flow stands. It is replaced whole, so that Ctrl-C never finds half a step."""
+
+    state: Array
+    energy: float
+    steps: int
+    elapsed: float  # In full time steps.
+    halvings: int
+
+
+class FlowRun:
+    """One flow. `outcome` describes its state at any moment."""
+
+    def __init__(
+        self,
+        scaled: Scaled,
+        settings: Flow,
+        callback: Callback | None,
+        earlier: Result | None = None,
+    ) -> None:
+        _require_sadowsky(scaled)
+        self.scaled, self.settings, self._earlier = scaled, settings, earlier
+        self._taut = feasibility.check(scaled)
+        self._parameters = settings._resolved(scaled.nodes)
+        self._tau = self._parameters["time_step"]
+        steps = np.floor(settings.final_time / self._tau * (1 + 1e-12))
+        if steps > checks.MAX_STEPS:
+            raise InputError(
+                f"final_time / time_step makes {steps:,.0f} steps, beyond the limit of {checks.MAX_STEPS:,}"
+            )
+        self._total = int(steps)
+        self._identity = scaled.fingerprint(
+            [f"{v:.8e}" for v in self._parameters.values()], settings.adaptive
+        )
+        if earlier is not None and earlier._checkpoint.get("identity") != self._identity:
+            raise InputError(
+                "the saved result is not a flow of this case, so it cannot be resumed; only final_time and tolerance may differ"
+            )
+        self.record = Record(_COLUMNS, callback)
+        self._halves: list[_HalfStep] = []
+        self._now: _Position | None = None
+        self._h = np.diff(scaled.nodes)
+
+    def _set_up(self) -> None:
+        scaled, jit, prefix = (
+            self.scaled,
+            self.scaled.problem.jit_options,
+            self.settings.petsc_options_prefix,
+        )
+        self._grid = grid = scaled.grid(scaled.nodes)
+        for symbol, name in ((forms.EPS1, "eps1"), (forms.EPS2, "eps2"), (forms.DELTA, "delta")):
+            grid.set(symbol, self._parameters[name])
+        self._energies = Vector(grid, forms.flow_energies(jit)["values"])
+        self._load, self._work_at_origin = scaled.load_vector(grid, scaled.nodes)
+        self._boundary = Boundary(grid.cells, scaled.grips)
+        for name, compiled, order, mixing in (
+            ("y_", forms.flow_centreline(jit), [N, Y, T, LAMBDA_T], T),
+            ("b_", forms.flow_director(jit), [B, LAMBDA_B], B),
+        ):
+            options = self.settings.petsc_options
+            self._halves.append(
+                _HalfStep(
+                    grid, compiled, order, mixing, self._boundary, options, prefix and prefix + name
+                )
+            )
+        self._set_for = 0.0
+
+    def _first_state(self) -> Array:
+        scaled = self.scaled
+        curve = scaled.curve(scaled.problem.shape, scaled.nodes)
+        if not carry.needs_moving(curve, scaled.grips):
+            return spaces.pack(curve)
+        equations = Equations(scaled, scaled.nodes, self._taut, {}, None)
+        try:
+            guess = carry.placed(
+                carry.straightened(curve) if self._taut else curve, scaled.grips, (0.0, 0.0)
+            )
+            descent = Descent(equations, equations.pack(guess), lambda *_: None)
+            carry.carry(descent, (0.0, 0.0))
+            descent.state = (descent.restore(descent.state, 0.0) or [descent.state])[0]
+            return spaces.pack(equations.curve(descent.state))
+        finally:
+            equations.destroy()
+
+    def run(self) -> str:
+        """Step to the horizon or the tolerance, and return the status."""
+        self._set_up()
+        if (earlier := self._earlier) is None:
+            state = self._first_state()
+            energies = self._measure(state)
+            self._commit(_Position(state, energies[0], 0, 0.0, 0), energies, 0.0, 0.0)
+        else:
+            saved = earlier._checkpoint
+            self.record.restore(earlier.history, earlier._frames)
+            self.record.crossed = saved["crossed"]
+            state = np.array(saved["state"])
+            self._now = _Position(
+                state, self._measure(state)[0], earlier.steps, saved["elapsed"], saved["halvings"]
+            )
+        assert self._now is not None
+        watched = self._curve(state).y
+        while (now := self._now).elapsed < self._total:
+            if now.steps >= checks.MAX_STEPS:
+                raise Breakdown(
+                    f"the adaptive time step needs more than the limit of {checks.MAX_STEPS:,} steps"
+                )
+            size = self._step(now)
+            done = size <= (self.settings.tolerance or -1)
+            if not self.record.crossed and (
+                now.steps % 16 == 0 or done or self._now.elapsed >= self._total
+            ):
+                centreline = self._curve(self._now.state).y
+                self.record.crossed, watched = passes_through(watched, centreline), centreline
+            if done:
+                return "converged"
+        return "time_reached"
+
+    def _step(self, now: _Position) -> float:
+        """Take one step from the state that the grid holds, and return its norm."""
+        centreline, director = self._halves
+        self._grid.set(forms.OLD_FRAME, now.state)
+        for halvings in range(now.halvings, _MOST_HALVINGS):
+            if (tau := self._tau / 2**halvings) != self._set_for:
+                self._grid.set(forms.TIME_STEP, tau)
+                for half in self._halves:
+                    half.set_time_step(tau)
+                self._set_for = tau
+            state = now.state.copy()
+            size = centreline.advance(state, tau, self._load)
+            self._grid.set(forms.FRAME, state)
+            size += director.advance(state, tau, 0.0)
+            energies = self._measure(state)
+            if not self.settings.adaptive or not _rises(now.energy, energies[0]):
+                break
+            self._grid.set(forms.FRAME, now.state)
+        else:
+            raise Breakdown("the energy rises however small the time step is")
+        if not np.isfinite(energies[0]) or energies[-1] > 100:
+            raise Breakdown("the flow has blown up. Use a smaller time_step, or the adaptive one")
+        elapsed = now.elapsed + 0.5**halvings
+        if halvings and elapsed % 0.5 ** (halvings - 3) == 0:
+            halvings -= 1
+        self._commit(
+            _Position(state, energies[0], now.steps + 1, elapsed, halvings), energies, tau, size
+        )
+        return size
+
+    def _measure(self, state: Array) -> tuple[float, ...]:
+        """Put `state` on the grid and return its energies, as in `_ENERGIES`, and its violation."""
+        self._grid.set(forms.FRAME, state)
+        bending, twist, nonlinear, first, second = (
+            self._h @ self._energies.assemble().reshape(-1, 5)
+        ).tolist()
+        total = bending + 5 * twist + nonlinear + first + second - float(dot(self._load, state))
+        return total, bending, twist, first, second, self._violation(state)
+
+    def _density(self) -> Array:
+        """The elastic energy per length of the state on the grid."""
+        return self._energies.assemble().reshape(-1, 5) @ np.array([1.0, 5, 1, 0, 0])
+
+    @staticmethod
+    def _violation(state: Array) -> float:
+        frames = spaces.rows(state)[:, T.start : B.stop] ** 2
+        return float(abs(frames @ _PAIRS - 1).max())
+
+    def _curve(self, state: Array) -> Curve:
+        return spaces.unpack(self.scaled.nodes, state)
+
+    def _commit(self, now: _Position, energies: tuple[float, ...], tau: float, size: float) -> None:
+        total, *parts, violation = energies
+        physical = [self.scaled.energy_unit * e for e in (total - self._work_at_origin, *parts)]
+        self.record.add((now.elapsed * self._tau, tau, *physical, size, violation))
+        self._now = now
+        self.record.show(
+            lambda: self.scaled.unscaled(self._curve(now.state)),
+            lambda: self._density() * self.scaled.force_unit,
+            now.elapsed / max(self._total, 1),
+        )
+
+    def outcome(self) -> Outcome | None:
+        """The present state, scaled, or None before there is one."""
+        if (now := self._now) is None:
+            return None
+        self._measure(now.state)
+        curve = self._curve(now.state)
+        reactions = self._boundary.reactions(now.state)
+        # The flow has no constitutive moment for its penalties, so integrate m' = n × t.
+        change = np.cross(spaces.rows(now.state)[1:, N], np.diff(curve.y, axis=0))
+        moment = mean(np.vstack([np.zeros(3), np.cumsum(change, axis=0)])) - reactions[0, 1]
+        return Outcome(
+            method="flow",
+            nodes=self.scaled.nodes,
+            state=now.state,
+            steps=now.steps,
+            energy=now.energy - self._work_at_origin,
+            density=self._density(),
+            moment=moment,
+            reactions=reactions,
+            constraint_error=self._violation(now.state),
+            record=self.record,
+            notes=tuple(self._notes(now, curve)),
+            checkpoint={
+                "identity": self._identity,
+                "state": now.state,
+                "elapsed": now.elapsed,
+                "halvings": now.halvings,
+                "crossed": self.record.crossed,
+            },
+        )
+
+    def _notes(self, now: _Position, curve: Curve) -> list[str]:
+        history, notes = self.record.history(now.steps), []
+        energy = history["energy"] / self.scaled.energy_unit + self._work_at_origin
+        if len(rises := np.flatnonzero(_rises(energy[:-1], energy[1:]))):
+            notes.append(
+                f"The energy rose in {len(rises)} steps, first in step {rises[0] + 1}: the time step is "
+                "too large. Use a smaller time_step, or set adaptive."
+            )
+        if (violation := self._violation(now.state)) > 0.25:
+            notes.append(
+                f"The unit-length constraints are violated by {violation:.2g}. Use a smaller time_step."
+            )
+        tolerance, last = self.settings.tolerance, history["step_norm"][-1]
+        if tolerance and now.elapsed >= self._total and last > tolerance:
+            notes.append(
+                f"The flow reached final_time before the tolerance: its last step's norm is {last:.2g}."
+            )
+        if 1e-20 < np.mean(np.square(curve.strains()).sum(axis=0)) < 2 * self._parameters["delta"]:
+            notes.append(
+                "The squared strains are not well above delta, which makes the ribbon up to twice too "
+                "soft. Use a smaller delta, or Newton's method."
+            )
+        if (shear := abs(dot(curve.t, curve.b)).max()) > 0.3:
+            notes.append(
+                f"The penalties let the director lean towards the tangent (t·b = {shear:.2g}). Use more cells."
+            )
+        return notes
+
+    def destroy(self) -> None:
+        """Free the linear solvers."""
+        while self._halves:
+            self._halves.pop().system.destroy()
+
+
+_PAIRS = np.kron(np.eye(2), np.ones((3, 1)))  # Sums the squares of t and those of b.
+
+
+def _rises(before: Any, after: Any) -> Any:
+    """Whether the energy rose by more than round-off, or is not a number."""
+    return np.logical_not(after <= before + 1e-11 * (1 + abs(before)))
+
+
+def _require_sadowsky(scaled: Scaled) -> None:
+    stiffness = scaled.properties["stiffness"]
+    for found, what in (
+        (scaled.model is not models.sadowsky, "another model"),
+        (scaled.potential.extra is not None, "further terms in the potential"),
+        (scaled.properties["natural_curvature"].any(), "natural curvature"),
+        (np.ptp(stiffness) > 1e-12 * stiffness.max(), "a stiffness that varies"),
+    ):
+        if found:
+            raise InputError(
+                f"the flow is for Sadowsky's energy of a uniform, naturally flat ribbon alone, but this "
+                f"problem has {what}. Use Newton's method"
+            )

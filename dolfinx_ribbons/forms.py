@@ -1,0 +1,159 @@
+"""The forms that the solvers assemble. UFL derives them all from `energy`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import ufl
+from ufl import dot
+from ufl.core.expr import Expr
+
+from . import energy, spaces
+from .catalogue import compiled
+from .energy import D, h, integral
+from .potential import Potential
+from .spaces import ALL, MULTIPLIERS, PRIMAL, STATE
+
+LINE_FORCE = spaces.coefficient("line force", spaces.cellwise(6))  # At the two Gauss points.
+WEIGHT = spaces.coefficient("weight", spaces.cellwise(1))  # The local stiffness over B.
+FRAME, OLD_FRAME = (
+    spaces.coefficient(name, spaces.mixed("t", "b")) for name in ("frame", "old frame")
+)
+DELTA, EPS1, EPS2, TIME_STEP = map(spaces.constant, ("delta", "eps1", "eps2", "time step"))
+DENSITY, STABILISATION, BY_KAPPA, BY_TAU = range(4)  # The columns of `cell_values`.
+
+_u = spaces.named(STATE, ALL)
+t, b = _u["t"], _u["b"]
+
+
+def _test(*fields: str) -> dict[str, Expr]:
+    return spaces.named(ufl.TestFunction(spaces.mixed(*fields)), fields)
+
+
+def _trial(*fields: str) -> dict[str, Expr]:
+    return spaces.named(ufl.TrialFunction(spaces.mixed(*fields)), fields)
+
+
+def _vary(form: ufl.Form, directions: Mapping[str, Expr], state: ufl.Coefficient = STATE) -> Any:
+    """The derivative with respect to some fields of the state, in the given directions."""
+    parts = []
+    for name, field in spaces.named(
+        state, tuple(spaces.fields_of(state.ufl_function_space()))
+    ).items():
+        direction = directions.get(name, ufl.zero(*field.ufl_shape))
+        parts += list(direction) if field.ufl_shape else [direction]
+    return ufl.derivative(form, state, ufl.as_vector(parts))
+
+
+def _on_cells(*terms: Expr) -> ufl.Form:
+    """A linear form whose entries are the means of these terms on each cell."""
+    return integral(dot(ufl.as_vector(terms), ufl.TestFunction(spaces.cellwise(len(terms)))) / h)
+
+
+def _centreline(v: Mapping[str, Expr]) -> Expr:
+    return energy.cubic(v["y"], v["t"])
+
+
+@compiled
+def load() -> dict[str, ufl.Form]:
+    """The work of the line force, linear on each cell, on the cubic centreline."""
+    left, right = (ufl.as_vector([LINE_FORCE[i + k] for i in range(3)]) for k in (0, 3))
+    force = (left + right) / 2 + (right - left) * 3**0.5 * energy.z / h
+    return {"work": integral(dot(force, _centreline(_test("y", "t"))), degree=4)}
+
+
+@compiled
+def cell_values(potential: Potential) -> dict[str, ufl.Form]:
+    """On each cell: the density, the stabilisation, and the density's derivatives by κ and τ."""
+    moments = [ufl.diff(potential.density, strain) for strain in potential.strains]
+    return {"values": _on_cells(potential.density, energy.stabilisation(t, b), *moments)}
+
+
+@compiled
+def constraints() -> dict[str, ufl.Form]:
+    """The constraints of Newton's method, their Jacobian, and the metric that damps its steps."""
+    v, w = _test(*PRIMAL), _trial(*PRIMAL)
+    violation = integral(energy.constraints(_u, _test(*MULTIPLIERS)))
+    metric = sum(dot(D(v[f]), D(w[f])) + dot(v[f], w[f]) / 10 for f in "tb")
+    metric += h**2 / 12 * dot(D(D(v["t"])), D(D(w["t"]))) + dot(v["y"], w["y"]) / 100
+    return {"violation": violation, "jacobian": _vary(violation, w), "metric": integral(metric)}
+
+
+@compiled
+def newton(potential: Potential) -> dict[str, ufl.Form]:
+    """The derivatives of the Lagrangian for one model."""
+    v, w = _test(*PRIMAL), _trial(*PRIMAL)
+    elastic = potential.density + WEIGHT[0] * energy.stabilisation(t, b)
+    lagrangian = integral(elastic + energy.constraints(_u, _u))
+    extra = {"extra": potential.extra} if potential.extra else {}
+    gradient = _vary(sum(extra.values(), lagrangian), v)
+
+    # Stiffness across the constraints changes neither the step nor the inertia. It keeps every
+    # primal pivot away from zero, so that the factorisation needs no pivoting.
+    def nodal(t: Expr, b: Expr, vt: Expr, vb: Expr, wt: Expr, wb: Expr) -> Expr:
+        shear = (dot(vt, b) + dot(t, vb)) * (dot(wt, b) + dot(t, wb))
+        return dot(t, vt) * dot(t, wt) + dot(b, vb) * dot(b, wb) + shear
+
+    stiffening = energy.I_h(nodal, t, b, v["t"], v["b"], w["t"], w["b"]) / h**2
+    stiffening += dot(energy.slip(v["y"], v["t"]), energy.slip(w["y"], w["t"]))
+    return {"gradient": gradient, "hessian": _vary(gradient, w) + integral(stiffening), **extra}
+
+
+@compiled
+def mass() -> dict[str, ufl.Form]:
+    """The L² product in which modes are measured: that of a strip a tenth as wide as long."""
+    v, w = _test(*PRIMAL), _trial(*PRIMAL)
+    turning = (0.2 * ufl.pi) ** 2 / 12 * dot(v["b"], w["b"])
+    return {"mass": integral(dot(_centreline(v), _centreline(w)) + turning, degree=6)}
+
+
+def _half_step(field: str, multiplier: str, fields: tuple[str, ...]) -> dict[str, ufl.Form]:
+    """The flow's saddle-point problem for the velocity of `field`."""
+    now, old = ufl.split(FRAME), ufl.split(OLD_FRAME)
+    quadratic = integral(energy.quadratic(*now))
+    penalty = integral(sum(energy.penalties(*now, EPS1, EPS2)))
+    explicit = integral(energy.nonlinear(*old, DELTA))
+    gradient = _vary(quadratic + penalty, _test(field), FRAME) + _vary(
+        explicit, _test(field), OLD_FRAME
+    )
+
+    nodal = "t_nodes" if field == "t" else field
+    test, trial = {field: _test(nodal)[nodal]}, {field: _trial(nodal)[nodal]}
+    length = integral(energy.unit_length(_test(multiplier)[multiplier], now[field == "b"]))
+    varying = {
+        "penalty": TIME_STEP * _vary(_vary(penalty, test, FRAME), trial, FRAME),
+        # DOLFINx cannot pair a scalar space with a blocked one here, but it can with a mixed one.
+        "length": _vary(length, {field: _trial(nodal, multiplier)[nodal]}, FRAME),
+    }
+
+    v, w = _test(*fields), _trial(*fields)
+    values = dot(_centreline(v), _centreline(w)) if field == "t" else dot(v["b"], w["b"])
+    metric = integral(values + dot(D(v[field]), D(w[field])), degree=6)
+    stiffness = _vary(_vary(quadratic, v, FRAME), w, FRAME)
+    return {"gradient": gradient, "metric": metric, "stiffness": stiffness, **varying}
+
+
+@compiled
+def flow_centreline() -> dict[str, ufl.Form]:
+    """The flow's step for y, with the constraint that ties y to t."""
+    fields = ("y", "t", "n")
+    v, w = _test(*fields), _trial(*fields)
+    ties = sum(
+        dot(one["n"], energy.slip(other["y"], other["t"])) for one, other in ((v, w), (w, v))
+    )
+    return _half_step("t", "lambda_t", fields) | {"ties": integral(ties)}
+
+
+@compiled
+def flow_director() -> dict[str, ufl.Form]:
+    """The flow's step for b."""
+    return _half_step("b", "lambda_b", ("b",))
+
+
+@compiled
+def flow_energies() -> dict[str, ufl.Form]:
+    """On each cell: bending, twist, the nonlinear part and the two penalties."""
+    t, b = ufl.split(FRAME)
+    terms = energy.bending(t), energy.twist(b), energy.nonlinear(t, b, DELTA)
+    return {"values": _on_cells(*terms, *energy.penalties(t, b, EPS1, EPS2))}

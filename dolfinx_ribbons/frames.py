@@ -1,0 +1,109 @@
+"""Geometry of a framed curve that is known at its nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .checks import Array
+
+
+def dot(u: Array, v: Array) -> Array:
+    """Dot products, row by row."""
+    return np.einsum("...i,...i->...", u, v)
+
+
+def norm(v: Array) -> Array:
+    """Lengths, row by row."""
+    return np.sqrt(dot(v, v))
+
+
+def unit(v: Array) -> Array:
+    """Rows scaled to length one."""
+    return v / norm(v)[..., None]
+
+
+def across(v: Array, t: Array) -> Array:
+    """The part of `v` at right angles to the unit vector `t`."""
+    return v - dot(v, t)[..., None] * t
+
+
+def mean(v: Array) -> Array:
+    """The mean of the two nodal values on each cell."""
+    return (v[1:] + v[:-1]) / 2
+
+
+def turn(v: Array, axis: Array, angle: Array | float) -> Array:
+    """Rotate `v` about the unit vector `axis`, right-handed."""
+    a = np.asarray(angle)[..., None]
+    rest = across(v, axis)
+    return v - rest + np.cos(a) * rest + np.sin(a) * np.cross(axis, v)
+
+
+def angle_about(axis: Array, u: Array, v: Array) -> Array:
+    """The signed angle from `u` to `v` about the unit vector `axis`."""
+    return np.arctan2(dot(np.cross(u, v), axis), dot(u, v))
+
+
+def interpolate(s: Array, nodes: Array, values: Array) -> Array:
+    """Interpolate rows of `values` linearly."""
+    return np.column_stack([np.interp(s, nodes, column) for column in values.T])
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A C¹ cubic centreline with a piecewise linear director.
+
+    Attributes:
+        s: The nodes' arclengths, rising from zero.
+        y: Positions.
+        t: Tangents.
+        b: Directors.
+    """
+
+    s: Array
+    y: Array
+    t: Array
+    b: Array
+
+    @property
+    def mid_tangent(self) -> Array:
+        """The cubic's tangent at the midpoint of each cell."""
+        return 1.5 * np.diff(self.y, axis=0) / np.diff(self.s)[:, None] - mean(self.t) / 2
+
+    def cubic(self, s: Array) -> tuple[Array, Array]:
+        """The centreline and its derivative at any arclengths."""
+        i = np.clip(np.searchsorted(self.s, s, side="right") - 1, 0, len(self.s) - 2)
+        h = (self.s[i + 1] - self.s[i])[:, None]
+        z = (s - self.s[i])[:, None] / h
+        t0, tm, t1 = self.t[i], self.mid_tangent[i], self.t[i + 1]
+        linear, square = 4 * tm - 3 * t0 - t1, 2 * (t0 + t1) - 4 * tm
+        y = self.y[i] + h * z * (t0 + z * (linear / 2 + z * square / 3))
+        return y, t0 + z * (linear + z * square)
+
+    def at(self, s: Array) -> tuple[Array, Array, Array]:
+        """Position, unit tangent and unit director at any arclengths."""
+        y, t = self.cubic(s)
+        return y, (t := unit(t)), unit(across(interpolate(s, self.s, self.b), t))
+
+    def on(self, s: Array) -> Curve:
+        """The same curve on other nodes."""
+        return Curve(s, *self.at(s))
+
+    def strains(self) -> tuple[Array, Array]:
+        """|t'| and |b'| on each cell, with the signs of t'·d and b'·d."""
+        d, h = np.cross(mean(self.t), mean(self.b)), np.diff(self.s)
+        dt, db = np.diff(self.t, axis=0), np.diff(self.b, axis=0)
+        return np.copysign(norm(dt), dot(dt, d)) / h, np.copysign(norm(db), dot(db, d)) / h
+
+    def sharpest_turn(self) -> float:
+        """The largest angle, roughly, through which the frame turns in one cell."""
+        dt, db = np.diff(self.t, axis=0), np.diff(self.b, axis=0)
+        return float(np.sqrt((dot(dt, dt) + dot(db, db)).max()))
+
+    def distance(self, other: Curve) -> float:
+        """The root-mean-square angle, roughly, between two frames along the same ribbon."""
+        s = np.linspace(0, 1, 65)
+        (_, t0, b0), (_, t1, b1) = self.at(s * self.s[-1]), other.at(s * other.s[-1])
+        return float(np.sqrt(np.mean(dot(t1 - t0, t1 - t0) + dot(b1 - b0, b1 - b0))))

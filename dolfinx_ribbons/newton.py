@@ -1,0 +1,277 @@
+"""Exact equilibria: Newton's method from a coarse mesh to the user's, with an error estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from . import checks, feasibility, forms, meshes, spaces
+from .carry import Twists, carry, placed, straightened
+from .checks import Array
+from .crossing import passes_through
+from .descent import LOOSE, TIGHT, Descent
+from .equations import Equations
+from .errors import Breakdown
+from .frames import Curve, mean, unit
+from .outcome import Outcome
+from .record import Callback, Record
+from .scaling import Scaled
+from .stability import lowest_modes, settle
+
+_COLUMNS = ("cells", "energy", "step_norm", "constraint_error", "shift")
+_COARSEST = 24
+_RATIO = 5  # The most by which one mesh is finer than the last.
+_RESOLVED, _UNRESOLVED = 0.8, 1.6  # Turns of the frame within one cell, in radians.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Newton:
+    """Newton's method for the exact constraints. It is the default solver.
+
+    Attributes:
+        accuracy: Refine the mesh until the estimated error of the energy, relative to the elastic
+            energy, is below this.
+        modes: How many of the lowest modes to compute.
+        escape: Whether to leave an unstable equilibrium for a stable one.
+        max_steps: Give up after this many steps.
+        petsc_options: Options for the KSP, without a prefix.
+        petsc_options_prefix: The KSP's prefix, for options that are set elsewhere.
+    """
+
+    accuracy: float | None = None
+    modes: int = 0
+    escape: bool = True
+    max_steps: int = 5000
+    petsc_options: Mapping[str, Any] = field(default_factory=dict)
+    petsc_options_prefix: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.accuracy is not None:
+            checks.number("accuracy", self.accuracy, 1e-9, 1)
+        checks.count("modes", self.modes, 0, checks.MAX_MODES)
+        checks.count("max_steps", self.max_steps, 1, checks.MAX_STEPS)
+
+
+class _TooCoarse(Breakdown):
+    """The shape needs a finer mesh than the present one."""
+
+
+class NewtonRun:
+    """One solve. `outcome` describes its state at any moment."""
+
+    def __init__(self, scaled: Scaled, settings: Newton, callback: Callback | None) -> None:
+        self.scaled, self.settings = scaled, settings
+        self.taut = feasibility.check(scaled)
+        self.record = Record(_COLUMNS, callback)
+        self.stability, self.escaped = "undecided", False
+        self.energy_error: float | None = None
+        self.modes: tuple[Array, Array] | None = None
+        self._cells = len(scaled.nodes) - 1
+        self._levels: dict[int, Equations] = {}
+        self._descent: Descent | None = None
+        self._centreline = np.zeros(0)
+        self._sharpest = _UNRESOLVED
+
+    def run(self) -> str:
+        """Solve, and return the status."""
+        coarse = self._climb()
+        while True:
+            error = self._estimate(coarse)
+            fine = self._current
+            wanted = (self.settings.accuracy or np.inf) * max(
+                self._elastic(fine), 1e-3 * fine.scale()
+            )
+            if not error > max(wanted, fine.noise()):
+                break
+            if self._cells == checks.MAX_CELLS:
+                raise Breakdown(
+                    f"the accuracy {self.settings.accuracy:g} needs more than the limit of {self._cells:,} cells"
+                )
+            growth = np.clip(1.3 * np.sqrt(error / wanted), 1.5, 16)
+            self._cells = min(2 * int(growth * self._cells / 2), checks.MAX_CELLS)
+            coarse = self._climb(fine)
+        if self.settings.modes:
+            fine.equations.linearise(fine.state)
+            self.modes = lowest_modes(
+                fine.equations, fine.equations.mass(), self.settings.modes, 1e-10
+            )
+        return "converged"
+
+    @property
+    def _current(self) -> Descent:
+        assert self._descent is not None
+        return self._descent
+
+    def _equations(self, cells: int) -> Equations:
+        if cells not in self._levels:
+            nodes = meshes.resized(self.scaled.nodes, cells)
+            options, prefix = self.settings.petsc_options, self.settings.petsc_options_prefix
+            self._levels[cells] = Equations(self.scaled, nodes, self.taut, options, prefix)
+        return self._levels[cells]
+
+    def _ladder(self, least: float) -> list[int]:
+        """The meshes to solve on, each with at least `least` cells."""
+        if self._cells < 1.9 * least:
+            return [self._cells]
+        rungs = max(1, int(np.ceil(np.log(self._cells / (1.7 * least)) / np.log(_RATIO))))
+        coarsest = max(least, self._cells / _RATIO**rungs)
+        return [round(cells) for cells in np.geomspace(coarsest, self._cells, rungs + 1)]
+
+    def _guess(self, cells: int) -> tuple[Curve, Twists]:
+        problem, grips = self.scaled.problem, self.scaled.grips
+        shape, twists = (problem.shape, (0.0, 0.0)) if self.taut else problem._last
+        curve = self.scaled.curve(shape, meshes.resized(self.scaled.nodes, cells))
+        if self.taut:
+            # Only the twist is left to find, so keep just that of the first guess.
+            curve = straightened(curve)
+        return placed(curve, grips, twists), twists
+
+    def _climb(self, start: Descent | None = None) -> Descent | None:
+        """Solve on ever finer meshes, and return the solution on the last but one."""
+        if start is None:
+            guess, twists = self._guess(self._cells)
+            turns = abs(self.scaled.grips[1].twist - twists[1]) + abs(
+                self.scaled.grips[0].twist - twists[0]
+            )
+            least = (guess.sharpest_turn() * self._cells + turns) / 0.4
+            least = max(least, _COARSEST, self.scaled.problem._last[0].solved_on)
+        else:
+            least = 1.4 * start.equations.cells
+        solved = [start]
+        for cells in self._ladder(least):
+            last = cells == self._cells
+            crossed = self.record.crossed
+            try:
+                self._solve_on(cells, solved[-1], TIGHT if last else LOOSE)
+            except Breakdown:
+                if last or len(self.record) > self.settings.max_steps:
+                    raise
+                self.record.crossed = crossed  # A finer mesh starts again from the last solution.
+            else:
+                solved.append(self._current)
+        return solved[-2]
+
+    def _solve_on(self, cells: int, coarse: Descent | None, tolerance: float) -> None:
+        equations, grips = self._equations(cells), self.scaled.grips
+        self._sharpest = _UNRESOLVED if cells == self._cells else _RESOLVED
+        if coarse is None:
+            guess, twists = self._guess(cells)
+            descent = Descent(equations, equations.pack(guess), self._report)
+            if self.scaled.problem._last[0].solved_on:
+                descent.resume()
+        else:
+            descent, twists = self._transferred(coarse, equations), (grips[0].twist, grips[1].twist)
+        self._descent, self._centreline = descent, equations.curve(descent.state).y
+        if not len(self.record):
+            descent.energy, descent.error = (
+                equations.energy(descent.state),
+                equations.violation(descent.state)[1],
+            )
+            self._report(descent, 0.0)
+        carry(descent, twists)
+        self.stability = settle(descent, tolerance, self.settings.escape)
+        self.escaped |= descent.left_saddle
+
+    def _transferred(self, source: Descent, equations: Equations) -> Descent:
+        descent = Descent(
+            equations, equations.transfer(source.equations.nodes, source.state), self._report
+        )
+        descent.resume()
+        return descent
+
+    def _report(self, descent: Descent, size: float) -> None:
+        equations = descent.equations
+        curve = equations.curve(descent.state)
+        if size > 1e-3 and not self.record.crossed:
+            self.record.crossed = passes_through(self._centreline, curve.y)
+            self._centreline = curve.y
+        energy = (descent.energy - equations.work_at_origin) * self.scaled.energy_unit
+        row = equations.cells, energy, size, descent.error, descent.shift
+        self.record.add(row)
+        self.record.show(
+            lambda: self.scaled.unscaled(curve),
+            lambda: equations.cell_values(descent.state)[:, forms.DENSITY] * self.scaled.force_unit,
+        )
+        if curve.sharpest_turn() > self._sharpest:
+            raise _TooCoarse(
+                f"the mesh is too coarse for the shape: with {equations.cells} cells the ribbon turns by "
+                "more than a right angle within one of them. Use more cells"
+            )
+        if len(self.record) > self.settings.max_steps:
+            raise Breakdown(f"it did not converge in max_steps = {self.settings.max_steps} steps")
+
+    def _estimate(self, coarse: Descent | None) -> float:
+        """Richardson's estimate of the energy's error, from the same equilibrium on another mesh."""
+        fine, self.energy_error = self._current, None
+        curve, grips = fine.equations.curve(fine.state), self.scaled.grips
+        if coarse is not None and coarse.equations.curve(coarse.state).distance(curve) > 0.1:
+            coarse = None
+        halved = self._cells >= 2 * _COARSEST and curve.sharpest_turn() < _RESOLVED / 2
+        try:
+            other = coarse or self._transferred(
+                fine, self._equations(self._cells // 2 if halved else 2 * self._cells)
+            )
+            other.report = lambda *_: None
+            if coarse is None:
+                carry(other, (grips[0].twist, grips[1].twist))
+            other.minimise(min(1e-9, 1e-2 / self._cells**2), most=200)
+        except Breakdown:
+            if self.settings.accuracy:
+                raise
+            return 0.0
+        difference = (
+            other.energy
+            - other.equations.work_at_origin
+            - fine.energy
+            + fine.equations.work_at_origin
+        )
+        self.energy_error = abs(difference / ((self._cells / other.equations.cells) ** 2 - 1))
+        return self.energy_error
+
+    @staticmethod
+    def _elastic(descent: Descent) -> float:
+        return float(
+            descent.equations.h @ descent.equations.cell_values(descent.state)[:, forms.DENSITY]
+        )
+
+    def outcome(self) -> Outcome | None:
+        """The present state, scaled, or None before there is one."""
+        if self._descent is None:
+            return None
+        descent, equations = self._descent, self._descent.equations
+        equations.offset[:] = 0
+        reactions = equations.boundary.reactions(descent.state)
+        equations.boundary.move(self.scaled.grips)
+        curve, values = equations.curve(descent.state), equations.cell_values(descent.state)
+        t, b = unit(mean(curve.t)), unit(mean(curve.b))
+        shear = spaces.rows(descent.state)[1:, spaces.NU]
+        moment = (
+            values[:, [forms.BY_TAU]] * t - values[:, [forms.BY_KAPPA]] * b - shear * np.cross(t, b)
+        )
+        return Outcome(
+            method="newton",
+            nodes=equations.nodes,
+            state=descent.state,
+            steps=max(len(self.record) - 1, 0),
+            energy=equations.energy(descent.state) - equations.work_at_origin,
+            density=values[:, forms.DENSITY],
+            moment=moment,
+            reactions=reactions,
+            constraint_error=equations.violation(descent.state)[1],
+            record=self.record,
+            energy_error=self.energy_error,
+            stability=self.stability,
+            modes=self.modes,
+            escaped=self.escaped,
+            taut=self.taut,
+        )
+
+    def destroy(self) -> None:
+        """Free the linear solvers and the meshes."""
+        for equations in self._levels.values():
+            equations.destroy()
+        self._levels.clear()
+        self._descent = None

@@ -1,0 +1,42 @@
+"""What a solver hands back, still scaled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from .checks import Array
+from .record import Record
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """A solver's state, from which the result is made.
+
+    Attributes:
+        state: The flat state on `nodes`.
+        density: The elastic energy per length on each cell.
+        moment: The internal moment on each cell.
+        reactions: By [end, force or moment].
+        modes: Eigenvalues, and modes as flat states.
+        escaped: Whether an unstable equilibrium was left on the way.
+        notes: Warnings that only this solver can give.
+        checkpoint: What a flow needs, beside its state, to go on.
+    """
+
+    method: str
+    nodes: Array
+    state: Array
+    steps: int
+    energy: float
+    density: Array
+    moment: Array
+    reactions: Array
+    constraint_error: float
+    record: Record
+    energy_error: float | None = None
+    stability: str = "undecided"
+    modes: tuple[Array, Array] | None = None
+    escaped: bool = False
+    taut: bool = False
+    notes: tuple[str, ...] = ()
+    checkpoint: dict[str, object] = field(default_factory=dict)

@@ -1,0 +1,174 @@
+"""A problem at the moment of its solve, scaled to the length 2π and the stiffness B = 2."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from . import checks, forms, models, potential, spaces
+from .boundary import Grips
+from .checks import Array
+from .energy import UNIT
+from .errors import InputError
+from .frames import Curve, mean, norm
+from .grid import Grid, Vector
+from .problem import RibbonProblem
+from .shapes import Shape
+from .supports import Grip
+
+LENGTH = 2 * np.pi
+MAX_LOAD = 1e9  # force × length² / B
+
+
+class Scaled:
+    """The data that the solvers need, on any mesh.
+
+    Attributes:
+        unit: The user's length over 2π.
+        origin: The point that is the scaled origin, near the ribbon so that no digits are lost.
+        energy_unit: The user's energy, or moment, for a scaled one of 1.
+        nodes: The scaled arclengths of the problem's mesh.
+        grips: The two supports, scaled.
+        load: The sum of the sizes of all scaled dead forces.
+    """
+
+    def __init__(self, problem: RibbonProblem) -> None:
+        self.problem = problem
+        self.length = problem.shape.length
+        self.unit = self.length / LENGTH
+        self.nodes = problem.nodes / self.unit
+        self.model = problem._density()
+        needs = {models.kirchhoff: 1, models.audoly_neukirch: 3, models.sano_wada: 3}
+        if self.model in models.BUILT_IN.values():
+            wanted = ("poisson_ratio", "width", "thickness")[: needs.get(self.model, 0)]
+            problem.material.require(f"the model {self.model.__name__}", *wanted)
+        self.potential = potential.build(self.model, problem.potential, problem.parameters)
+        self.properties = problem.material.at(mean(problem.nodes), self.length)
+        self._data = self.data(self.nodes)
+
+        y, t, b = problem.shape.frames(np.array([0.0, self.length]))
+        start = Grip.of("start", problem.start, y[0], t[0], b[0])
+        end = Grip.of("end", problem.end, y[1], t[1], b[1])
+        self.origin = (end if start.kind == "free" else start).position
+        self.energy_unit = self._typical_stiffness() / (2 * self.unit)
+        self.force_unit = self.energy_unit / self.unit
+        self.grips: Grips = self._scaled(start), self._scaled(end)
+        self.forces = (
+            self.line_force(self.nodes).reshape(-1, 2, 3).mean(axis=1)
+            * np.diff(self.nodes)[:, None]
+        )
+        self.load = float(norm(self.forces).sum() + sum(norm(grip.force) for grip in self.grips))
+        if (size := self.load * LENGTH**2 / 2) > MAX_LOAD:
+            raise InputError(
+                f"the loads amount to {size:.2g} B/L², beyond the limit of {MAX_LOAD:g} B/L². "
+                "Are the units consistent?"
+            )
+
+    def _scaled(self, grip: Grip) -> Grip:
+        return replace(
+            grip,
+            position=(grip.position - self.origin) / self.unit,
+            force=grip.force / self.force_unit,
+        )
+
+    def _typical_stiffness(self) -> float:
+        if "stiffness" in self.potential.names and self.model in models.BUILT_IN.values():
+            stiffness = self.properties["stiffness"]
+        else:
+            self.energy_unit = 1.0
+            nodes = np.linspace(0, LENGTH, 17)
+            grid = self.grid(nodes)
+            cells = Vector(
+                grid, forms.cell_values(self.problem.jit_options, self.potential)["values"]
+            )
+            stiffness = measure_stiffness(grid, cells) * self.unit
+        return float(np.exp(np.log(stiffness).mean()))
+
+    def curve(self, shape: Shape, nodes: Array) -> Curve:
+        """A shape on scaled nodes."""
+        y, t, b = shape.frames(np.minimum(nodes * self.unit, self.length))
+        return Curve(nodes, (y - self.origin) / self.unit, t, b)
+
+    def unscaled(self, curve: Curve) -> Curve:
+        """A copy of a scaled curve in the user's units."""
+        return Curve(
+            curve.s * self.unit, curve.y * self.unit + self.origin, curve.t.copy(), curve.b.copy()
+        )
+
+    def data(self, nodes: Array) -> Array:
+        """The model's parameters on each cell, in the user's units."""
+        s = mean(nodes) * self.unit
+        values = self.problem.material.at(s, self.length)
+        for name, value in self.problem.parameters.items():
+            values[name] = checks.profile(name, value, s, self.length)
+        if missing := [name for name in self.potential.names if name not in values]:
+            self.problem.material.require("the model", *missing)
+        return np.column_stack([values[name] for name in self.potential.names] or [0 * s])
+
+    def line_force(self, nodes: Array) -> Array:
+        """The scaled force per length at each cell's two Gauss points, a row for each cell."""
+        s = (
+            mean(nodes)[:, None] + np.diff(nodes)[:, None] * np.array([-1, 1]) / np.sqrt(12)
+        ).ravel()
+        force = self.problem.loads.at(s * self.unit, self.problem.material, self.length)
+        return force.reshape(-1, 6) * (self.unit / self.force_unit)
+
+    def grid(self, nodes: Array) -> Grid:
+        """A mesh with this problem's constants and parameters."""
+        grid = Grid(nodes * self.unit)
+        grid.set(UNIT, self.unit)
+        grid.set(potential.ENERGY_UNIT, self.energy_unit)
+        grid.set(potential.ORIGIN, self.origin)
+        grid.set(self.potential.data, self.data(nodes))
+        return grid
+
+    def load_vector(self, grid: Grid, nodes: Array) -> tuple[Array, float]:
+        """The dead loads as f and c, such that their work on a flat state u is f·u + c."""
+        f = np.zeros(grid.size)
+        if (force := self.line_force(nodes)).any():
+            grid.set(forms.LINE_FORCE, force)
+            f = Vector(grid, forms.load(self.problem.jit_options)["work"]).assemble()
+        on_nodes = spaces.rows(f)[:, spaces.Y]
+        on_nodes[[0, -1]] += [grip.force for grip in self.grips]
+        return f, float(on_nodes.sum(axis=0) @ self.origin / self.unit)
+
+    def fingerprint(self, *more: object) -> str:
+        """A digest of the numbers that define the problem, to eight digits."""
+        guess = self.curve(self.problem.shape, self.nodes)
+        arrays = [self.nodes, guess.y, guess.t, guess.b, self.forces, self._data, self.origin]
+        for grip in self.grips:
+            arrays += [
+                grip.position,
+                grip.tangent,
+                grip.director,
+                grip.force,
+                np.array([grip.twist]),
+            ]
+        digest = hashlib.sha256(
+            repr(
+                (f"{self.unit:.8e} {self.energy_unit:.8e}", [g.kind for g in self.grips], more)
+            ).encode()
+        )
+        for array in arrays:
+            size = abs(array).max() or 1.0
+            digest.update(f"{size:.7e}".encode() + (np.round(array / size, 8) + 0.0).tobytes())
+        return digest.hexdigest()
+
+
+def measure_stiffness(grid: Grid, cell_values: Vector) -> Array:
+    """The model's scaled bending stiffness on each cell: a second difference of its density."""
+    state = np.zeros(grid.size)
+    u = spaces.rows(state)
+    u[:, spaces.T], u[:, spaces.T_MID], u[:, spaces.B] = (1, 0, 0), (1, 0, 0), (0, 1, 0)
+    grid.set(spaces.STATE, state)
+    energies = []
+    for curvature in (1.0, 2.0, 3.0):
+        grid.set(potential.EXTRA_CURVATURE, curvature)
+        energies.append(cell_values.assemble().reshape(grid.cells, -1)[:, forms.DENSITY])
+    grid.set(potential.EXTRA_CURVATURE, 0.0)
+    stiffness = abs(energies[0] - 2 * energies[1] + energies[2])
+    if not np.isfinite(stiffness).all() or not stiffness.max() > 0:
+        raise InputError("the model must be finite for a bent ribbon, and must resist bending")
+    return np.maximum(stiffness, 1e-9 * stiffness.max())

@@ -1,0 +1,216 @@
+"""`solve`: runs either solver, on any number of ranks, and keeps what it has found."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import files, parallel, shapes, spaces, storage
+from .description import describe
+from .diagnostics import warnings
+from .errors import Breakdown, ConvergenceError, InputError
+from .flow import Flow, FlowRun
+from .frames import mean
+from .newton import Newton, NewtonRun
+from .outcome import Outcome
+from .problem import RibbonProblem
+from .record import Callback, Step
+from .result import Result
+from .scaling import Scaled
+
+_CHECKPOINT_SECONDS = 1.0
+
+
+def solve(
+    problem: RibbonProblem,
+    solver: Newton | Flow | None = None,
+    *,
+    callback: Callback | None = None,
+    out: files.PathLike | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    check: bool = True,
+) -> Result:
+    """Find the ribbon's shape. Collective on the problem's communicator.
+
+    Args:
+        problem: The ribbon. Newton's method starts from its last shape, the flow from its first
+            guess.
+        solver: `Newton` (the default) or `Flow`, with their settings.
+        callback: Called with a `Step` after each step, on every rank.
+        out: A folder for the result. It is checked before the solve and written even after a
+            failure or Ctrl-C. A flow also saves there as it goes.
+        overwrite: Whether `out` may already hold files.
+        resume: Go on with the flow that is saved in `out`, if there is one.
+        check: Whether a failed or interrupted solve raises, or only sets the result's status.
+
+    Raises:
+        InputError: If the problem is impossible or `out` cannot be used.
+        ConvergenceError: If the solve fails. The exception holds the last state.
+    """
+    begun, comm = time.perf_counter(), problem.comm
+    solver = Newton() if solver is None else solver
+    if not isinstance(solver, Newton | Flow):
+        raise InputError(f"solver must be Newton(...) or Flow(...), not {solver!r}")
+    if resume and (out is None or not isinstance(solver, Flow)):
+        raise InputError("only a flow that was saved to a folder can be resumed")
+    scaled = parallel.together(comm, lambda: Scaled(problem))
+    if (
+        comm.size > 1
+        and len(set(comm.allgather(parallel.together(comm, lambda: scaled.fingerprint(solver)))))
+        > 1
+    ):
+        raise InputError(
+            "the ranks share this ribbon but describe it differently. For a ribbon of its own on "
+            "each rank, pass comm=MPI.COMM_SELF to RibbonProblem, or use sweep"
+        )
+
+    def work(listener: Callback | None) -> Result:
+        earlier = (
+            storage.load(out) if out is not None and resume and storage.holds_result(out) else None
+        )
+        folder = None if out is None else files.claim(out, overwrite or earlier is not None)
+        return _Job(scaled, solver, listener, folder, earlier, begun).finish()
+
+    result = parallel.relayed(comm, work, callback)
+    result._context["rank"] = comm.rank
+    if problem.mesh is not None and result.cells == len(problem.nodes) - 1:
+        result._context.update(mesh=problem.mesh, start=problem._mesh_start)
+    if result.status in ("converged", "time_reached"):
+        start, end = (grip.twist for grip in scaled.grips)
+        problem._last = shapes.from_result(result), (start, end)
+    elif check and result.status == "interrupted":
+        raise KeyboardInterrupt
+    elif check:
+        raise ConvergenceError(f"the solve failed: {result.reason}", result)
+    return result
+
+
+class _Job:
+    """One run of a solver on this process, with its result folder."""
+
+    def __init__(
+        self,
+        scaled: Scaled,
+        solver: Newton | Flow,
+        listener: Callback | None,
+        folder: Path | None,
+        earlier: Result | None,
+        begun: float,
+    ) -> None:
+        self._scaled, self._listener, self._folder = scaled, listener, folder
+        self._case = describe(scaled, solver)
+        self._begun = begun - (earlier.seconds if earlier else 0)
+        self._next_save = time.perf_counter() + _CHECKPOINT_SECONDS
+        self._run: NewtonRun | FlowRun | None
+        if isinstance(solver, Flow):
+            self._run = FlowRun(
+                scaled, solver, listener if folder is None else self._checkpoint, earlier
+            )
+        else:
+            self._run = NewtonRun(scaled, solver, listener)
+
+    def finish(self) -> Result:
+        run, reason = self._run, ""
+        assert run is not None
+        try:
+            try:
+                with np.errstate(all="ignore"):  # Every step is checked, and a bad one is refused.
+                    status = run.run()
+            except Breakdown as error:
+                status, reason = "failed", str(error)
+            except KeyboardInterrupt:
+                if run.outcome() is None:
+                    raise
+                status = "interrupted"
+            result = self._result(status, reason)
+        finally:
+            run.destroy()
+            self._run = None  # No cycle may keep a mesh, and with it a communicator, alive.
+        if self._folder is not None:
+            storage.save(result, self._folder)
+        return result
+
+    def _checkpoint(self, step: Step) -> None:
+        if self._listener is not None:
+            self._listener(step)
+        if (now := time.perf_counter()) > self._next_save:
+            assert self._folder is not None
+            storage.save(self._result("interrupted", ""), self._folder, series=False)
+            spent = time.perf_counter() - now
+            self._begun += spent
+            self._next_save = now + max(_CHECKPOINT_SECONDS, 30 * spent)
+
+    def _result(self, status: str, reason: str) -> Result:
+        outcome = self._run.outcome() if self._run else None
+        if outcome is None:
+            raise InputError(f"the solve could not start: {reason}")
+        result = _unscaled(self._scaled, outcome, status, reason, self._case)
+        return dataclasses.replace(result, seconds=time.perf_counter() - self._begun)
+
+
+def _unscaled(
+    scaled: Scaled, outcome: Outcome, status: str, reason: str, case: dict[str, Any]
+) -> Result:
+    """The outcome in the user's units."""
+    unit, energy, force = scaled.unit, scaled.energy_unit, scaled.force_unit
+    curve = scaled.unscaled(spaces.unpack(outcome.nodes, outcome.state))
+    rows = spaces.rows(outcome.state)
+    multipliers = {"n": rows[1:, spaces.N] * force}
+    for name in spaces.MULTIPLIERS[1:] if outcome.method == "newton" else ("lambda_t", "lambda_b"):
+        _, nodal, on_cell = spaces.FIELDS[name]
+        values = (rows[:, nodal] if nodal else rows[1:, on_cell]).ravel()
+        multipliers[name] = values * (energy if name == "nu" else force)
+
+    eigenvalues, modes = outcome.modes or (np.zeros(0), np.zeros((0, len(outcome.state))))
+    shapes_of_modes = np.array(
+        [
+            np.stack([(m := spaces.rows(mode))[:, spaces.Y] * unit, m[:, spaces.B]], axis=1)
+            for mode in modes
+        ]
+    )
+    frames = {k: frame for k, frame in outcome.record.frames.items() if k < outcome.steps}
+    (start_force, start_moment), (end_force, end_moment) = outcome.reactions * np.array(
+        [[force], [energy]]
+    )
+    section = scaled.problem.material.at(mean(curve.s), scaled.length)
+    notes = list(warnings(scaled, outcome, curve, status == "converged"))
+    return Result(
+        status=status,
+        method=outcome.method,
+        steps=outcome.steps,
+        seconds=0.0,
+        energy=outcome.energy * energy,
+        elastic_energy=float(np.diff(outcome.nodes) @ outcome.density) * energy,
+        energy_error=None
+        if outcome.energy_error is None or status != "converged"
+        else outcome.energy_error * energy,
+        start_force=start_force,
+        start_moment=start_moment,
+        end_force=end_force,
+        end_moment=end_moment,
+        stability=outcome.stability if status == "converged" else "undecided",
+        constraint_error=outcome.constraint_error,
+        warnings=[f"The solve failed: {reason}.", *notes] if reason else notes,
+        reason=reason,
+        arclength=curve.s,
+        position=curve.y,
+        tangent=curve.t,
+        director=curve.b,
+        energy_density=outcome.density * force,
+        force=multipliers["n"],
+        moment=outcome.moment * energy,
+        width=section.get("width"),
+        multipliers=multipliers,
+        history=outcome.record.history(outcome.steps),
+        eigenvalues=eigenvalues * force / unit**2,
+        modes=shapes_of_modes.reshape(len(modes), len(curve.s), 2, 3),
+        case=case,
+        _frames=frames,
+        _checkpoint=outcome.checkpoint,
+        _escaped=outcome.escaped,
+    )

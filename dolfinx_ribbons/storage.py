@@ -1,0 +1,141 @@
+"""Result folders.
+
+``result.npz`` holds the whole result, as arrays and one JSON text, so that one atomic write
+saves it. The other files are made from it for people and for other programs.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import export, files
+from .errors import InputError
+from .frames import Curve
+from .record import Frame
+from .result import Result
+
+FORMAT_VERSION = 1
+STATE_FILE = "result.npz"
+PICTURES = ("ribbon.png", "ribbon.gif", "history.png", "strains.png")
+_GROUPS = ("multipliers", "history", "_checkpoint")
+_LARGEST = 2_000_000_000  # Bytes, unpacked.
+
+
+def holds_result(folder: files.PathLike) -> bool:
+    """Whether a result was saved in `folder`."""
+    return (Path(folder) / STATE_FILE).is_file()
+
+
+def to_json(data: Any) -> str:
+    """Strict JSON: what is not finite becomes null."""
+    finite = json.loads(json.dumps(data), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=2) + "\n"
+
+
+def save(result: Result, folder: Path, series: bool = True) -> None:
+    """Write a result, with or without the ParaView files of its earlier steps."""
+    arrays: dict[str, Any] = {}
+    meta: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    for field in dataclasses.fields(result):
+        value, key = getattr(result, field.name), field.name.lstrip("_")
+        if field.name == "_frames":
+            arrays |= {
+                f"frames/{step}": np.c_[c.s, c.y, c.t, c.b, np.r_[0, w]]
+                for step, (c, w) in value.items()
+            }
+        elif field.name in _GROUPS:
+            arrays |= {f"{key}/{name}": item for name, item in value.items()}
+        elif isinstance(value, np.ndarray):
+            arrays[key] = value
+        elif field.name != "_context":
+            meta[key] = value
+    buffer = io.BytesIO()
+    np.savez(
+        buffer,
+        allow_pickle=False,
+        meta=np.frombuffer(json.dumps(meta).encode(), np.uint8),
+        **arrays,
+    )
+
+    replaces = holds_result(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    files.tidy(folder)
+    files.write_atomically(folder / STATE_FILE, buffer.getvalue(), durable=True)
+    if replaces:
+        for name in PICTURES:  # They would show the earlier result.
+            (folder / name).unlink(missing_ok=True)
+    files.write_atomically(
+        folder / "summary.json", to_json(result.summary | {"format_version": FORMAT_VERSION})
+    )
+    files.write_atomically(folder / "case.json", to_json(result.case))
+    columns = [
+        c.astype(int) if name in ("step", "cells") else c for name, c in result.history.items()
+    ]
+    files.write_csv(
+        folder / "history.csv",
+        list(result.history),
+        zip(*(c.tolist() for c in columns), strict=True),
+    )
+    export.export(result, folder / "centreline.csv")
+    export.write_series(folder, export.surfaces(result, earlier=series))
+
+
+def load(folder: files.PathLike) -> Result:
+    """Read a result folder. It needs no DOLFINx, and runs no code from the folder."""
+    path = Path(folder) / STATE_FILE
+    if not path.is_file():
+        raise InputError(f"{folder} is not a result folder: it has no {STATE_FILE}")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > _LARGEST:
+                raise ValueError("it unpacks to more than any result")
+        with np.load(path, allow_pickle=False) as archive:
+            meta = json.loads(archive["meta"].tobytes())
+            if (version := meta.pop("format_version")) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, but this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade dolfinx_ribbons"
+                )
+            return _from_arrays(meta, {key: archive[key] for key in archive.files if key != "meta"})
+    except InputError:
+        raise
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        MemoryError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(f"{path} is damaged, or is not a ribbon's result ({error})") from None
+
+
+def _from_arrays(values: dict[str, Any], arrays: dict[str, Any]) -> Result:
+    values |= {"multipliers": {}, "history": {}, "checkpoint": {}, "frames": {}}
+    for key, array in arrays.items():
+        group, _, name = key.partition("/")
+        if group == "frames":
+            curve = Curve(array[:, 0], array[:, 1:4], array[:, 4:7], array[:, 7:10])
+            values[group][int(name)] = Frame(curve, array[1:, 10])
+        elif name:
+            values[group][name] = array if array.ndim else array.item()
+        else:
+            values[key] = array
+    private = {f"_{key}": values.pop(key) for key in ("checkpoint", "frames", "escaped")}
+    result = Result(**values, **private)
+    if any(
+        a.shape != (result.cells + 1, 3) for a in (result.position, result.tangent, result.director)
+    ):
+        raise ValueError("its arrays do not fit together")
+    return result
