@@ -59,7 +59,7 @@ def history(result: Result) -> Figure:
             label = f" {rows['cells'][k]:.0f} cells"
             axes.text(
                 k,
-                0.98,
+                0.6,
                 label,
                 transform=axes.get_xaxis_transform(),
                 rotation=-90,
@@ -73,6 +73,7 @@ def strains(result: Result) -> Figure:
     """Curvature and twist along the length."""
     figure, axes = _axes("arclength", "strain (1 / length)")
     kappa, tau, s = result.curvature, result.twist, result.midpoints
+    axes.axhline(0, color="0.5", linewidth=0.8)
     axes.plot(s, kappa, label="curvature κ")
     axes.plot(s, tau, label="twist τ")
     if (dominates := abs(tau) > abs(kappa) + 1e-8 / s[-1]).any():

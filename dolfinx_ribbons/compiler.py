@@ -14,9 +14,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 import ufl
 from dolfinx import fem, jit
-from mpi4py import MPI
 
 from .environment import require_compiler
 from .spaces import DOMAIN

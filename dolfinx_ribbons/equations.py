@@ -44,14 +44,16 @@ class Equations:
         self.scaled, self.nodes, self.taut = scaled, nodes, taut
         self.h, self.cells = np.diff(nodes), len(nodes) - 1
         jit = scaled.problem.jit_options
-        compiled = forms.newton(jit, scaled.potential) | forms.constraints(jit)
+        compiled = forms.newton(jit)
+        further = forms.further_terms(jit, scaled.potential)
+        gradient, hessian = (compiled[k] + further.get(k, []) for k in ("gradient", "hessian"))
         self._grid = grid = scaled.grid(nodes)
         self._cell_values = Vector(grid, forms.cell_values(jit, scaled.potential)["values"])
-        self._gradient = Vector(grid, compiled["gradient"])
+        self._gradient = Vector(grid, gradient)
         self._violation = Vector(grid, compiled["violation"])
-        self._hessian = Matrix(grid, compiled["hessian"], compiled["metric"])
+        self._hessian = Matrix(grid, hessian, compiled["metric"])
         self._jacobian = Matrix(grid, compiled["jacobian"])
-        self._extra = grid.bind(compiled.get("extra", []))
+        self._extra = grid.bind(further.get("energy", []))
         self._weight = measure_stiffness(grid, self._cell_values) / 2
         grid.set(forms.WEIGHT, self._weight)
         self.load, self.work_at_origin = scaled.load_vector(grid, nodes)
@@ -131,7 +133,7 @@ class Equations:
 
     def gradient(self, state: Array) -> Array:
         """The derivative of the Lagrangian by y, t and b."""
-        self._grid.set(STATE, state)
+        self._grid.set(forms.DERIVATIVES, self.cell_values(state)[:, forms.BY_KAPPA :])
         gradient = self._gradient.assemble() - self.load
         self.boundary.add_forces(gradient, state)
         return gradient

@@ -16,6 +16,8 @@ from .potential import Potential
 from .spaces import ALL, MULTIPLIERS, PRIMAL, STATE
 
 LINE_FORCE = spaces.coefficient("line force", spaces.cellwise(6))  # At the two Gauss points.
+# The density's derivatives on each cell: by κ, τ, κκ, κτ and ττ.
+DERIVATIVES = spaces.coefficient("derivatives", spaces.cellwise(5))
 WEIGHT = spaces.coefficient("weight", spaces.cellwise(1))  # The local stiffness over B.
 FRAME, OLD_FRAME = (
     spaces.coefficient(name, spaces.mixed("t", "b")) for name in ("frame", "old frame")
@@ -35,7 +37,9 @@ def _trial(*fields: str) -> dict[str, Expr]:
     return spaces.named(ufl.TrialFunction(spaces.mixed(*fields)), fields)
 
 
-def _vary(form: ufl.Form, directions: Mapping[str, Expr], state: ufl.Coefficient = STATE) -> Any:
+def _vary(
+    form: ufl.Form | Expr, directions: Mapping[str, Expr], state: ufl.Coefficient = STATE
+) -> Any:
     """The derivative with respect to some fields of the state, in the given directions."""
     parts = []
     for name, field in spaces.named(
@@ -65,29 +69,41 @@ def load() -> dict[str, ufl.Form]:
 
 @compiled
 def cell_values(potential: Potential) -> dict[str, ufl.Form]:
-    """On each cell: the density, the stabilisation, and the density's derivatives by κ and τ."""
-    moments = [ufl.diff(potential.density, strain) for strain in potential.strains]
-    return {"values": _on_cells(potential.density, energy.stabilisation(t, b), *moments)}
+    """On each cell: the density, the stabilisation, and then the density's `DERIVATIVES`."""
+    kappa, tau = potential.strains
+    by_kappa, by_tau = ufl.diff(potential.density, kappa), ufl.diff(potential.density, tau)
+    second = ufl.diff(by_kappa, kappa), ufl.diff(by_kappa, tau), ufl.diff(by_tau, tau)
+    terms = potential.density, energy.stabilisation(t, b), by_kappa, by_tau, *second
+    return {"values": _on_cells(*terms)}
 
 
 @compiled
-def constraints() -> dict[str, ufl.Form]:
-    """The constraints of Newton's method, their Jacobian, and the metric that damps its steps."""
+def further_terms(potential: Potential) -> dict[str, ufl.Form]:
+    """A user's further terms of the energy, and their derivatives."""
+    if potential.extra is None:
+        return {}
+    gradient = _vary(potential.extra, _test(*PRIMAL))
+    hessian = ufl.algorithms.expand_derivatives(_vary(gradient, _trial(*PRIMAL)))
+    return {"energy": potential.extra, "gradient": gradient, "hessian": hessian}
+
+
+@compiled
+def newton() -> dict[str, ufl.Form]:
+    """The Lagrangian's derivatives, the constraints, and the metric that damps a step.
+
+    The model enters by the chain rule, through `DERIVATIVES`. These forms, which are slow to
+    compile, therefore serve every model.
+    """
     v, w = _test(*PRIMAL), _trial(*PRIMAL)
+    strains = ufl.as_vector(energy.strains(t, b))
+    by_kappa, by_tau, kk, kt, tt = DERIVATIVES
+    elastic = by_kappa * strains[0] + by_tau * strains[1] + WEIGHT[0] * energy.stabilisation(t, b)
+    gradient = _vary(integral(elastic + energy.constraints(_u, _u)), v)
+    stiffness = dot(_vary(strains, v), ufl.as_matrix([[kk, kt], [kt, tt]]) * _vary(strains, w))
+
     violation = integral(energy.constraints(_u, _test(*MULTIPLIERS)))
     metric = sum(dot(D(v[f]), D(w[f])) + dot(v[f], w[f]) / 10 for f in "tb")
     metric += h**2 / 12 * dot(D(D(v["t"])), D(D(w["t"]))) + dot(v["y"], w["y"]) / 100
-    return {"violation": violation, "jacobian": _vary(violation, w), "metric": integral(metric)}
-
-
-@compiled
-def newton(potential: Potential) -> dict[str, ufl.Form]:
-    """The derivatives of the Lagrangian for one model."""
-    v, w = _test(*PRIMAL), _trial(*PRIMAL)
-    elastic = potential.density + WEIGHT[0] * energy.stabilisation(t, b)
-    lagrangian = integral(elastic + energy.constraints(_u, _u))
-    extra = {"extra": potential.extra} if potential.extra else {}
-    gradient = _vary(sum(extra.values(), lagrangian), v)
 
     # Stiffness across the constraints changes neither the step nor the inertia. It keeps every
     # primal pivot away from zero, so that the factorisation needs no pivoting.
@@ -97,7 +113,13 @@ def newton(potential: Potential) -> dict[str, ufl.Form]:
 
     stiffening = energy.I_h(nodal, t, b, v["t"], v["b"], w["t"], w["b"]) / h**2
     stiffening += dot(energy.slip(v["y"], v["t"]), energy.slip(w["y"], w["t"]))
-    return {"gradient": gradient, "hessian": _vary(gradient, w) + integral(stiffening), **extra}
+    return {
+        "gradient": gradient,
+        "hessian": _vary(gradient, w) + integral(stiffness + stiffening),
+        "violation": violation,
+        "jacobian": _vary(violation, w),
+        "metric": integral(metric),
+    }
 
 
 @compiled

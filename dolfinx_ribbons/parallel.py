@@ -103,7 +103,7 @@ def relayed[T, Event](
         try:
             if not share(None):
                 break
-        except BaseException:  # noqa: S112
+        except BaseException:
             continue  # Rank 0 has the same exception, and passes it back below.
     return on_first(comm, lead)
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 import ufl
 from dolfinx.mesh import Mesh
-from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from . import checks, meshes, models, parallel

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import checks
-from .checks import Array
+from .checks import Array, Vector
 from .errors import InputError
 from .files import PathLike
 from .frames import Curve, mean
@@ -169,6 +169,9 @@ class Result:
         color: str = "curvature",
         width: float | None = None,
         rulings: bool = False,
+        directors: int = 0,
+        view: Vector | None = None,
+        color_range: tuple[float, float] | None = None,
     ) -> Any:
         """Show the ribbon in a window or a notebook, or write a .png of it or a .gif of the solve.
 
@@ -177,11 +180,15 @@ class Result:
             color: ``curvature``, ``twist`` or ``energy_density``.
             width: The drawn width; by default the real one, or else a twentieth of the length.
             rulings: Whether to draw the straight lines of the developable surface.
+            directors: Draw the centreline with the director at every so many nodes, and no surface.
+            view: The direction from the ribbon to the eye; by default one that shows it well.
+            color_range: The ends of the colour scale.
         """
         from . import views
 
         if self._writes:
-            return views.plot(self, path, color=color, width=width, rulings=rulings)
+            style = views.Style(color, rulings, directors, view, color_range)
+            return views.plot(self, path, width, style)
         return None
 
     def plot_history(self, path: PathLike | None = None) -> Any:

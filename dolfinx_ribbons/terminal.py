@@ -97,7 +97,10 @@ def progress(label: str) -> Iterator[Callable[[float | None, str], None]]:
         def emit(self, record: logging.LogRecord) -> None:
             if not self.told:
                 self.told = True
-                say("Compiling this model's forms. It takes up to a minute, once.", error=True)
+                say(
+                    "Compiling forms. They are kept, so only the first run waits for this.",
+                    error=True,
+                )
 
     def update(fraction: float | None, remark: str) -> None:
         if not bar.live.is_started:

@@ -1,0 +1,25 @@
+# PYTHON=/path/to/python chooses the interpreter that .venv is made from.
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmarks setup clean
+
+demo: setup
+	$(BIN)/dolfinx-ribbons run moebius --plot
+
+test: setup
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmarks: setup
+	$(BIN)/python -m pip install --quiet --editable '.[benchmark]'
+	$(BIN)/python benchmarks/run.py
+
+setup:
+	@bash scripts/setup.sh
+
+clean:
+	rm -rf .venv build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

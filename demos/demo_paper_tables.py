@@ -1,0 +1,34 @@
+# %% [markdown]
+# # The paper's two tables
+#
+# Bartels reports the energy that the gradient flow reaches at T = 10 on four meshes. This demo
+# repeats both experiments, which takes about a minute and a half.
+
+# %%
+import dolfinx_ribbons as dr
+
+CELLS = (80, 160, 320, 640)
+PRINTED = {
+    "paper-moebius": (14.9255, 32.0886, 35.5842, 37.6865),
+    "paper-helix": (27.7554, 26.5432, 26.3554, 26.4050),
+}
+
+results = {}
+for name, column in PRINTED.items():
+    print(f"\n{name}\ncells   steps   at the start   at T = 10   printed   difference")
+    for cells, printed in zip(CELLS, column, strict=True):
+        result = results[name, cells] = dr.solve(*dr.read_case(name, {"ribbon.cells": cells}))
+        first, last = result.history["energy"][[0, -1]]
+        print(
+            f"{cells:5} {result.steps:7} {first:14.7f} {last:11.7f} {printed:9.4f} {last / printed - 1:12.1e}"
+        )
+
+# %% [markdown]
+# The Möbius table is reproduced. The helix table is not, and no flow that lowers the energy could
+# reproduce it: its first value is above the energy of the paper's own initial state.
+
+# %%
+start = results["paper-helix", 80].history["energy"][0]
+print(
+    f"\nOn 80 cells the helix starts at {start:.4f}, below the printed final {PRINTED['paper-helix'][0]}."
+)
