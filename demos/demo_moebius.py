@@ -22,5 +22,5 @@ print(f"energy {result.energy:.5f} ± {result.energy_error:.0e}, {result.stabili
 folder = result.save("results/demo_moebius", overwrite=True)
 result.plot_strains(folder / "strains.png")
 result.export(folder / "band.stl", width=0.5)
-result.plot(folder / "ribbon.png", width=0.5, rulings=True, view=(1, -0.9, 0.55))
+result.plot(folder / "ribbon.png", width=0.5, rulings=True)
 print("See", folder / "ribbon.png")

@@ -2,7 +2,7 @@
 # # A buckled band, sheared until it snaps
 #
 # Push the clamps of a strip together, and it rises into an arch. Then move one clamp sideways.
-# The band cannot bend in its plane, so it twists, loses its symmetry, and at last jumps.
+# The band cannot bend in its plane, so it twists more and more, and at last jumps.
 
 # %%
 import numpy as np
@@ -16,7 +16,7 @@ def band(shear):
 
 
 folder = "results/demo_sheared_band"
-path = dr.follow(band, {"shear": np.linspace(0, 0.6, 31)}, folder, overwrite=True)
+path = dr.follow(band, {"shear": np.linspace(0, 0.42, 22)}, folder, overwrite=True)
 for event in path.events:
     released = event.before.energy - event.after.energy
     print(f"{event.kind} at a shear of {event.value:.4f}, releasing the energy {released:.3f}")

@@ -47,11 +47,11 @@ _WITHOUT_DOLFINX = {
     "shapes": "shapes",
     "storage": "load",
     "supports": "Clamped Free Pinned Sliding",
-    "following": "LoadPath follow",
     "case": "read_case",
 }
 _WITH_DOLFINX = {
     "flow": "Flow",
+    "following": "LoadPath follow",
     "models": "models",
     "newton": "Newton",
     "problem": "RibbonProblem",

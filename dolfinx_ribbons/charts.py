@@ -99,8 +99,8 @@ def load_path(record: Mapping[str, Any]) -> Figure:
             markeredgewidth=2,
             label=f"{event['kind']} at {event['value']:.5g}",
         )
-    if record["events"]:
-        axes.legend(frameon=False)
+    if 0 < len(record["events"]) <= 9:
+        figure.legend(frameon=False, loc="outside upper center", ncols=3)
     return figure
 
 

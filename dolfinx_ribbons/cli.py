@@ -208,7 +208,7 @@ def follow(
     ] = True,
 ) -> None:
     """Follow a load path, each step starting from the last, and locate buckling and snap-through."""
-    from . import following, terminal
+    from . import terminal
 
     source, fixed, lists = _study(case, vary, settings)
     if whole := [
@@ -217,6 +217,8 @@ def follow(
         raise InputError(f"{whole[0]} cannot change gradually, so it makes no load path. Use sweep")
     source.check_some(fixed, {key: values[:1] for key, values in lists.items()})
     _ranks()
+    from . import following
+
     with terminal.progress("following") as update:
         path = following.follow(
             lambda **value: source.build(fixed | value), lists, out, overwrite=overwrite,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -47,10 +48,7 @@ class Descent:
         self.smoothing = 1e-2
         self.energy = 0.0
         self.error = 0.0
-        scaled = equations.scaled
-        self._natural = float(
-            dot(*[scaled.properties["natural_curvature"] * scaled.unit] * 2).mean() * LENGTH
-        )
+        self._natural, self._smooths = equations.scaled.natural, equations.scaled.potential.smooths
         self.precision = max(1e-13, 2e-15 * LENGTH / equations.h.min())
         equations.smooth(self.smoothing)
 
@@ -119,67 +117,65 @@ class Descent:
         self, tolerance: float, most: int | None = None, least_smoothing: float = 0.0
     ) -> bool:
         """Step until little energy is left to gain, and say if `most` steps were enough."""
-        equations, system = self.equations, self.equations.system
-        steps = calm = 0
-        saddle = None
-        while most is None or steps < most:
-            steps += 1
+        floor = 1e-22 * (1 + self.equations.scaled.load) ** 2 + 10 * self.precision**2
+        calm, saddle = 0, None
+        for _ in itertools.count() if most is None else range(most):
             scale, noise = self.scale(), self.noise()
-            gradient = equations.linearise(self.state)
-            residual, self.error = equations.violation(self.state)
-            potential = equations.energy(self.state)
-            while True:
-                indefinite = self.factor()
-                self.proven_shift = self.shift
-                step = -system.solve(gradient + residual)
-                gain = abs(float(dot(gradient - residual, step)))
-                # Energies are compared through the Lagrangian, at the new multipliers.
-                base = self.state.copy()
-                base[system.dual] += step[system.dual]
-                step[system.dual] = 0
-                bar = potential + float(dot(base, residual)) + noise
-                fraction = self._search(base, step, gain, bar)
-                if fraction:
-                    break
-                self._raise_shift(8)
-            left = gain * (1 + self.shift)
+            left, whole, indefinite = self._step(scale, noise)
             if indefinite and left < 1e-9 * scale:
                 saddle = self.energy
             elif saddle is not None and self.energy < saddle - 1e-6 * scale and not least_smoothing:
                 self.left_saddle = True  # Round-off has grown into a push.
-            if fraction == 1:
-                self.shift = max(
-                    self.shift / (2 if indefinite else 5 if left > 1e-4 * scale else 30), 1e-9
-                )
-            elif fraction < 0.4:
-                self._raise_shift(2)
 
-            floor = 1e-22 * (1 + equations.scaled.load) ** 2 + 10 * self.precision**2
+            # The smoothing falls with the energy that is left to gain.
             final = max(tolerance * scale / LENGTH, least_smoothing)
-            was_final = self.smoothing <= 2 * max(final, self._final_smoothing())
+            sharp = not self._smooths or self.smoothing <= 2 * max(final, self._final_smoothing())
             if not self._natural:
                 self.smooth(max(min(self.smoothing, left / LENGTH), final))
-            elif fraction == 1 and left < 0.1 * self.smoothing * LENGTH:
+            elif whole and left < 0.1 * self.smoothing * LENGTH:
                 self._sharpen(max(self.smoothing / 5, final))
-            if (
-                not least_smoothing
-                and scale < 1e3 * LENGTH * self.smoothing < 1e-2
-                and self._straighten()
-            ):
+            collapsing = not least_smoothing and scale < 1e3 * LENGTH * self.smoothing < 1e-2
+            if collapsing and self._straighten():
                 return True
-            calm = (
-                calm + 1
-                if left < max(100 * noise, floor) and left < 1e-9 * scale + 1e4 * floor
-                else 0
-            )
+
+            # Steps whose gain stays lost in round-off end the search too.
+            lost = left < min(max(100 * noise, floor), 1e-9 * scale + 1e4 * floor)
+            calm = calm + 1 if lost else 0
             done = left <= tolerance * scale + floor or calm > 5
-            if (
-                done
-                and (was_final or not equations.scaled.potential.smooths)
-                and self.error <= max(tolerance, 30 * self.precision)
-            ):
+            if done and sharp and self.error <= max(tolerance, 30 * self.precision):
                 return True
         return False
+
+    def _step(self, scale: float, noise: float) -> tuple[float, bool, bool]:
+        """Take one step.
+
+        Returns:
+            The energy that was left to gain before it, whether it was taken whole, and whether
+            the Hessian needed a larger shift to be positive.
+        """
+        equations, system = self.equations, self.equations.system
+        gradient = equations.linearise(self.state)
+        residual, self.error = equations.violation(self.state)
+        potential = equations.energy(self.state)
+        while True:
+            indefinite = self.factor()
+            step = -system.solve(gradient + residual)
+            gain = abs(float(dot(gradient - residual, step)))
+            # Energies are compared through the Lagrangian, at the new multipliers.
+            base = self.state.copy()
+            base[system.dual] += step[system.dual]
+            step[system.dual] = 0
+            bar = potential + float(dot(base, residual)) + noise
+            if fraction := self._search(base, step, gain, bar):
+                break
+            self._raise_shift(8)
+        self.proven_shift, left = self.shift, gain * (1 + self.shift)
+        if fraction == 1:
+            fall = 2 if indefinite else 5 if left > 1e-4 * scale else 30
+            self.shift = max(self.shift / fall, 1e-9)
+        elif fraction < 0.4:
+            self._raise_shift(2)
+        return left, fraction == 1, indefinite
 
     def _sharpen(self, smoothing: float) -> None:
         """Lower the smoothing, and move along the path of minima to stay close to it.
@@ -208,11 +204,7 @@ class Descent:
         is smoothed. Smoothed a lot, the density is quadratic, and plain Newton steps find zero.
         """
         equations, state = self.equations, self.state
-        if (
-            not equations.scaled.potential.smooths
-            or self._natural
-            or self.scale() < LEAST_SMOOTHING
-        ):
+        if not self._smooths or self._natural or self.scale() < LEAST_SMOOTHING:
             return False
         equations.smooth(1.0)
         for _ in range(3):

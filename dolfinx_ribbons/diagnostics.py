@@ -34,7 +34,7 @@ def warnings(scaled: Scaled, outcome: Outcome, curve: Curve, converged: bool) ->
     h = np.diff(curve.s)
     size = max(
         float(np.diff(outcome.nodes) @ outcome.density),
-        float(h @ (kappa**2 + tau**2)) * scaled.unit,
+        float(h @ (kappa**2 + tau**2)) * scaled.unit + scaled.natural,
         1e-12,
     )
     if (turn := curve.sharpest_turn()) > _SHARP_TURN:

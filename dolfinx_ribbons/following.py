@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import checks, files, shapes, storage, studies
+from . import checks, files, parallel, shapes, storage, studies
 from .errors import InputError
+from .flow import Flow
 from .frames import norm, unit
 from .record import Frame
 from .result import Result
+from .solving import solve
 from .studies import Maker, Row
 
 MANIFEST, TABLE = "path.json", "path.csv"
@@ -149,27 +151,22 @@ class _Follower:
         overwrite: bool,
     ) -> None:
         self._function, self._values, self._path = function, values, LoadPath(name)
-        self._comm = self._problem(values[0])[0].comm
+        self._comm = studies.problem_and_solver(function(**{name: values[0]}))[0].comm
         self._folder = None if out is None else Path(out)
         self._on_folder(lambda folder: files.claim(folder, overwrite))
 
     def _on_folder(self, work: Callable[[Path], object]) -> None:
-        from . import parallel
-
         if (folder := self._folder) is not None:
             parallel.on_first(self._comm, lambda: work(folder))
 
     def _problem(self, value: float) -> tuple[Any, Any]:
-        from .flow import Flow
-
-        problem, solver = studies.problem_and_solver(self._function(**{self._path.name: value}))
+        made = parallel.together(self._comm, lambda: self._function(**{self._path.name: value}))
+        problem, solver = studies.problem_and_solver(made)
         if isinstance(solver, Flow):
             raise InputError("a load path needs equilibria, so its solver.method must be 'newton'")
         return problem, solver
 
     def _solve(self, value: float) -> Result:
-        from .solving import solve
-
         problem, solver = self._problem(value)
         if self._path._points:
             last = self._path._points[-1][1]

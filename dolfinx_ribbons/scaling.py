@@ -31,6 +31,7 @@ class Scaled:
         energy_unit: The user's energy, or moment, for a scaled one of 1.
         nodes: The scaled arclengths of the problem's mesh.
         grips: The two supports, scaled.
+        natural: The integral of the squared natural curvature, scaled.
         load: The sum of the sizes of all scaled dead forces.
     """
 
@@ -47,6 +48,8 @@ class Scaled:
         self.potential = potential.build(self.model, problem.potential, problem.parameters)
         self.properties = problem.material.at(mean(problem.nodes), self.length)
         self._data = self.data(self.nodes)
+        curled = norm(self.properties["natural_curvature"]) * self.unit
+        self.natural = float(np.diff(self.nodes) @ curled**2)
 
         y, t, b = problem.shape.frames(np.array([0.0, self.length]))
         start = Grip.of("start", problem.start, y[0], t[0], b[0])

@@ -11,7 +11,7 @@ import numpy as np
 from . import checks
 from .checks import Array, Vector
 from .errors import InputError
-from .frames import norm, unit
+from .frames import dot, interpolate, mean, norm, unit
 from .surface import Surface
 
 # For each field: its colour map, and a colour for marks that shows on all of it.
@@ -57,7 +57,7 @@ class Scene:
         self._range = style.color_range or _color_range(surfaces, style.color)
         self._points = self._scaled(points)
         self._direction = (
-            _best_direction(surfaces[-1])
+            _best_direction(surfaces)
             if style.view is None
             else checks.direction("view", style.view)
         )
@@ -136,9 +136,13 @@ class Scene:
                     line_width=4,
                 )
             if self._style.rulings:
-                ruling = surface.cell_data["ruling"]
-                shown = spaced(100) & ruling.any(axis=1)
-                lines(centres[shown], ruling[shown] / self._size, color="white", line_width=2)
+                part = _rulings(surface, points, spaced(100))
+                lines(
+                    mean(part).reshape(-1, 3),
+                    np.diff(part, axis=0).reshape(-1, 3),
+                    color="white",
+                    line_width=2,
+                )
         plotter.reset_camera_clipping_range()
         plotter.render()
 
@@ -175,21 +179,32 @@ class Scene:
         self._actors.append(actor)
 
 
-def _best_direction(surface: Surface) -> Array:
-    """The view from somewhat above that shows most of the surface and of the curve's shape."""
-    azimuth, elevation = (
-        np.radians(a).ravel() for a in np.meshgrid(np.arange(-150, 210, 15), [20, 30, 40])
+def _rulings(surface: Surface, points: Array, wanted: np.ndarray) -> Array:
+    """The rulings of some cells, laid onto the drawn strip, by [point across, ruling]."""
+    s, tangent = (surface.point_data[name][::2] for name in ("arclength", "tangent"))
+    ruling = surface.cell_data["ruling"]
+    shown = wanted & ruling.any(axis=1)
+    z = np.linspace(0, 1, 7)[:, None]
+    at = (mean(s)[shown] + (z - 0.5) * dot(ruling, mean(tangent))[shown]).ravel()
+    left, right = (interpolate(at, s, points[side::2]).reshape(7, -1, 3) for side in (0, 1))
+    return left + z[..., None] * (right - left)
+
+
+def _best_direction(surfaces: Sequence[Surface]) -> Array:
+    """The view from somewhat above that shows most of the surfaces and of the curves' shapes."""
+    grid = np.meshgrid(np.arange(-150, 210, 15), [20, 30, 40])
+    azimuth, elevation = (np.radians(angles).ravel() for angles in grid)
+    directions = (
+        np.c_[np.cos(azimuth), np.sin(azimuth), np.tan(elevation)] * np.cos(elevation)[:, None]
     )
-    directions = np.c_[
-        np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)
-    ]
-    points = surface.points - surface.points.mean(axis=0)
-    spread = np.cov((points / abs(points).max()).T)
-    spread += 0.01 * spread.trace() * np.eye(3)
-    area = np.sqrt(np.einsum("ij,jk,ik->i", directions, np.linalg.inv(spread), directions))
-    facing = (abs(surface.point_data["normal"] @ directions.T) ** 0.5).mean(axis=0)
-    customary = 1 + 0.1 * np.cos(azimuth + np.radians(60))
-    return directions[(area * facing**2 * customary).argmax()]  # type: ignore[no-any-return]
+    score = 1 + 0.1 * np.cos(azimuth + np.radians(60))
+    for surface in (surfaces[len(surfaces) // 3], surfaces[-1]):
+        points = mean(surface.points)[::2]
+        spread = np.cov(((points - points[0]) / norm(np.ptp(points, axis=0))).T)
+        spread += 0.003 * spread.trace() * np.eye(3)
+        area = np.sqrt(dot(directions @ np.linalg.inv(spread), directions))
+        score *= area * (abs(surface.point_data["normal"] @ directions.T) ** 0.5).mean(axis=0) ** 2
+    return unit(directions[score.argmax()])
 
 
 def _color_range(surfaces: Sequence[Surface], color: str) -> tuple[float, float]:

@@ -56,7 +56,7 @@ def value_lists(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 
 def problem_and_solver(made: Any) -> tuple[Any, Any]:
     """What a user's function returned, as the arguments of `solve`."""
-    from .problem import RibbonProblem
+    from .problem import RibbonProblem  # Late, so that a study's pictures need no DOLFINx.
 
     problem, solver = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
     if not isinstance(problem, RibbonProblem):

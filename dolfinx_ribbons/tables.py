@@ -93,7 +93,7 @@ def _parse(lines: list[tuple[int, str]]) -> Array:
             header = names
         elif _is_comment(line):
             continue
-        elif rows or _numbers(cells) >= max(2, len(cells) / 2):
+        elif rows or _numbers(cells) >= max(2, 0 if header else len(cells) - 1):
             rows.append((number, cells))
     if not rows:
         raise InputError("no line holds three numbers x, y, z")

@@ -1,0 +1,49 @@
+"""Timing that is fair on a busy machine, and the line in which a figure meets its target."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+
+import hermite_baseline
+
+MISSED = []
+
+
+def seconds(work):
+    begun = time.perf_counter()
+    work()
+    return time.perf_counter() - begun
+
+
+def baseline_step():
+    """The time of one step of the SciPy baseline on 320 cells, without its set-up."""
+    long, short = (seconds(lambda n=n: hermite_baseline.flow("moebius", 320, n)) for n in (32, 2))
+    return (long - short) / 30
+
+
+def ratio(top, bottom, repeats=7):
+    """The median ratio of two times that are measured in turns, after one turn to warm up."""
+    pairs = [(top(), bottom()) for _ in range(repeats + 1)][1:]
+    return statistics.median(a / b for a, b in pairs)
+
+
+def in_new_process(code):
+    """Run code that prints one JSON value, and return that and the peak memory in MB."""
+    peak = "print(next(int(x.split()[1]) for x in open('/proc/self/status') if 'VmHWM' in x))"
+    line = [sys.executable, "-c", f"import json, dolfinx_ribbons as dr\n{code}\n{peak}"]
+    value, memory = subprocess.run(
+        line, capture_output=True, text=True, check=True
+    ).stdout.splitlines()
+    return json.loads(value), int(memory) / 1024
+
+
+def report(name, value, least=None, most=None):
+    met = (least is None or value >= least) and (most is None or value <= most)
+    target = (
+        f"at least {least}" if least is not None else f"at most {most}" if most is not None else ""
+    )
+    print(f"{name:<68}{value:9.3g}   {target}{'' if met else '   MISSED'}", flush=True)
+    if not met:
+        MISSED.append(name)
