@@ -6,6 +6,7 @@ import numpy as np
 
 from . import spaces
 from .checks import Array, Indices
+from .frames import cross
 from .spaces import SUPPORT_ROWS, WIDTH, B, T, Y
 from .supports import Grip
 
@@ -69,4 +70,4 @@ class Boundary:
         pulls[self._used] = -state[self.slots, None] * self._directions
         on_y, on_t, on_b = pulls.reshape(2, 3, 3, 3).sum(axis=2).transpose(1, 0, 2)
         ends = spaces.rows(state)[self._nodes]
-        return np.stack([on_y, np.cross(ends[:, T], on_t) + np.cross(ends[:, B], on_b)], axis=1)
+        return np.stack([on_y, cross(ends[:, T], on_t) + cross(ends[:, B], on_b)], axis=1)

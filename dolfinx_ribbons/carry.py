@@ -13,7 +13,7 @@ from .boundary import Grips
 from .checks import Array
 from .descent import MAX_TURN, Descent, largest_turn
 from .errors import Breakdown
-from .frames import Curve, angle_about, dot, mean, norm, turn, unit
+from .frames import Curve, angle_about, cross, dot, mean, norm, turn, unit
 from .scaling import LENGTH
 from .supports import Grip
 
@@ -22,7 +22,7 @@ _FIRMNESS = ("free", "pinned", "sliding", "clamped")
 
 
 def _frame(grip: Grip) -> Array:
-    return np.column_stack([grip.tangent, grip.director, np.cross(grip.tangent, grip.director)])
+    return np.column_stack([grip.tangent, grip.director, cross(grip.tangent, grip.director)])
 
 
 def _rotation(source: Grip, target: Grip) -> Array:
@@ -109,6 +109,13 @@ def carry(descent: Descent, twists: Twists) -> None:
         descent: The state to carry.
         twists: The turns that its ends have been given so far.
     """
+    equations, grips = descent.equations, descent.equations.scaled.grips
+    turned = any(grip.twist != twist for grip, twist in zip(grips, twists, strict=True))
+    there = not turned and abs(equations.boundary.gaps(descent.state)).max(
+        initial=0
+    ) < 1e-8 * _slack(grips)
+    if there and equations.violation(descent.state)[1] < 1e-3 * _slack(grips):
+        return  # Newton's steps remove so small a violation on their way.
     for attempt in range(6):
         arrived, twists = _travel(descent, twists)
         if arrived:
@@ -168,7 +175,7 @@ def _shake(descent: Descent, attempt: int) -> None:
     curve, grips = equations.curve(descent.state), equations.scaled.grips
     size = min(2 * np.sqrt(_slack(grips)), 0.4)
     if attempt == 0 and abs(curve.t - curve.t[0]).max() < 1e-3:
-        normal = np.cross(curve.t, curve.b)
+        normal = cross(curve.t, curve.b)
         load = dot(spaces.rows(equations.load)[1:-1, spaces.Y], normal[1:-1]).sum()
         # The lowest buckling mode of a column, near enough, for each pair of end conditions.
         x, held = curve.s / LENGTH, [grip.holds_frame for grip in grips]
@@ -185,7 +192,7 @@ def _shake(descent: Descent, attempt: int) -> None:
         turns = (
             amounts[:, :1] * curve.t
             + amounts[:, 1:2] * curve.b
-            + amounts[:, 2:] * np.cross(curve.t, curve.b)
+            + amounts[:, 2:] * cross(curve.t, curve.b)
         )
     rotation = Rotation.from_rotvec(turns)
     t, b = rotation.apply(curve.t.copy()), rotation.apply(curve.b.copy())

@@ -37,30 +37,29 @@ def compiled(build: Callable[..., dict[str, ufl.Form]]) -> Callable[..., Forms]:
 
     @functools.wraps(build)
     def lookup(jit_options: Mapping[str, Any], *potentials: Potential) -> Forms:
-        options = dolfinx.jit.get_options(dict(jit_options)), ffcx.get_options()
-        identity = build.__name__, _toolchain(), options, [p.signature for p in potentials]
-        key = hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
+        key = repr((build.__name__, jit_options, [p.signature for p in potentials]))
         if key not in _loaded:
-            entry = cache_folder(jit_options) / f"{key}.json"
-            try:
-                listed = json.loads(entry.read_text())
-                _loaded[key] = {
-                    name: [_load(entry.parent, **part) for part in listed[name]] for name in listed
-                }
-            except (OSError, ValueError, ImportError):
-                forms = {
-                    name: compile_form(form, jit_options)
-                    for name, form in build(*potentials).items()
-                }
-                _loaded[key] = forms
-                listed = {
-                    name: [_describe(part) for part in parts] for name, parts in forms.items()
-                }
-                with contextlib.suppress(OSError):
-                    write_atomically(entry, json.dumps(listed))
+            _loaded[key] = _find(key, jit_options, lambda: build(*potentials))
         return _loaded[key]
 
     return lookup
+
+
+def _find(
+    key: str, jit_options: Mapping[str, Any], build: Callable[[], dict[str, ufl.Form]]
+) -> Forms:
+    """Load the forms that the catalogue lists, or else compile and list them."""
+    identity = key, _toolchain(), dolfinx.jit.get_options(dict(jit_options)), ffcx.get_options()
+    folder = cache_folder(jit_options)
+    entry = folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.json"
+    with contextlib.suppress(OSError, ValueError, ImportError):
+        listed = json.loads(entry.read_text())
+        return {name: [_load(folder, **part) for part in listed[name]] for name in listed}
+    forms = {name: compile_form(form, jit_options) for name, form in build().items()}
+    listed = {name: [_describe(part) for part in parts] for name, parts in forms.items()}
+    with contextlib.suppress(OSError):
+        write_atomically(entry, json.dumps(listed))
+    return forms
 
 
 @functools.cache

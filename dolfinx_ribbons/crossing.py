@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .checks import Array, Indices
-from .frames import Curve, dot, mean, norm
+from .frames import Curve, cross, dot, mean, norm
 
 _SEGMENTS = 96
 
@@ -24,9 +24,9 @@ def _near_pairs(y: Array, reach: float) -> tuple[Indices, Indices]:
 
 def _closest(p: Array, u: Array, q: Array, v: Array) -> tuple[Array, Array]:
     """The parameters at which the lines p + α u and q + β v are closest."""
-    normal = np.cross(u, v)
+    normal = cross(u, v)
     size = dot(normal, normal) + 1e-300
-    return dot(np.cross(q - p, v), normal) / size, dot(np.cross(q - p, u), normal) / size
+    return dot(cross(q - p, v), normal) / size, dot(cross(q - p, u), normal) / size
 
 
 def passes_through(before: Array, after: Array) -> bool:
@@ -55,7 +55,7 @@ def passes_through(before: Array, after: Array) -> bool:
 
     def volume(time: float) -> Array:
         p, u, q, v = segments(time)
-        return dot(np.cross(u, v), q - p)
+        return dot(cross(u, v), q - p)
 
     first, last = volume(0.0), volume(1.0)
     flips = (first * last < 0) & (abs(first - last) > 1e-9 * np.diff(along).max() ** 3)
@@ -92,7 +92,7 @@ def intersects(curve: Curve, width: Array | None) -> bool:
     # Does an edge of one piece of the strip go through the rectangle of another?
     i, j = np.r_[i, j], np.r_[j, i]
     centre, tangent, director = mean(y)[j], mean(t)[j], mean(b)[j]
-    normal = np.cross(tangent, director)
+    normal = cross(tangent, director)
     for side in (-1, 0, 1):
         edge = y + side * half[:, None] * b
         first, last = dot(edge[i] - centre, normal), dot(edge[i + 1] - centre, normal)

@@ -14,7 +14,6 @@ from .errors import Breakdown
 from .frames import dot
 from .scaling import LENGTH
 
-TIGHT, LOOSE = 1e-13, 1e-6  # Tolerances for the energy still to gain, relative to ∫ κ² + τ².
 MAX_TURN = 0.6  # The most that a step may turn the frame, in radians.
 FINAL_SMOOTHING = 1e-9  # Relative to the mean of κ² + τ².
 LEAST_SMOOTHING = 1e-22  # Above the square of the round-off in a strain.
@@ -116,7 +115,10 @@ class Descent:
     def minimise(
         self, tolerance: float, most: int | None = None, least_smoothing: float = 0.0
     ) -> bool:
-        """Step until little energy is left to gain, and say if `most` steps were enough."""
+        """Step until little energy is left to gain, and say if `most` steps were enough.
+
+        The `tolerance` is relative to ∫ κ² + τ².
+        """
         floor = 1e-22 * (1 + self.equations.scaled.load) ** 2 + 10 * self.precision**2
         calm, saddle = 0, None
         for _ in itertools.count() if most is None else range(most):

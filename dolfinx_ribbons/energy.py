@@ -60,10 +60,12 @@ def ripple(t: Expr) -> Expr:
 def stabilisation(t: Expr, b: Expr) -> Expr:
     """What Newton's method adds to a density that is taken at the midpoint; it is O(h²).
 
-    Differences of unit vectors are chords, which lowers the density 4τ² by h²κ²τ²/3. Where twist
-    dominates nothing else resists κ, so without the second term it would alternate cell by cell.
+    Differences of unit vectors are chords, which lowers a density Q by Q h² (κ² + τ²) / 12. In a
+    plane, twice the ripple would make up for that. Somewhat less leaves a second-order error that
+    two meshes can estimate. Where twist dominates, the chords reward κ and nothing resists it, so
+    without the second term it would alternate from cell to cell.
     """
-    return ripple(t) + h**2 / 2 * dot(D(t), D(t)) * dot(D(b), D(b))
+    return 1.6 * ripple(t) + h**2 / 2 * dot(D(t), D(t)) * dot(D(b), D(b))
 
 
 def bending(t: Expr) -> Expr:
@@ -102,9 +104,14 @@ def slip(y: Expr, t: Expr) -> Expr:
     return D(y) - t - h**2 / 24 * D(D(t))
 
 
+def stretch(v: Expr) -> Expr:
+    """What vanishes for a unit vector."""
+    return (dot(v, v) - 1) / 2
+
+
 def unit_length(multiplier: Expr, v: Expr) -> Expr:
     """The Lagrange term for |v| = 1 at the nodes."""
-    return I_h(lambda m, v: m * (dot(v, v) - 1) / 2, multiplier, v)
+    return I_h(lambda m, v: m * stretch(v), multiplier, v)
 
 
 def constraints(u: dict[str, Expr], m: dict[str, Expr]) -> Expr:
@@ -112,7 +119,7 @@ def constraints(u: dict[str, Expr], m: dict[str, Expr]) -> Expr:
     y, t, b = u["y"], u["t"], u["b"]
     return (
         dot(m["n"], slip(y, t))
-        + (unit_length(m["lambda_t"], t) + m["lambda_mid"] * (dot(t, t) - 1)) / 3  # Simpson's rule
+        + (unit_length(m["lambda_t"], t) + 2 * m["lambda_mid"] * stretch(t)) / 3  # Simpson's rule
         + unit_length(m["lambda_b"], b)
         + I_h(lambda mu, t, b: mu * dot(t, b), m["mu"], t, b)
         + m["mu_mid"] * dot(t - M_h(t), b)  # Without it a cell could ripple in the ribbon's plane.

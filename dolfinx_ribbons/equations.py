@@ -55,13 +55,13 @@ class Equations:
         self._jacobian = Matrix(grid, compiled["jacobian"])
         self._extra = grid.bind(further.get("energy", []))
         self._weight = measure_stiffness(grid, self._cell_values) / 2
-        grid.set(forms.WEIGHT, self._weight)
+        grid.set(forms.WEIGHT, self._weight[:, None])
         self.load, self.work_at_origin = scaled.load_vector(grid, nodes)
         self.boundary = Boundary(self.cells, scaled.grips)
         self.offset = np.zeros(grid.size)
 
         blocks = [(*self._hessian.entries(), False), (*self._jacobian.entries(), True)]
-        order, mixing = [slice(0, spaces.WIDTH)], [T_MID, Y, T, B]
+        order, mixing = [slice(0, spaces.WIDTH)], [T_MID, T, B, *([Y] if further else [])]
         self.system = SaddleSystem(
             self.cells, order, mixing, blocks, self.boundary, petsc_options, prefix
         )
@@ -107,7 +107,7 @@ class Equations:
     def cell_values(self, state: Array) -> Array:
         """A row for each cell, as in `forms.cell_values`, with the stabilisation added to the density."""
         self._grid.set(STATE, state)
-        values = self._cell_values.assemble().reshape(self.cells, -1)
+        values = self._cell_values.assemble()
         values[:, forms.DENSITY] += self._weight * values[:, forms.STABILISATION]
         return values
 

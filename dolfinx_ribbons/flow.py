@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,26 +10,24 @@ import numpy as np
 
 from . import carry, checks, feasibility, forms, models, spaces
 from .boundary import Boundary
-from .catalogue import Forms
 from .checks import Array
 from .crossing import passes_through
 from .descent import Descent
 from .equations import Equations
 from .errors import Breakdown, InputError
-from .frames import Curve, dot, mean
-from .grid import Grid, Matrix, Vector
-from .linear import SaddleSystem
+from .frames import Curve, cross, dot, mean
+from .grid import Vector
+from .halfstep import HalfStep
 from .outcome import Outcome
 from .record import Callback, Record
 from .scaling import LENGTH, Scaled
-from .spaces import LAMBDA_B, LAMBDA_T, T_MID, B, N, T, Y
+from .spaces import B, N, T
 
 if TYPE_CHECKING:
     from .result import Result
 
 _ENERGIES = ("energy", "bending_energy", "twist_energy", "penalty1_energy", "penalty2_energy")
 _COLUMNS = ("time", "time_step", *_ENERGIES, "step_norm", "constraint_error")
-_CONSTANT, _PENALTY, _LENGTH, _SUPPORTS = range(4)
 _MOST_HALVINGS = 30
 
 
@@ -73,57 +71,6 @@ class Flow:
         return {name: getattr(self, name) or default for name, default in defaults.items()}
 
 
-class _HalfStep:
-    """(metric + τ × implicit part) × velocity = −gradient, with the linearised constraints."""
-
-    def __init__(
-        self,
-        grid: Grid,
-        compiled: Forms,
-        order: Sequence[slice],
-        mixing: slice,
-        boundary: Boundary,
-        options: Mapping[str, Any],
-        prefix: str | None,
-    ) -> None:
-        self._gradient = Vector(grid, compiled["gradient"])
-        self._penalty, self._length = (
-            Matrix(grid, compiled["penalty"]),
-            Matrix(grid, compiled["length"]),
-        )
-        constant = Matrix(grid, compiled["metric"], compiled["stiffness"], compiled.get("ties", []))
-        blocks = [
-            (*m.entries(), m is self._length) for m in (constant, self._penalty, self._length)
-        ]
-        condensed = T_MID if mixing == T else slice(0)
-        self.system = system = SaddleSystem(
-            grid.cells, order, [mixing], blocks, boundary, options, prefix, condensed
-        )
-        metric, self._stiffness, ties = (
-            system.spread(_CONSTANT, constant.assemble(k)) for k in range(3)
-        )
-        self._metric = system.operator(metric)
-        self._fixed = system.add(metric + ties, _SUPPORTS, boundary.values())
-        self._constant = self._fixed
-
-    def set_time_step(self, tau: float) -> None:
-        self._constant = self._fixed + tau * self._stiffness
-
-    def advance(self, state: Array, tau: float, load: Array | float) -> float:
-        """Move `state`, which the grid must hold, and return the norm of the velocity."""
-        system = self.system
-        system.values[:] = self._constant
-        system.add(system.values, _PENALTY, self._penalty.assemble())
-        system.add(system.values, _LENGTH, self._length.assemble())
-        system.update()
-        velocity = system.solve(load - self._gradient.assemble())
-        multipliers = velocity[system.dual]
-        velocity[system.dual] = 0
-        state += tau * velocity
-        state[system.dual] = multipliers
-        return float(np.sqrt(abs(dot(velocity, self._metric @ velocity))))
-
-
 class _Position(NamedTuple):
     """Where the flow stands. It is replaced whole, so that Ctrl-C never finds half a step."""
 
@@ -163,7 +110,7 @@ class FlowRun:
                 "the saved result is not a flow of this case, so it cannot be resumed; only final_time and tolerance may differ"
             )
         self.record = Record(_COLUMNS, callback)
-        self._halves: list[_HalfStep] = []
+        self._halves: list[HalfStep] = []
         self._now: _Position | None = None
         self._h = np.diff(scaled.nodes)
 
@@ -176,19 +123,16 @@ class FlowRun:
         self._grid = grid = scaled.grid(scaled.nodes)
         for symbol, name in ((forms.EPS1, "eps1"), (forms.EPS2, "eps2"), (forms.DELTA, "delta")):
             grid.set(symbol, self._parameters[name])
-        self._energies = Vector(grid, forms.flow_energies(jit)["values"])
+        vectors = forms.flow_vectors(jit)
+        self._old, self._lengths, self._director, self._energies = (
+            Vector(grid, vectors[name]) for name in ("old", "lengths", "director", "energies")
+        )
         self._load, self._work_at_origin = scaled.load_vector(grid, scaled.nodes)
         self._boundary = Boundary(grid.cells, scaled.grips)
-        for name, compiled, order, mixing in (
-            ("y_", forms.flow_centreline(jit), [N, Y, T, LAMBDA_T], T),
-            ("b_", forms.flow_director(jit), [B, LAMBDA_B], B),
-        ):
-            options = self.settings.petsc_options
-            self._halves.append(
-                _HalfStep(
-                    grid, compiled, order, mixing, self._boundary, options, prefix and prefix + name
-                )
-            )
+        options = self.settings.petsc_options
+        for name, compiled in (("y", forms.flow_centreline(jit)), ("b", forms.flow_director(jit))):
+            own_prefix = prefix and f"{prefix}{name}_"
+            self._halves.append(HalfStep(grid, name, compiled, self._boundary, options, own_prefix))
         self._set_for = 0.0
 
     def _first_state(self) -> Array:
@@ -244,7 +188,7 @@ class FlowRun:
     def _step(self, now: _Position) -> float:
         """Take one step from the state that the grid holds, and return its norm."""
         centreline, director = self._halves
-        self._grid.set(forms.OLD_FRAME, now.state)
+        rhs, lengths = self._load - self._old.assemble(), self._lengths.assemble()
         for halvings in range(now.halvings, _MOST_HALVINGS):
             if (tau := self._tau / 2**halvings) != self._set_for:
                 self._grid.set(forms.TIME_STEP, tau)
@@ -252,9 +196,9 @@ class FlowRun:
                     half.set_time_step(tau)
                 self._set_for = tau
             state = now.state.copy()
-            size = centreline.advance(state, tau, self._load)
+            size = centreline.advance(state, tau, rhs, lengths)
             self._grid.set(forms.FRAME, state)
-            size += director.advance(state, tau, 0.0)
+            size += director.advance(state, tau, rhs - self._director.assemble(), lengths)
             energies = self._measure(state)
             if not self.settings.adaptive or not _rises(now.energy, energies[0]):
                 break
@@ -275,18 +219,18 @@ class FlowRun:
         """Put `state` on the grid and return its energies, as in `_ENERGIES`, and its violation."""
         self._grid.set(forms.FRAME, state)
         bending, twist, nonlinear, first, second = (
-            self._h @ self._energies.assemble().reshape(-1, 5)
+            self._h @ self._energies.assemble()[:, :5]
         ).tolist()
         total = bending + 5 * twist + nonlinear + first + second - float(dot(self._load, state))
         return total, bending, twist, first, second, self._violation(state)
 
     def _density(self) -> Array:
         """The elastic energy per length of the state on the grid."""
-        return self._energies.assemble().reshape(-1, 5) @ np.array([1.0, 5, 1, 0, 0])
+        return self._energies.assemble()[:, :5] @ np.array([1.0, 5, 1, 0, 0])
 
     @staticmethod
     def _violation(state: Array) -> float:
-        frames = spaces.rows(state)[:, T.start : B.stop] ** 2
+        frames = np.square(spaces.rows(state)[:, T.start : B.stop])
         return float(abs(frames @ _PAIRS - 1).max())
 
     def _curve(self, state: Array) -> Curve:
@@ -311,7 +255,7 @@ class FlowRun:
         curve = self._curve(now.state)
         reactions = self._boundary.reactions(now.state)
         # The flow has no constitutive moment for its penalties, so integrate m' = n × t.
-        change = np.cross(spaces.rows(now.state)[1:, N], np.diff(curve.y, axis=0))
+        change = cross(spaces.rows(now.state)[1:, N], np.diff(curve.y, axis=0))
         moment = mean(np.vstack([np.zeros(3), np.cumsum(change, axis=0)])) - reactions[0, 1]
         return Outcome(
             method="flow",

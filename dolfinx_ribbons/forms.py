@@ -19,9 +19,7 @@ LINE_FORCE = spaces.coefficient("line force", spaces.cellwise(6))  # At the two 
 # The density's derivatives on each cell: by κ, τ, κκ, κτ and ττ.
 DERIVATIVES = spaces.coefficient("derivatives", spaces.cellwise(5))
 WEIGHT = spaces.coefficient("weight", spaces.cellwise(1))  # The local stiffness over B.
-FRAME, OLD_FRAME = (
-    spaces.coefficient(name, spaces.mixed("t", "b")) for name in ("frame", "old frame")
-)
+FRAME = spaces.coefficient("frame", spaces.mixed("t", "b"))
 DELTA, EPS1, EPS2, TIME_STEP = map(spaces.constant, ("delta", "eps1", "eps2", "time step"))
 DENSITY, STABILISATION, BY_KAPPA, BY_TAU = range(4)  # The columns of `cell_values`.
 
@@ -52,7 +50,8 @@ def _vary(
 
 def _on_cells(*terms: Expr) -> ufl.Form:
     """A linear form whose entries are the means of these terms on each cell."""
-    return integral(dot(ufl.as_vector(terms), ufl.TestFunction(spaces.cellwise(len(terms)))) / h)
+    v = ufl.TestFunction(spaces.cellwise(len(terms)))
+    return integral(sum(term * v[k] for k, term in enumerate(terms)) / h)
 
 
 def _centreline(v: Mapping[str, Expr]) -> Expr:
@@ -64,7 +63,7 @@ def load() -> dict[str, ufl.Form]:
     """The work of the line force, linear on each cell, on the cubic centreline."""
     left, right = (ufl.as_vector([LINE_FORCE[i + k] for i in range(3)]) for k in (0, 3))
     force = (left + right) / 2 + (right - left) * 3**0.5 * energy.z / h
-    return {"work": integral(dot(force, _centreline(_test("y", "t"))), degree=4)}
+    return {"work": integral(dot(force, _centreline(_test(*PRIMAL))), degree=4)}
 
 
 @compiled
@@ -96,7 +95,7 @@ def newton() -> dict[str, ufl.Form]:
     """
     v, w = _test(*PRIMAL), _trial(*PRIMAL)
     strains = ufl.as_vector(energy.strains(t, b))
-    by_kappa, by_tau, kk, kt, tt = DERIVATIVES
+    by_kappa, by_tau, kk, kt, tt, *_ = DERIVATIVES
     elastic = by_kappa * strains[0] + by_tau * strains[1] + WEIGHT[0] * energy.stabilisation(t, b)
     gradient = _vary(integral(elastic + energy.constraints(_u, _u)), v)
     stiffness = dot(_vary(strains, v), ufl.as_matrix([[kk, kt], [kt, tt]]) * _vary(strains, w))
@@ -130,52 +129,54 @@ def mass() -> dict[str, ufl.Form]:
     return {"mass": integral(dot(_centreline(v), _centreline(w)) + turning, degree=6)}
 
 
-def _half_step(field: str, multiplier: str, fields: tuple[str, ...]) -> dict[str, ufl.Form]:
-    """The flow's saddle-point problem for the velocity of `field`."""
-    now, old = ufl.split(FRAME), ufl.split(OLD_FRAME)
-    quadratic = integral(energy.quadratic(*now))
-    penalty = integral(sum(energy.penalties(*now, EPS1, EPS2)))
-    explicit = integral(energy.nonlinear(*old, DELTA))
-    gradient = _vary(quadratic + penalty, _test(field), FRAME) + _vary(
-        explicit, _test(field), OLD_FRAME
-    )
-
+def _half_step(field: str, fields: tuple[str, ...]) -> dict[str, ufl.Form]:
+    """The matrices of the flow's problem for the velocity of `field`."""
     nodal = "t_nodes" if field == "t" else field
     test, trial = {field: _test(nodal)[nodal]}, {field: _trial(nodal)[nodal]}
-    length = integral(energy.unit_length(_test(multiplier)[multiplier], now[field == "b"]))
-    varying = {
-        "penalty": TIME_STEP * _vary(_vary(penalty, test, FRAME), trial, FRAME),
-        # DOLFINx cannot pair a scalar space with a blocked one here, but it can with a mixed one.
-        "length": _vary(length, {field: _trial(nodal, multiplier)[nodal]}, FRAME),
-    }
-
     v, w = _test(*fields), _trial(*fields)
     values = dot(_centreline(v), _centreline(w)) if field == "t" else dot(v["b"], w["b"])
-    metric = integral(values + dot(D(v[field]), D(w[field])), degree=6)
-    stiffness = _vary(_vary(quadratic, v, FRAME), w, FRAME)
-    return {"gradient": gradient, "metric": metric, "stiffness": stiffness, **varying}
+    quadratic = integral(energy.quadratic(*ufl.split(FRAME)))
+    return {
+        "metric": integral(values + dot(D(v[field]), D(w[field])), degree=6),
+        "stiffness": _vary(_vary(quadratic, v, FRAME), w, FRAME),
+        "penalty": TIME_STEP * _vary(_vary(integral(sum(_penalties())), test, FRAME), trial, FRAME),
+    }
+
+
+def _penalties() -> tuple[Expr, Expr]:
+    t, b = ufl.split(FRAME)
+    return energy.penalties(t, b, EPS1, EPS2)
 
 
 @compiled
 def flow_centreline() -> dict[str, ufl.Form]:
-    """The flow's step for y, with the constraint that ties y to t."""
+    """The matrices of the flow's step for y, with the constraint that ties y to t."""
     fields = ("y", "t", "n")
     v, w = _test(*fields), _trial(*fields)
-    ties = sum(
-        dot(one["n"], energy.slip(other["y"], other["t"])) for one, other in ((v, w), (w, v))
-    )
-    return _half_step("t", "lambda_t", fields) | {"ties": integral(ties)}
+    ties = dot(v["n"], energy.slip(w["y"], w["t"])) + dot(w["n"], energy.slip(v["y"], v["t"]))
+    return _half_step("t", fields) | {"ties": integral(ties)}
 
 
 @compiled
 def flow_director() -> dict[str, ufl.Form]:
-    """The flow's step for b."""
-    return _half_step("b", "lambda_b", ("b",))
+    """The matrices of the flow's step for b."""
+    return _half_step("b", ("b",))
 
 
 @compiled
-def flow_energies() -> dict[str, ufl.Form]:
-    """On each cell: bending, twist, the nonlinear part and the two penalties."""
+def flow_vectors() -> dict[str, ufl.Form]:
+    """The flow's right-hand sides, its nodal constraints, and its energies on each cell."""
     t, b = ufl.split(FRAME)
-    terms = energy.bending(t), energy.twist(b), energy.nonlinear(t, b, DELTA)
-    return {"values": _on_cells(*terms, *energy.penalties(t, b, EPS1, EPS2))}
+    nonlinear = energy.nonlinear(t, b, DELTA)
+    implicit = integral(energy.quadratic(t, b) + sum(_penalties()))
+    v, nodal = _test("t", "b"), _test("t_nodes", "b")
+    # With vertex quadrature a multiplier meets only its own node. The rows of the linearised
+    # constraints are therefore the entries of one vector, which is quicker to assemble.
+    lengths = integral(sum(energy.I_h(energy.stretch, u) for u in (t, b)))
+    return {
+        # At the old state: the whole gradient by t, and the explicit part of that by b.
+        "old": _vary(implicit, {"t": v["t"]}, FRAME) + _vary(integral(nonlinear), v, FRAME),
+        "lengths": _vary(lengths, {"t": nodal["t_nodes"], "b": nodal["b"]}, FRAME),
+        "director": _vary(implicit, _test("b"), FRAME),
+        "energies": _on_cells(energy.bending(t), energy.twist(b), nonlinear, *_penalties()),
+    }

@@ -8,10 +8,17 @@ import numpy as np
 
 from .checks import Array
 
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+
 
 def dot(u: Array, v: Array) -> Array:
     """Dot products, row by row."""
     return np.einsum("...i,...i->...", u, v)
+
+
+def cross(u: Array, v: Array) -> Array:
+    """Cross products, row by row; several times quicker than NumPy's on short arrays."""
+    return u[..., _NEXT] * v[..., _LAST] - u[..., _LAST] * v[..., _NEXT]
 
 
 def norm(v: Array) -> Array:
@@ -38,12 +45,12 @@ def turn(v: Array, axis: Array, angle: Array | float) -> Array:
     """Rotate `v` about the unit vector `axis`, right-handed."""
     a = np.asarray(angle)[..., None]
     rest = across(v, axis)
-    return v - rest + np.cos(a) * rest + np.sin(a) * np.cross(axis, v)
+    return v - rest + np.cos(a) * rest + np.sin(a) * cross(axis, v)
 
 
 def angle_about(axis: Array, u: Array, v: Array) -> Array:
     """The signed angle from `u` to `v` about the unit vector `axis`."""
-    return np.arctan2(dot(np.cross(u, v), axis), dot(u, v))
+    return np.arctan2(dot(cross(u, v), axis), dot(u, v))
 
 
 def interpolate(s: Array, nodes: Array, values: Array) -> Array:
@@ -93,7 +100,7 @@ class Curve:
 
     def strains(self) -> tuple[Array, Array]:
         """|t'| and |b'| on each cell, with the signs of t'·d and b'·d."""
-        d, h = np.cross(mean(self.t), mean(self.b)), np.diff(self.s)
+        d, h = cross(mean(self.t), mean(self.b)), np.diff(self.s)
         dt, db = np.diff(self.t, axis=0), np.diff(self.b, axis=0)
         return np.copysign(norm(dt), dot(dt, d)) / h, np.copysign(norm(db), dot(db, d)) / h
 

@@ -56,7 +56,11 @@ class Grid:
             self._constant(symbol).value = values
         else:
             _, array, places = self._function(symbol)
-            np.asarray(values).take(places, out=array, mode="clip")
+            values = np.asarray(values)
+            if values.ndim == 2:  # A row for each cell, perhaps shorter than the space's vectors.
+                values, given = np.zeros((self.cells, symbol.ufl_shape[0])), values
+                values[:, : given.shape[1]] = given
+            values.take(places, out=array, mode="clip")
 
     def bind(self, compiled: Compiled) -> list[fem.Form]:
         """The parts of a compiled form, on this mesh."""
@@ -89,15 +93,15 @@ class Vector:
         self._forms = grid.bind(compiled)
         space = compiled[0].ufl_form.arguments()[0].ufl_function_space()
         self._places = grid.space(space)[1]
-        self._size = grid.size if spaces.fields_of(space) else len(self._places)
+        self._shape = (grid.size,) if spaces.fields_of(space) else (grid.cells, space.value_size)
 
     def assemble(self) -> Array:
-        """A new flat array of the values."""
+        """A new array of the values: a flat state, or a row for each cell."""
         values = np.zeros(len(self._places))
         for form in self._forms:
             fem.assemble_vector(values, form)
-        ordered = np.zeros(self._size)
-        ordered[self._places] = values
+        ordered = np.zeros(self._shape)
+        ordered.ravel()[self._places] = values
         return ordered
 
 

@@ -168,10 +168,9 @@ class SaddleSystem:
             source, i, j = source[kept], i[kept], j[kept]
             keys.append(np.concatenate([i * n + j, j * n + i]) if mirror else i * n + j)
             self._sources.append(np.tile(source, 2) if mirror else source)
-        pattern, where = np.unique(
-            np.concatenate([*keys, np.arange(n) * (n + 1)]), return_inverse=True
-        )
-        self._targets = np.split(where, np.cumsum([len(k) for k in keys]))[:-1]
+        pattern = np.sort(np.concatenate([*keys, np.arange(n) * (n + 1)]))
+        pattern = pattern[np.diff(pattern, prepend=-1) > 0]
+        self._targets = [np.searchsorted(pattern, key) for key in keys]
         starts = np.searchsorted(pattern, np.arange(n + 1) * n)
         self.values = np.zeros(len(pattern))
         csr = starts.astype(PETSc.IntType), (pattern % n).astype(PETSc.IntType), self.values
@@ -188,13 +187,17 @@ class SaddleSystem:
         """A block's entries alone, laid out like `values`."""
         return self.add(np.zeros_like(self.values), block, entries)
 
+    def places(self, *blocks: int) -> Indices:
+        """The places in `values` that these blocks add to."""
+        return np.unique(np.concatenate([self._targets[block] for block in blocks]))
+
     def operator(self, values: Array) -> Any:
         """A SciPy matrix with these values that acts on flat states."""
         from scipy.sparse import csr_array
 
         starts, cols, _ = self.A.getValuesCSR()
-        kept = values != 0
-        where = self.unknowns.repeat(np.diff(starts))[kept], self.unknowns[cols[kept]]
+        kept, places = values != 0, self.unknowns.astype(np.int32)
+        where = places.repeat(np.diff(starts))[kept], places[cols[kept]]
         return csr_array((values[kept], where), shape=(self._size, self._size))
 
     def update(self) -> None:

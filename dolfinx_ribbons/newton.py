@@ -12,10 +12,10 @@ from . import checks, feasibility, forms, meshes, spaces
 from .carry import Twists, carry, placed, straightened
 from .checks import Array
 from .crossing import passes_through
-from .descent import LOOSE, TIGHT, Descent
+from .descent import Descent
 from .equations import Equations
 from .errors import Breakdown
-from .frames import Curve, mean, unit
+from .frames import Curve, cross, mean, unit
 from .outcome import Outcome
 from .record import Callback, Record
 from .scaling import Scaled
@@ -23,6 +23,7 @@ from .stability import lowest_modes, settle
 
 _COLUMNS = ("cells", "energy", "step_norm", "constraint_error", "shift")
 _COARSEST = 24
+_TIGHT = 1e-13  # The energy left to gain on the last mesh, relative to ∫ κ² + τ².
 _RATIO = 5  # The most by which one mesh is finer than the last.
 _RESOLVED, _UNRESOLVED = 0.8, 1.6  # Turns of the frame within one cell, in radians.
 
@@ -59,6 +60,15 @@ class _TooCoarse(Breakdown):
     """The shape needs a finer mesh than the present one."""
 
 
+def _enough(cells: int) -> float:
+    """A tolerance well below the error of a mesh that is not the last."""
+    return 1e-3 / cells**2
+
+
+def _energy(descent: Descent) -> float:
+    return descent.energy - descent.equations.work_at_origin
+
+
 class NewtonRun:
     """One solve. `outcome` describes its state at any moment."""
 
@@ -77,22 +87,23 @@ class NewtonRun:
 
     def run(self) -> str:
         """Solve, and return the status."""
-        coarse = self._climb()
+        start, accuracy = None, self.settings.accuracy
         while True:
-            error = self._estimate(coarse)
-            fine = self._current
-            wanted = (self.settings.accuracy or np.inf) * max(
-                self._elastic(fine), 1e-3 * fine.scale()
-            )
-            if not error > max(wanted, fine.noise()):
-                break
+            try:
+                error = self._estimate(self._climb(start))
+            except _TooCoarse:
+                if not accuracy:
+                    raise
+                growth = 2.0
+            else:
+                start = fine = self._current
+                wanted = (accuracy or 0) * max(self._elastic(fine), 1e-3 * fine.scale())
+                if not accuracy or error <= max(wanted, fine.noise()):
+                    break
+                growth = np.clip(1.3 * np.sqrt(error / wanted), 1.5, 16)
             if self._cells == checks.MAX_CELLS:
-                raise Breakdown(
-                    f"the accuracy {self.settings.accuracy:g} needs more than the limit of {self._cells:,} cells"
-                )
-            growth = np.clip(1.3 * np.sqrt(error / wanted), 1.5, 16)
+                raise Breakdown(f"the accuracy needs more than the limit of {self._cells:,} cells")
             self._cells = min(2 * int(growth * self._cells / 2), checks.MAX_CELLS)
-            coarse = self._climb(fine)
         if self.settings.modes:
             fine.equations.linearise(fine.state)
             self.modes = lowest_modes(
@@ -121,13 +132,13 @@ class NewtonRun:
         return [round(cells) for cells in np.geomspace(coarsest, self._cells, rungs + 1)]
 
     def _guess(self, cells: int) -> tuple[Curve, Twists]:
-        problem, grips = self.scaled.problem, self.scaled.grips
+        problem = self.scaled.problem
         shape, twists = (problem.shape, (0.0, 0.0)) if self.taut else problem._last
         curve = self.scaled.curve(shape, meshes.resized(self.scaled.nodes, cells))
         if self.taut:
             # Only the twist is left to find, so keep just that of the first guess.
             curve = straightened(curve)
-        return placed(curve, grips, twists), twists
+        return curve, twists
 
     def _climb(self, start: Descent | None = None) -> Descent | None:
         """Solve on ever finer meshes, and return the solution on the last but one."""
@@ -137,7 +148,11 @@ class NewtonRun:
                 self.scaled.grips[0].twist - twists[0]
             )
             least = (guess.sharpest_turn() * self._cells + turns) / 0.4
-            least = max(least, _COARSEST, self.scaled.problem._last[0].solved_on)
+            least = max(
+                least,
+                min(_COARSEST, max(12, self._cells / 3)),
+                self.scaled.problem._last[0].solved_on,
+            )
         else:
             least = 1.4 * start.equations.cells
         solved = [start]
@@ -145,7 +160,7 @@ class NewtonRun:
             last = cells == self._cells
             crossed = self.record.crossed
             try:
-                self._solve_on(cells, solved[-1], TIGHT if last else LOOSE)
+                self._solve_on(cells, solved[-1], _TIGHT if last else _enough(cells))
             except Breakdown:
                 if last or len(self.record) > self.settings.max_steps:
                     raise
@@ -159,7 +174,7 @@ class NewtonRun:
         self._sharpest = _UNRESOLVED if cells == self._cells else _RESOLVED
         if coarse is None:
             guess, twists = self._guess(cells)
-            descent = Descent(equations, equations.pack(guess), self._report)
+            descent = Descent(equations, equations.pack(placed(guess, grips, twists)), self._report)
             if self.scaled.problem._last[0].solved_on:
                 descent.resume()
         else:
@@ -188,7 +203,7 @@ class NewtonRun:
         if size > 1e-3 and not self.record.crossed:
             self.record.crossed = passes_through(self._centreline, curve.y)
             self._centreline = curve.y
-        energy = (descent.energy - equations.work_at_origin) * self.scaled.energy_unit
+        energy = _energy(descent) * self.scaled.energy_unit
         row = equations.cells, energy, size, descent.error, descent.shift
         self.record.add(row)
         self.record.show(
@@ -211,24 +226,21 @@ class NewtonRun:
             coarse = None
         halved = self._cells >= 2 * _COARSEST and curve.sharpest_turn() < _RESOLVED / 2
         try:
-            other = coarse or self._transferred(
-                fine, self._equations(self._cells // 2 if halved else 2 * self._cells)
-            )
-            other.report = lambda *_: None
             if coarse is None:
-                carry(other, (grips[0].twist, grips[1].twist))
-            other.minimise(min(1e-9, 1e-2 / self._cells**2), most=200)
+                cells = self._cells // 2 if halved else 2 * self._cells
+                coarse = self._transferred(fine, self._equations(cells))
+                coarse.report = lambda *_: None
+                carry(coarse, (grips[0].twist, grips[1].twist))
+                if not coarse.minimise(_enough(cells), most=300):
+                    raise Breakdown(
+                        "a second mesh, for the error estimate, finds no solution nearby"
+                    )
         except Breakdown:
             if self.settings.accuracy:
                 raise
             return 0.0
-        difference = (
-            other.energy
-            - other.equations.work_at_origin
-            - fine.energy
-            + fine.equations.work_at_origin
-        )
-        self.energy_error = abs(difference / ((self._cells / other.equations.cells) ** 2 - 1))
+        difference = _energy(coarse) - _energy(fine)
+        self.energy_error = abs(difference / ((self._cells / coarse.equations.cells) ** 2 - 1))
         return self.energy_error
 
     @staticmethod
@@ -249,7 +261,7 @@ class NewtonRun:
         t, b = unit(mean(curve.t)), unit(mean(curve.b))
         shear = spaces.rows(descent.state)[1:, spaces.NU]
         moment = (
-            values[:, [forms.BY_TAU]] * t - values[:, [forms.BY_KAPPA]] * b - shear * np.cross(t, b)
+            values[:, [forms.BY_TAU]] * t - values[:, [forms.BY_KAPPA]] * b - shear * cross(t, b)
         )
         return Outcome(
             method="newton",

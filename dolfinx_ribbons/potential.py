@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import ufl
 from ufl.core.expr import Expr
 
-from . import checks, energy, spaces
+from . import checks, energy, models, spaces
 from .energy import UNIT
 from .errors import InputError
 from .material import PROPERTIES
@@ -55,9 +55,18 @@ class Potential:
 
 
 def build(
-    model: Callable[..., Any], terms: Callable[..., Any] | None, parameters: Mapping[str, Any]
+    model: Callable[..., Any], terms: Callable[..., Any] | None, parameters: tuple[str, ...]
 ) -> Potential:
     """Call the user's functions with UFL expressions in the user's units."""
+    # A user's function may read variables that change, so only the built-in ones are remembered.
+    fixed = terms is None and model in models.BUILT_IN.values()
+    return (_build if fixed else _build.__wrapped__)(model, terms, parameters)
+
+
+@functools.cache
+def _build(
+    model: Callable[..., Any], terms: Callable[..., Any] | None, parameters: tuple[str, ...]
+) -> Potential:
     if taken := [name for name in parameters if name in (*_FIELDS, *PROPERTIES)]:
         raise InputError(f"the name '{taken[0]}' is taken, so it cannot be one of the parameters")
     known = [*PROPERTIES, *parameters]

@@ -45,7 +45,7 @@ class Scaled:
         if self.model in models.BUILT_IN.values():
             wanted = ("poisson_ratio", "width", "thickness")[: needs.get(self.model, 0)]
             problem.material.require(f"the model {self.model.__name__}", *wanted)
-        self.potential = potential.build(self.model, problem.potential, problem.parameters)
+        self.potential = potential.build(self.model, problem.potential, tuple(problem.parameters))
         self.properties = problem.material.at(mean(problem.nodes), self.length)
         self._data = self.data(self.nodes)
         curled = norm(self.properties["natural_curvature"]) * self.unit
@@ -169,7 +169,7 @@ def measure_stiffness(grid: Grid, cell_values: Vector) -> Array:
     energies = []
     for curvature in (1.0, 2.0, 3.0):
         grid.set(potential.EXTRA_CURVATURE, curvature)
-        energies.append(cell_values.assemble().reshape(grid.cells, -1)[:, forms.DENSITY])
+        energies.append(cell_values.assemble()[:, forms.DENSITY])
     grid.set(potential.EXTRA_CURVATURE, 0.0)
     stiffness = abs(energies[0] - 2 * energies[1] + energies[2])
     if not np.isfinite(stiffness).all() or not stiffness.max() > 0:

@@ -95,8 +95,11 @@ def fields_of(space: ufl.FunctionSpace) -> list[str]:
 
 @functools.cache
 def cellwise(size: int) -> ufl.FunctionSpace:
-    """Vectors that are constant on each cell, on no mesh in particular."""
-    return ufl.FunctionSpace(DOMAIN, element(0, size))
+    """Vectors of at least this size that are constant on each cell, on no mesh in particular.
+
+    Sizes are rounded up so that most coefficients share one space: each takes time to set up.
+    """
+    return ufl.FunctionSpace(DOMAIN, element(0, -(-size // 8) * 8))
 
 
 @functools.cache

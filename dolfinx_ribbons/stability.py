@@ -8,7 +8,7 @@ from . import spaces
 from .checks import Array
 from .descent import Descent, largest_turn
 from .equations import Equations
-from .frames import dot
+from .frames import cross, dot
 
 NEUTRAL = 1e-6  # An eigenvalue this small, beside the bending stiffness, counts as zero.
 _PROBE_SMOOTHING = 1e-8
@@ -91,7 +91,7 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
 def _upright(descent: Descent, mode: Array) -> Array:
     """The mode with a turn of one radian, and the sign that moves the ribbon along its normal."""
     curve = descent.equations.curve(descent.state)
-    lift = dot(spaces.rows(mode)[:, spaces.Y], np.cross(curve.t, curve.b)).sum()
+    lift = dot(spaces.rows(mode)[:, spaces.Y], cross(curve.t, curve.b)).sum()
     return np.copysign(1 / largest_turn(mode), lift) * mode  # type: ignore[no-any-return]
 
 

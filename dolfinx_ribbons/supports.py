@@ -9,7 +9,7 @@ import numpy as np
 from . import checks
 from .checks import Array, Vector
 from .errors import InputError
-from .frames import across, norm, turn, unit
+from .frames import across, cross, norm, turn, unit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +123,7 @@ class Grip:
     def held_directions(self) -> Array:
         """Orthonormal rows that span the directions in which the end cannot move."""
         if self.kind == "sliding":
-            return np.array([self.director, np.cross(self.tangent, self.director)])
+            return np.array([self.director, cross(self.tangent, self.director)])
         return np.eye(3)[: 0 if self.kind == "free" else 3]
 
     @property

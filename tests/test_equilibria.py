@@ -11,11 +11,11 @@ TWISTED = dr.Sliding(twist_degrees=360, force=(2000, 0, 0))
 CASES = {
     "ring": (lambda n: dr.RibbonProblem(dr.shapes.ring(0), n), 2 * np.pi, 200),
     "one half twist": (lambda n: dr.RibbonProblem(dr.shapes.ring(1), n), 18.28675, 140),
-    "three half twists": (lambda n: dr.RibbonProblem(dr.shapes.ring(3), n), 41.5369, 440),
+    "three half twists": (lambda n: dr.RibbonProblem(dr.shapes.ring(3), n), 41.5369, 320),
     "helix": (lambda n: dr.RibbonProblem(dr.shapes.helix(), n), 25.5011, 240),
     "twisted": (lambda n: strip(n, end=TWISTED), 2 * (2 * np.pi) ** 2, 240),
-    "arch": (lambda n: dr.RibbonProblem(dr.shapes.arch(0.7, 1), n), 25.694048, 260),
-    "sheared": (lambda n: dr.RibbonProblem(dr.shapes.arch(0.7, 1), n, end=SHEARED), 26.0787, 260),
+    "arch": (lambda n: dr.RibbonProblem(dr.shapes.arch(0.7, 1), n), 25.694048, 160),
+    "sheared": (lambda n: dr.RibbonProblem(dr.shapes.arch(0.7, 1), n, end=SHEARED), 26.0787, 160),
 }
 
 
@@ -68,7 +68,7 @@ def test_a_slack_strip_sags_the_way_it_is_loaded():
 def test_refinement_meets_the_accuracy():
     result = dr.solve(dr.RibbonProblem(dr.shapes.arch(0.7, 1), 30), dr.Newton(accuracy=1e-5))
     assert result.energy == pytest.approx(25.694048, rel=1e-5)
-    assert 500 < result.cells < 2000
+    assert result.cells < 1000
 
 
 def test_graded_mesh_and_a_line_force_that_varies():

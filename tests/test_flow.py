@@ -1,3 +1,5 @@
+from mpi4py import MPI
+
 import hermite
 import hermite_baseline
 import numpy as np
@@ -5,7 +7,6 @@ import pytest
 import ufl
 from dolfinx import fem, mesh
 from helpers import cantilever, strip
-from mpi4py import MPI
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons import energy

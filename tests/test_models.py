@@ -1,6 +1,8 @@
 from decimal import Decimal, getcontext
 from math import factorial
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 import ufl
@@ -8,7 +10,6 @@ from dolfinx import fem, mesh
 from helpers import cantilever, elastica, strip
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mpi4py import MPI
 from scipy.optimize import minimize_scalar
 
 import dolfinx_ribbons as dr
