@@ -34,26 +34,21 @@ def tip_error(position):
 
 
 def flow_step(cells, steps):
-    """The time of one step, with its callback and without the set-up."""
-    clock, h = [], 2 * np.pi / cells
-    problem = dr.RibbonProblem(dr.shapes.ring(3), cells)
-    dr.solve(
-        problem,
-        dr.Flow(final_time=steps * h / 10),
-        callback=lambda _: clock.append(time.perf_counter()),
-    )
-    return (clock[-1] - clock[0]) / (len(clock) - 1)
+    """The time of one step without the set-up, measured as the baseline's is."""
+    problem, tau = dr.RibbonProblem(dr.shapes.ring(3), cells), 2 * np.pi / cells / 10
+    long, short = (dr.solve(problem, dr.Flow(final_time=n * tau)).seconds for n in (steps + 2, 2))
+    return (long - short) / steps
 
 
 def flow():
     report(
         "flow: baseline step / our step, 320 cells",
-        ratio(baseline_step, lambda: flow_step(320, 300)),
+        ratio(baseline_step, lambda: flow_step(320, 600)),
         least=5,
     )
     report(
         "flow: step on 3,200 cells / on 320",
-        ratio(lambda: flow_step(3200, 60), lambda: flow_step(320, 600)),
+        ratio(lambda: flow_step(3200, 120), lambda: flow_step(320, 600)),
         most=13,
     )
     run = "print(dr.solve(dr.RibbonProblem(dr.shapes.ring(3), 80), dr.Flow(final_time={})).steps)"
@@ -166,12 +161,14 @@ def peer():
         begun = time.perf_counter()
         error = tip_error(tip(*settings))
         print(
-            f"  PyElastica      {settings[0]:4} elements {error:9.1e} {time.perf_counter() - begun:8.3f} s"
+            f"  PyElastica      {settings[0]:4} elements {error:9.1e} "
+            f"{time.perf_counter() - begun:8.3f} s"
         )
     for cells in (12, CANTILEVER_CELLS, 125, 400):
         result = min((solved("cantilever", cells) for _ in range(3)), key=lambda r: r.seconds)
         print(
-            f"  dolfinx_ribbons {cells:4} cells    {tip_error(result.end_position):9.1e} {result.seconds:8.3f} s"
+            f"  dolfinx_ribbons {cells:4} cells    {tip_error(result.end_position):9.1e} "
+            f"{result.seconds:8.3f} s"
         )
 
     def theirs():

@@ -38,7 +38,8 @@ print(
 rod = dr.follow(lambda weight: cantilever(weight, "kirchhoff"), {"weight": [0, 20]})
 published = 18.178 / np.sqrt(1 + NU) * (1 - NU**2)  # Y I = B (1 − ν²)
 print(
-    f"Kirchhoff: {rod.events[0].kind} at q L³/B = {rod.events[0].value:.3f} (published: {published:.3f})"
+    f"Kirchhoff: {rod.events[0].kind} at q L³/B = {rod.events[0].value:.3f} "
+    f"(published: {published:.3f})"
 )
 
 # %%

@@ -20,7 +20,8 @@ for name, column in PRINTED.items():
         result = results[name, cells] = dr.solve(*dr.read_case(name, {"ribbon.cells": cells}))
         first, last = result.history["energy"][[0, -1]]
         print(
-            f"{cells:5} {result.steps:7} {first:14.7f} {last:11.7f} {printed:9.4f} {last / printed - 1:12.1e}"
+            f"{cells:5} {result.steps:7} {first:14.7f} {last:11.7f} "
+            f"{printed:9.4f} {last / printed - 1:12.1e}"
         )
 
 # %% [markdown]
@@ -30,5 +31,6 @@ for name, column in PRINTED.items():
 # %%
 start = results["paper-helix", 80].history["energy"][0]
 print(
-    f"\nOn 80 cells the helix starts at {start:.4f}, below the printed final {PRINTED['paper-helix'][0]}."
+    f"\nOn 80 cells the helix starts at {start:.4f}, below the "
+    f"printed final {PRINTED['paper-helix'][0]}."
 )

@@ -49,12 +49,12 @@ class Boundary:
         self._targets = targets.repeat(3, axis=1).reshape(-1, 3)[self._used]
 
     def entries(self) -> tuple[Indices, Indices]:
-        """Rows and columns of the matrix entries: the constraints, then half the diagonal."""
-        return np.r_[self.slots.repeat(3), self.slots], np.r_[self._places.ravel(), self.slots]
+        """Rows and columns of the matrix entries."""
+        return self.slots.repeat(3), self._places.ravel()
 
-    def values(self, compliance: float = 0.0) -> Array:
-        """The matrix entries. A little `compliance` lets constraints be redundant."""
-        return np.concatenate([self._directions.ravel(), np.full(len(self.slots), -compliance / 2)])
+    def values(self) -> Array:
+        """The matrix entries."""
+        return self._directions.ravel()
 
     def gaps(self, state: Array) -> Array:
         """By how much each row is violated."""

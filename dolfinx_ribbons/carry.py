@@ -12,7 +12,7 @@ from . import spaces
 from .boundary import Grips
 from .checks import Array
 from .descent import MAX_TURN, Descent, largest_turn
-from .errors import Breakdown
+from .errors import Stalled
 from .frames import Curve, angle_about, cross, dot, mean, norm, turn, unit
 from .scaling import LENGTH
 from .supports import Grip
@@ -82,9 +82,27 @@ def straightened(curve: Curve) -> Curve:
     return Curve(curve.s, curve.y[0] + np.outer(curve.s, t), tangents, turn(b, tangents, angle))
 
 
-def _route(source: Grip, target: Grip) -> tuple[Callable[[float], Grip], float]:
+def pretwisted(curve: Curve, grips: Grips) -> tuple[Curve, Twists]:
+    """A straight first guess that lacks only its ends' turns gets them at once, evenly spread.
+
+    Returns:
+        The curve, and the turns that its ends have been given.
+    """
+    untwisted = replace(grips[0], twist=0.0), replace(grips[1], twist=0.0)
+    straight = abs(curve.t - curve.t[0]).max() < 1e-12
+    if not straight or needs_moving(placed(curve, grips, (0.0, 0.0)), untwisted):
+        return curve, (0.0, 0.0)
+    # An end that can turn follows the other one.
+    held = [grip.twist for grip in grips if grip.holds_frame] or [0.0]
+    b = turn(curve.b, curve.t, held[0] + (held[-1] - held[0]) * curve.s / LENGTH)
+    return replace(curve, b=b), (grips[0].twist, grips[1].twist)
+
+
+def _route(source: Grip, target: Grip, other: Grip) -> tuple[Callable[[float], Grip], float]:
     """An end's poses from 0 to 1, and the angle through which it turns on the way."""
     rotation, arrival = _rotation(source, target), _nearest(source, target)
+    if len(other.held_directions) and norm(arrival - other.position) > 0.9 * LENGTH:
+        arrival = _nearest(other, target)  # On a rail, keep within the other end's reach.
     twist = (target.twist - source.twist) * target.holds_frame
 
     def at(z: float) -> Grip:
@@ -121,7 +139,7 @@ def carry(descent: Descent, twists: Twists) -> None:
         if arrived:
             return
         _shake(descent, attempt)
-    raise Breakdown(
+    raise Stalled(
         "the ends could not be carried to their supports. Try more cells, or a closer first guess"
     )
 
@@ -130,7 +148,7 @@ def _travel(descent: Descent, twists: Twists) -> tuple[bool, Twists]:
     equations = descent.equations
     targets = equations.scaled.grips
     sources = _present(equations.curve(descent.state), targets, twists)
-    (start, start_angle), (end, end_angle) = map(_route, sources, targets)
+    (start, start_angle), (end, end_angle) = map(_route, sources, targets, sources[::-1])
     equations.offset[:] = 0
     violation = equations.violation(descent.state)[0]
 
@@ -149,7 +167,9 @@ def _travel(descent: Descent, twists: Twists) -> tuple[bool, Twists]:
         while True:
             ahead = 1.0 if z + 1.05 * stride >= 1 else z + stride
             aim(ahead)
-            if restored := descent.restore(descent.state, 1e-6 * min(1, _slack(targets))):
+            # Even a tiny stride must really be followed, not just fit within the tolerance.
+            tolerance = min(1e-6 * _slack(targets), 1e-3 * equations.violation(descent.state)[1])
+            if restored := descent.restore(descent.state, tolerance):
                 break
             stride /= 2
             if stride < 1e-4 * longest:
@@ -158,7 +178,10 @@ def _travel(descent: Descent, twists: Twists) -> tuple[bool, Twists]:
         z, stride = ahead, min(longest, stride * np.clip(0.7 * MAX_TURN / (moved + 1e-9), 1, 2))
         descent.accept(restored)
         if z < 1:
-            descent.minimise(1e-3, most=3)
+            try:
+                descent.minimise(1e-3, most=3)
+            except Stalled:
+                return False, (start(z).twist, end(z).twist)
     return True, twists
 
 

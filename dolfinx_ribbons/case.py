@@ -20,7 +20,7 @@ import numpy as np
 
 from . import checks, examples, schema, shapes, storage
 from .environment import require_dolfinx
-from .errors import InputError
+from .errors import FolderError, InputError
 from .files import PathLike
 from .loads import Loads
 from .material import PROPERTIES, Material
@@ -62,6 +62,8 @@ def naming(prefix: str, keys: Mapping[str, Any] | None = None) -> Iterator[None]
     """Put a file's or a table's name before any message of bad input."""
     try:
         yield
+    except FolderError:
+        raise
     except InputError as error:
         message = str(error)
         if keys is not None and message.partition(" ")[0] not in keys:
@@ -82,7 +84,8 @@ class Case:
             text, self._folder = examples.text(self.name), Path()
         elif not path.suffix and path.name == self.name[:255] and not path.is_file():
             raise InputError(
-                f"'{case}' is neither a file nor a built-in case. {checks.suggestion(case, examples.names())}"
+                f"'{case}' is neither a file nor a built-in case. "
+                f"{checks.suggestion(case, examples.names())}"
             )
         else:
             text, self._folder = read_text(path, checks.MAX_CASE_BYTES), path.parent
@@ -100,7 +103,7 @@ class Case:
             return self._build(self._tables(settings))
 
     def check_some(self, fixed: Mapping[str, Any], lists: Mapping[str, Sequence[Any]]) -> None:
-        """Refuse a study in which no combination of values makes a case: the fault is the file's."""
+        """Refuse a study in which no combination of values makes a case."""
         checks.count(
             "the number of cases", math.prod(map(len, lists.values())), 1, checks.MAX_CASES
         )
@@ -189,7 +192,7 @@ class Case:
         make = {"points": points, "result": result}.get(kind) or getattr(shapes, kind)
         if tables.ribbon.length is not None:
             given["length"] = checks.positive("ribbon.length", tables.ribbon.length)
-        return _call(make, "shape", f"kind = '{kind}'", given)  # type: ignore[no-any-return]
+        return _call(make, "shape", f"kind = '{kind}'", given)
 
     def _build(self, tables: schema.Tables) -> tuple[RibbonProblem, Newton | Flow]:
         ribbon = tables.ribbon.given("length")
@@ -223,7 +226,7 @@ def _support(name: str, table: schema.End) -> Support:
     given = table.given("support")
     if not table.twist_degrees:
         given.pop("twist_degrees", None)
-    return _call(SUPPORTS[table.support], name, f"support = '{table.support}'", given)  # type: ignore[no-any-return]
+    return _call(SUPPORTS[table.support], name, f"support = '{table.support}'", given)
 
 
 def _call(function: Any, section: str, choice: str, given: dict[str, Any]) -> Any:
@@ -258,7 +261,7 @@ def _parse(text: str) -> dict[str, Any]:
         at = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(at[1]) - 1 if at else -1].strip()[:80]
         hints = {
-            r"=\s*[+-]?\d+,\d|=\s*\[.*;": "Write numbers with a decimal point, and lists with commas.",
+            r"=\s*[+-]?\d+,\d|=\s*\[.*;": "Use a decimal point, and commas in lists.",
             r'=\s*".*\\': "Write paths with / or in single quotes.",
             r"[“”‘’]": "Use straight quotes.",
             r"=\s*(?!true|false)[A-Za-z]": "Put text in quotes; true and false are in lower case.",

@@ -54,7 +54,7 @@ def history(result: Result) -> Figure:
         )
         axes.legend(frameon=False)
     elif "cells" in rows:
-        for k in np.flatnonzero(np.diff(rows["cells"], prepend=0)):
+        for k in np.flatnonzero(np.diff(rows["cells"], prepend=0)).tolist():
             axes.axvline(k, color="0.6", linestyle=":")
             label = f" {rows['cells'][k]:.0f} cells"
             axes.text(
@@ -77,11 +77,15 @@ def strains(result: Result) -> Figure:
     axes.plot(s, kappa, label="curvature κ")
     axes.plot(s, tau, label="twist τ")
     if (dominates := abs(tau) > abs(kappa) + 1e-8 / s[-1]).any():
-        band = {"transform": axes.get_xaxis_transform(), "color": "0.9", "linewidth": 0}
+        band: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "color": "0.9",
+            "linewidth": 0,
+        }
         edges = result.arclength.repeat(2)[1:-1]
         axes.fill_between(
             edges, 0, 1, where=dominates.repeat(2).tolist(), label="twist dominates", **band
-        )  # type: ignore[arg-type]
+        )
     axes.legend(frameon=False)
     return figure
 

@@ -18,6 +18,7 @@ from .errors import InputError, SetupError
 
 if TYPE_CHECKING:
     from .case import Case
+    from .record import Step
 
 BROKEN, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
@@ -136,10 +137,12 @@ def run(
         raise InputError("--resume needs --out, the folder of the flow to go on with")
     folder = out or world.bcast(files.unused(Path("results", Path(case).stem)))
     with terminal.progress("solving") as update, naming(f"{case}: "):
-        result = solve(
-            problem, solver, out=folder, overwrite=overwrite, resume=resume, check=False,
-            callback=lambda step: update(step.progress, f"step {step.number}, energy {step.values['energy']:.7g}"),
-        )  # fmt: skip
+
+        def show(step: Step) -> None:
+            update(step.progress, f"step {step.number}, energy {step.values['energy']:.7g}")
+
+        options = {"overwrite": overwrite, "resume": resume, "check": False}
+        result = solve(problem, solver, callback=show, out=folder, **options)
     for warning in result.warnings:
         terminal.say(f"Warning: {warning}", error=True)
     terminal.say(storage.to_json(result.summary).strip() if as_json else terminal.report(result))
@@ -182,9 +185,13 @@ def sweep(
     ) or source.digest(fixed)
     with terminal.progress("sweeping") as update:
         rows = sweeping.sweep(
-            lambda **values: source.build(fixed | values), lists, out, overwrite=overwrite, version=version,
+            lambda **values: source.build(fixed | values),
+            lists,
+            out,
+            overwrite=overwrite,
+            version=version,
             callback=lambda begun, total: update(begun / total, f"{total} cases"),
-        )  # fmt: skip
+        )
     failed = [row for row in rows if row["status"] == "failed"]
     for row in failed[:10]:
         terminal.say(f"Failed: {row['folder']}: {row['reason']}", error=True)
@@ -207,7 +214,7 @@ def follow(
         bool, typer.Option(help="Draw the force-displacement curve and a film.")
     ] = True,
 ) -> None:
-    """Follow a load path, each step starting from the last, and locate buckling and snap-through."""
+    """Follow a load path from step to step, and locate buckling and snap-through."""
     from . import terminal
 
     source, fixed, lists = _study(case, vary, settings)
@@ -221,9 +228,12 @@ def follow(
 
     with terminal.progress("following") as update:
         path = following.follow(
-            lambda **value: source.build(fixed | value), lists, out, overwrite=overwrite,
+            lambda **value: source.build(fixed | value),
+            lists,
+            out,
+            overwrite=overwrite,
             callback=lambda done, total: update(done / total, f"{done} of {total}"),
-        )  # fmt: skip
+        )
     if warned := [
         (value, result)
         for value, result in zip(path.values, path.results, strict=True)
@@ -231,7 +241,8 @@ def follow(
     ]:
         value, result = warned[-1]
         terminal.say(
-            f"Warning: {len(warned)} steps have warnings. At {value:g}: {' '.join(result.warnings)}",
+            f"Warning: {len(warned)} steps have warnings. At "
+            f"{value:g}: {' '.join(result.warnings)}",
             error=True,
         )
     for event in path.events:

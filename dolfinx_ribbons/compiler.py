@@ -16,10 +16,12 @@ from typing import Any
 
 from mpi4py import MPI
 
+import cffi
 import ufl
 from dolfinx import fem, jit
 
 from .environment import require_compiler
+from .errors import SetupError
 from .spaces import DOMAIN
 
 logger = logging.getLogger(__name__)
@@ -55,7 +57,13 @@ def compile_form(form: ufl.Form, jit_options: Mapping[str, Any]) -> Compiled:
                 require_compiler()
                 logger.info("Compiling a form. It is kept for later runs.")
             here = options | {"cache_dir": folder, "timeout": max(options["timeout"], 120)}
-            compiled = fem.compile_form(MPI.COMM_SELF, part, jit_options=here)
+            try:
+                compiled = fem.compile_form(MPI.COMM_SELF, part, jit_options=here)
+            except cffi.VerificationError as error:
+                raise SetupError(
+                    f"The C compiler failed on a form ({error}). Is the disk that holds {folder} "
+                    "full, or are the C headers missing (Debian: `apt-get install libc6-dev`)?"
+                ) from None
         compiled.ufl_form = outline([*part.arguments(), *part.coefficients(), *part.constants()])
         parts.append(compiled)
     return parts

@@ -10,7 +10,7 @@ import numpy as np
 from . import spaces
 from .checks import Array
 from .equations import Equations
-from .errors import Breakdown
+from .errors import Breakdown, Stalled
 from .frames import dot
 from .scaling import LENGTH
 
@@ -83,7 +83,7 @@ class Descent:
     def _raise_shift(self, factor: float) -> None:
         self.shift = self.shift * (max(factor, 30) if self.shift < 1e-5 else factor)
         if self.shift > 1e14:
-            raise Breakdown("no step lowers the energy while it keeps the constraints")
+            raise Stalled("no step lowers the energy while it keeps the constraints")
 
     def restore(self, state: Array, tolerance: float) -> tuple[Array, float, float] | None:
         """Bring a state back to the constraints with the present factors.
@@ -161,7 +161,13 @@ class Descent:
         potential = equations.energy(self.state)
         while True:
             indefinite = self.factor()
-            step = -system.solve(gradient + residual)
+            try:
+                step = -system.solve(gradient + residual)
+            except Breakdown:
+                if self.shift > 1e4:
+                    raise
+                self._raise_shift(100)  # The matrix is nearly singular.
+                continue
             gain = abs(float(dot(gradient - residual, step)))
             # Energies are compared through the Lagrangian, at the new multipliers.
             base = self.state.copy()

@@ -28,7 +28,10 @@ def warnings(scaled: Scaled, outcome: Outcome, curve: Curve, converged: bool) ->
             "unknotted. The model has no self-contact."
         )
     if intersects(curve, section["width"] if real else None):
-        yield "The ribbon intersects itself: this shape goes through itself. The model has no self-contact."
+        yield (
+            "The ribbon intersects itself: this shape goes through "
+            "itself. The model has no self-contact."
+        )
 
     kappa, tau = curve.strains()
     h = np.diff(curve.s)
@@ -38,16 +41,28 @@ def warnings(scaled: Scaled, outcome: Outcome, curve: Curve, converged: bool) ->
         1e-12,
     )
     if (turn := curve.sharpest_turn()) > _SHARP_TURN:
-        yield f"The mesh is too coarse for the shape: it turns by {np.degrees(turn):.0f}° within one of its {cells} cells."
+        yield (
+            f"The mesh is too coarse for the shape: it turns by {np.degrees(turn):.0f}° "
+            f"within one of its {cells} cells."
+        )
     elif (outcome.energy_error or 0) > _LARGE_ERROR * size:
-        yield f"The mesh is too coarse for the shape: with {cells} cells the energy's error is about {(outcome.energy_error or 0) / size:.0%}."
+        yield (
+            f"The mesh is too coarse for the shape: with {cells} cells the energy's error "
+            f"is about {(outcome.energy_error or 0) / size:.0%}."
+        )
     if outcome.method == "newton" and converged:
         if outcome.energy_error is None:
-            yield "The mesh error could not be estimated, because a second mesh found no solution nearby."
+            yield (
+                "The mesh error could not be estimated, because a "
+                "second mesh found no solution nearby."
+            )
         if outcome.stability != "stable":
             yield f"The equilibrium's stability is '{outcome.stability}': a small push may move it."
         if outcome.taut:
-            yield "The ribbon is taut, so its tension is not determined; the one reported is arbitrary."
+            yield (
+                "The ribbon is taut, so its tension is not determined; "
+                "the one reported is arbitrary."
+            )
 
     twisted = h * tau**2
     if (
@@ -60,9 +75,16 @@ def warnings(scaled: Scaled, outcome: Outcome, curve: Curve, converged: bool) ->
         )
         if (ratio := twisted @ (np.hypot(kappa, tau) / star) / twisted.sum()) < _WELL_ABOVE:
             yield (
-                f"Sadowsky's model is out of its range: where the ribbon twists its strains are {ratio:.2g} κ*, "
-                f"and should be above {_WELL_ABOVE} κ*. It is too stiff here; use the model 'audoly-neukirch'."
+                "Sadowsky's model is out of its range: where the ribbon twists its strains are "
+                f"{ratio:.2g} κ*, and should be above {_WELL_ABOVE} κ*. It is too stiff "
+                "here; use the model 'audoly-neukirch'."
             )
+    if real and (section["thickness"] > section["width"] / 3).any():
+        yield "The thickness is not small beside the width, so this is no ribbon. Are they swapped?"
+    if real and section["width"].max() > scaled.length / 2:
+        yield "The width is not small beside the length, so this is a plate rather than a ribbon."
     if material.poisson_ratio is None and section["natural_curvature"].any():
-        yield "Natural curvature depends on the Poisson ratio, which was not given and is taken as 0."
+        yield (
+            "Natural curvature depends on the Poisson ratio, which was not given and is taken as 0."
+        )
     yield from outcome.notes

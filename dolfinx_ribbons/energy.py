@@ -32,7 +32,7 @@ def integral(integrand: Expr, degree: int = 1) -> ufl.Form:
 
 
 def D(u: Expr) -> Expr:
-    """The derivative along the scaled ribbon. At the midpoint, D(t) is the paper's A_h y''."""
+    """The derivative along the scaled ribbon. At the midpoint, that of t is the paper's A_h y''."""
     return UNIT * u.dx(0)
 
 

@@ -35,7 +35,7 @@ def require_dolfinx() -> None:
         raise SetupError(
             f"DOLFINx {dolfinx.__version__} is too old: 0.11 is needed. {_GET_DOLFINX}"
         )
-    scalar = PETSc.ScalarType.__name__  # type: ignore[attr-defined]
+    scalar = PETSc.ScalarType.__name__
     if scalar != "float64":
         raise SetupError(
             f"This DOLFINx computes with {scalar}, but ribbons need the real-valued float64 build. "

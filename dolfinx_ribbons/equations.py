@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -77,6 +76,11 @@ class Equations:
         ]
         self._pointwise = np.zeros(grid.size)
         self._pointwise[self.system.dual] = 1 / weight[self.system.dual]
+        # A straight ribbon that is held at both ends has redundant constraints. A trace of
+        # compliance, in the matrix alone, shares out their forces as in a uniform strip.
+        self._compliance = np.zeros(grid.size)
+        spaces.rows(self._compliance)[1:, np.r_[LAMBDA_MID, NU]] = self.h[:, None]
+        self._compliance[self.boundary.slots] = 1e-4
 
     def pack(self, curve: Curve) -> Array:
         """The state of a curve on this mesh."""
@@ -105,7 +109,7 @@ class Equations:
         self._grid.set(potential.SMOOTHING, smoothing)
 
     def cell_values(self, state: Array) -> Array:
-        """A row for each cell, as in `forms.cell_values`, with the stabilisation added to the density."""
+        """A row for each cell, as in `forms.cell_values`, with the density stabilised."""
         self._grid.set(STATE, state)
         values = self._cell_values.assemble()
         values[:, forms.DENSITY] += self._weight * values[:, forms.STABILISATION]
@@ -146,7 +150,8 @@ class Equations:
         if not np.isfinite(gradient.sum() + self._linearised.sum()):
             raise Breakdown(
                 "the energy or its derivatives are not finite at this shape. A density that "
-                "divides by a strain must guard against zero, as the built-in ones do with smoothing"
+                "divides by a strain must guard against zero, as "
+                "the built-in ones do with smoothing"
             )
         return gradient
 
@@ -154,19 +159,15 @@ class Equations:
         """Factorise Hessian + shift × metric. Say if it is positive where the constraints hold."""
         np.multiply(self.metric if metric is None else metric, shift, out=self.system.values)
         self.system.values += self._linearised
-        compliance = 1e-10 / max(1, self.scaled.load, shift)
-        self.system.add(self.system.values, _SUPPORTS, self.boundary.values(compliance))
+        self.system.add(self.system.values, _SUPPORTS, self.boundary.values())
+        load = max(1, self.scaled.load)
+        diagonal = -1e-10 / max(load, shift) * self._compliance
         if self.taut:
             # To first order a taut ribbon could still bend, but not to second.
-            self.system.values += self._straightness
+            spaces.rows(diagonal)[:, spaces.columns("t")] = 1e6 * load / self.h.min()
+        self.system.add_diagonal(diagonal)
         self.system.update()
         return self.system.is_minimum()
-
-    @functools.cached_property
-    def _straightness(self) -> Array:
-        rows, columns = self._hessian.entries()
-        held = (rows == columns) & np.isin(rows % spaces.WIDTH, spaces.columns("t"))
-        return self.system.spread(_HESSIAN, held * 1e6 * max(1, self.scaled.load) / self.h.min())
 
     def mass(self) -> Array:
         """The values of the mass matrix for modes."""

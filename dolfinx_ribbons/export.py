@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,6 +47,7 @@ def surfaces(
 def export(result: Result, path: Path, width: float | None = None) -> None:
     """Write one file, whose suffix gives the format."""
     suffix = path.suffix.lower()
+    writers: dict[str, Callable[[Surface], str | bytes]]
     writers = {".stl": _stl, ".obj": _obj, ".vtp": _vtp}
     if suffix == ".csv":
         _centreline(result, path)
@@ -77,16 +78,16 @@ def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
 
 
 def _vtk_file(kind: str, body: str) -> str:
-    head = f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
-    return f"{head}\n<{kind}>\n{body}</{kind}>\n</VTKFile>\n"
+    head = f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
+    return f"<?xml version='1.0'?>\n{head}\n<{kind}>\n{body}</{kind}>\n</VTKFile>\n"
 
 
 def _vtk_array(name: str, values: Any) -> str:
     kind, dtype = ("Int64", "<i8") if values.dtype.kind == "i" else ("Float64", "<f8")
     data = values.astype(dtype).tobytes()
     text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
-    components = values.size // len(values)
-    return f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}" format="binary">{text}</DataArray>\n'
+    attributes = f'type="{kind}" Name="{name}" NumberOfComponents="{values.size // len(values)}"'
+    return f'<DataArray {attributes} format="binary">{text}</DataArray>\n'
 
 
 def _vtp(strip: Surface) -> str:
@@ -99,7 +100,8 @@ def _vtp(strip: Surface) -> str:
         ("Polys", "", polys),
     ]
     for tag, attributes, arrays in sections:
-        body += f"<{tag}{attributes}>\n{''.join(_vtk_array(*item) for item in arrays.items())}</{tag}>\n"
+        content = "".join(_vtk_array(*item) for item in arrays.items())
+        body += f"<{tag}{attributes}>\n{content}</{tag}>\n"
     return _vtk_file("PolyData", body + "</Piece>\n")
 
 
@@ -145,4 +147,4 @@ def _extended(result: Result, values: Array) -> Array:
     """Cell values at the nodes, extrapolated linearly to the two ends."""
     s, m = result.arclength, result.midpoints
     cell = np.clip(np.arange(len(s)) - 1, 0, len(m) - 2)
-    return values[cell] + (s - m[cell]) * (np.diff(values) / np.diff(m))[cell]  # type: ignore[no-any-return]
+    return values[cell] + (s - m[cell]) * (np.diff(values) / np.diff(m))[cell]

@@ -72,6 +72,7 @@ def _check_taut_loads(scaled: Scaled, axis: np.ndarray) -> None:
             sideways = across(sideways, held[0].twisted_director)
     if norm(sideways).sum() > 1e-9 * scaled.load:
         raise InputError(
-            "the ribbon is taut, since its ends are a whole length apart, and would need an infinite "
-            "tension to carry a load across it. Bring the ends closer, or make one sliding or free"
+            "the ribbon is taut, since its ends are a whole length apart, and would need an "
+            "infinite tension to carry a load across it. Bring the "
+            "ends closer, or make one sliding or free"
         )

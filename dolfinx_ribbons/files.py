@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .errors import InputError
+from .errors import FolderError
 
 type PathLike = str | os.PathLike[str]
 _PARTIAL = ".partial-"
@@ -74,7 +74,7 @@ def claim(folder: PathLike, overwrite: bool) -> Path:
     folder = Path(folder)
     try:
         if not overwrite and contents(folder):
-            raise InputError(
+            raise FolderError(
                 f"{folder} is not empty, and what it holds would be lost. Name a new folder, or "
                 "pass --overwrite (in Python, overwrite=True)"
             )
@@ -84,7 +84,7 @@ def claim(folder: PathLike, overwrite: bool) -> Path:
             if os.path.lexists(path)
         )
         if not existing.is_dir():
-            raise InputError(f"cannot write to {folder}: {existing} is not a folder")
+            raise FolderError(f"cannot write to {folder}: {existing} is not a folder")
         with tempfile.TemporaryDirectory(prefix=_PARTIAL, dir=existing) as probe:
             trial = Path(
                 probe,
@@ -93,7 +93,7 @@ def claim(folder: PathLike, overwrite: bool) -> Path:
             trial.mkdir(parents=True, exist_ok=True)
             (trial / "probe").write_bytes(b"0")
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+        raise FolderError(f"cannot write to {folder}: {error.strerror}") from None
     return folder
 
 

@@ -99,7 +99,8 @@ class FlowRun:
         steps = np.floor(settings.final_time / self._tau * (1 + 1e-12))
         if steps > checks.MAX_STEPS:
             raise InputError(
-                f"final_time / time_step makes {steps:,.0f} steps, beyond the limit of {checks.MAX_STEPS:,}"
+                f"final_time / time_step makes {steps:,.0f} steps, beyond "
+                f"the limit of {checks.MAX_STEPS:,}"
             )
         self._total = int(steps)
         self._identity = scaled.fingerprint(
@@ -107,7 +108,8 @@ class FlowRun:
         )
         if earlier is not None and earlier._checkpoint.get("identity") != self._identity:
             raise InputError(
-                "the saved result is not a flow of this case, so it cannot be resumed; only final_time and tolerance may differ"
+                "the saved result is not a flow of this case, so it cannot be resumed; "
+                "only final_time and tolerance may differ"
             )
         self.record = Record(_COLUMNS, callback)
         self._halves: list[HalfStep] = []
@@ -167,12 +169,17 @@ class FlowRun:
             self._now = _Position(
                 state, self._measure(state)[0], earlier.steps, saved["elapsed"], saved["halvings"]
             )
+            if earlier.steps and earlier.history["step_norm"][-1] <= (
+                self.settings.tolerance or -1
+            ):
+                return "converged"
         assert self._now is not None
         watched = self._curve(state).y
         while (now := self._now).elapsed < self._total:
             if now.steps >= checks.MAX_STEPS:
                 raise Breakdown(
-                    f"the adaptive time step needs more than the limit of {checks.MAX_STEPS:,} steps"
+                    "the adaptive time step needs more than the limit "
+                    f"of {checks.MAX_STEPS:,} steps"
                 )
             size = self._step(now)
             done = size <= (self.settings.tolerance or -1)
@@ -283,26 +290,29 @@ class FlowRun:
         energy = history["energy"] / self.scaled.energy_unit + self._work_at_origin
         if len(rises := np.flatnonzero(_rises(energy[:-1], energy[1:]))):
             notes.append(
-                f"The energy rose in {len(rises)} steps, first in step {rises[0] + 1}: the time step is "
-                "too large. Use a smaller time_step, or set adaptive."
+                f"The energy rose in {len(rises)} steps, first in step {rises[0] + 1}: the time "
+                "step is too large. Use a smaller time_step, or set adaptive."
             )
         if (violation := self._violation(now.state)) > 0.25:
             notes.append(
-                f"The unit-length constraints are violated by {violation:.2g}. Use a smaller time_step."
+                "The unit-length constraints are violated by "
+                f"{violation:.2g}. Use a smaller time_step."
             )
         tolerance, last = self.settings.tolerance, history["step_norm"][-1]
         if tolerance and now.elapsed >= self._total and last > tolerance:
             notes.append(
-                f"The flow reached final_time before the tolerance: its last step's norm is {last:.2g}."
+                "The flow reached final_time before the tolerance: "
+                f"its last step's norm is {last:.2g}."
             )
         if 1e-20 < np.mean(np.square(curve.strains()).sum(axis=0)) < 2 * self._parameters["delta"]:
             notes.append(
-                "The squared strains are not well above delta, which makes the ribbon up to twice too "
-                "soft. Use a smaller delta, or Newton's method."
+                "The squared strains are not well above delta, which makes the ribbon up to twice "
+                "too soft. Use a smaller delta, or Newton's method."
             )
         if (shear := abs(dot(curve.t, curve.b)).max()) > 0.3:
             notes.append(
-                f"The penalties let the director lean towards the tangent (t·b = {shear:.2g}). Use more cells."
+                "The penalties let the director lean towards the tangent "
+                f"(t·b = {shear:.2g}). Use more cells."
             )
         return notes
 
@@ -330,6 +340,6 @@ def _require_sadowsky(scaled: Scaled) -> None:
     ):
         if found:
             raise InputError(
-                f"the flow is for Sadowsky's energy of a uniform, naturally flat ribbon alone, but this "
-                f"problem has {what}. Use Newton's method"
+                "the flow is for Sadowsky's energy of a uniform, naturally flat ribbon alone, but "
+                f"this problem has {what}. Use Newton's method"
             )

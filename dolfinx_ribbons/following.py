@@ -89,25 +89,31 @@ def _axes(
     name: str, first: Result, last: Result
 ) -> tuple[list[str], Callable[[float, Result], list[float]]]:
     """What counts as displacement and as force, judging by what the path changes."""
-    for end, node in (("end", -1), ("start", 0)):
-        before, after = first.case[end], last.case[end]
-        if before.get("position") != after.get("position"):
-            way = unit(np.subtract(after["position"], before["position"]))
-            return [f"displacement of the {end}", "reaction force along it"], lambda _, r: [
-                float((r.position[node] - first.position[node]) @ way),
-                float(getattr(r, f"{end}_force") @ way),
-            ]
-        if before.get("twist_degrees") != after.get("twist_degrees"):
-            return [f"twist of the {end} in degrees", "reaction torque"], lambda _, r: [
-                r.case[end]["twist_degrees"],
-                float(getattr(r, f"{end}_moment") @ r.tangent[node]),
-            ]
-    s = np.linspace(0, 1, 101)
-    start = first._curve.cubic(s * first.arclength[-1])[0]
-    return ["largest displacement", name], lambda value, r: [
-        float(norm(r._curve.cubic(s * r.arclength[-1])[0] - start).max()),
-        value,
+    changed = [
+        (end, node, key)
+        for end, node in (("end", -1), ("start", 0))
+        for key in ("position", "twist_degrees")
+        if not np.allclose(first.case[end].get(key, 0), last.case[end].get(key, 0), 1e-12, 0)
     ]
+    end, node, key = changed[0] if changed else ("", 0, "")
+
+    def pushed(_: float, r: Result) -> list[float]:
+        way = unit(np.subtract(last.case[end][key], first.case[end][key]))
+        return [(r.position[node] - first.position[node]) @ way, getattr(r, f"{end}_force") @ way]
+
+    def twisted(_: float, r: Result) -> list[float]:
+        return [r.case[end][key], getattr(r, f"{end}_moment") @ r.tangent[node]]
+
+    def loaded(value: float, r: Result) -> list[float]:
+        s = np.linspace(0, 1, 101)
+        before, after = (each._curve.cubic(s * each.arclength[-1])[0] for each in (first, r))
+        return [norm(after - before).max(), value]
+
+    return {
+        "position": ([f"displacement of the {end}", "reaction force along it"], pushed),
+        "twist_degrees": ([f"twist of the {end} in degrees", "reaction torque"], twisted),
+        "": (["largest displacement", name], loaded),
+    }[key]
 
 
 def follow(

@@ -29,6 +29,7 @@ class Grid:
         self._cell = node[self.mesh.geometry.dofmaps[0][:, 0]]
         self._spaces: dict[ufl.FunctionSpace, tuple[fem.FunctionSpace, Indices]] = {}
         self._functions: dict[ufl.Coefficient, tuple[fem.Function, Array, Indices]] = {}
+        self._packed: dict[fem.Form, Array] = {}
         self._constants: dict[ufl.Constant, fem.Constant] = {}
 
     def space(self, abstract: ufl.FunctionSpace) -> tuple[fem.FunctionSpace, Indices]:
@@ -53,6 +54,7 @@ class Grid:
     def set(self, symbol: ufl.Coefficient | ufl.Constant, values: Array | float) -> None:
         """Give a coefficient or a constant its values."""
         if isinstance(symbol, ufl.Constant):
+            self._packed.clear()
             self._constant(symbol).value = values
         else:
             _, array, places = self._function(symbol)
@@ -73,6 +75,12 @@ class Grid:
             forms.append(fem.create_form(part, arguments, self.mesh, {}, functions, constants))
         return forms
 
+    def constants(self, form: fem.Form) -> Array:
+        """A form's constants as its kernel wants them, packed again only after one has changed."""
+        if form not in self._packed:
+            self._packed[form] = fem.pack_constants(form)
+        return self._packed[form]
+
     def _function(self, symbol: ufl.Coefficient) -> tuple[fem.Function, Array, Indices]:
         if symbol not in self._functions:
             space, places = self.space(symbol.ufl_function_space())
@@ -90,7 +98,7 @@ class Vector:
     """A linear form, assembled into arclength order."""
 
     def __init__(self, grid: Grid, compiled: Compiled) -> None:
-        self._forms = grid.bind(compiled)
+        self._grid, self._forms = grid, grid.bind(compiled)
         space = compiled[0].ufl_form.arguments()[0].ufl_function_space()
         self._places = grid.space(space)[1]
         self._shape = (grid.size,) if spaces.fields_of(space) else (grid.cells, space.value_size)
@@ -99,7 +107,7 @@ class Vector:
         """A new array of the values: a flat state, or a row for each cell."""
         values = np.zeros(len(self._places))
         for form in self._forms:
-            fem.assemble_vector(values, form)
+            fem.assemble_vector(values, form, self._grid.constants(form))
         ordered = np.zeros(self._shape)
         ordered.ravel()[self._places] = values
         return ordered
@@ -109,7 +117,7 @@ class Matrix:
     """Bilinear forms on the same mixed spaces, assembled into one list of entries."""
 
     def __init__(self, grid: Grid, *compiled: Compiled) -> None:
-        self._forms = [grid.bind(parts) for parts in compiled]
+        self._grid, self._forms = grid, [grid.bind(parts) for parts in compiled]
         self._matrix = fem.create_matrix(self._forms[0][0])
         self._values: Array = self._matrix.data
         arguments = compiled[0][0].ufl_form.arguments()
@@ -126,5 +134,5 @@ class Matrix:
         """The entries of one of the forms. The next call overwrites them."""
         self._values.fill(0)
         for form in self._forms[which]:
-            fem.assemble_matrix(self._matrix, form)
+            fem.assemble_matrix(self._matrix, form, constants=self._grid.constants(form))
         return self._values

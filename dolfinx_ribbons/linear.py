@@ -132,7 +132,7 @@ class SaddleSystem:
         places = np.arange(cells + 1)[:, None] * WIDTH + order
         first = order[~np.isin(order, np.r_[T_MID, LAMBDA_MID, MU_MID, NU, N])]
         rows, targets = boundary.entries()
-        wanted = np.isin(boundary.slots, rows[np.isin(targets % WIDTH, order) & (rows != targets)])
+        wanted = np.isin(boundary.slots, rows[np.isin(targets % WIDTH, order)])
         start, end = (
             boundary.slots[wanted & (boundary.at_start == side)] for side in (True, False)
         )
@@ -171,6 +171,7 @@ class SaddleSystem:
         pattern = np.sort(np.concatenate([*keys, np.arange(n) * (n + 1)]))
         pattern = pattern[np.diff(pattern, prepend=-1) > 0]
         self._targets = [np.searchsorted(pattern, key) for key in keys]
+        self._diagonal = np.searchsorted(pattern, np.arange(n) * (n + 1))
         starts = np.searchsorted(pattern, np.arange(n + 1) * n)
         self.values = np.zeros(len(pattern))
         csr = starts.astype(PETSc.IntType), (pattern % n).astype(PETSc.IntType), self.values
@@ -186,6 +187,10 @@ class SaddleSystem:
     def spread(self, block: int, entries: Array) -> Array:
         """A block's entries alone, laid out like `values`."""
         return self.add(np.zeros_like(self.values), block, entries)
+
+    def add_diagonal(self, entries: Array) -> None:
+        """Add a diagonal, given as a flat state, to `values`."""
+        self.values[self._diagonal] += entries[self.unknowns]
 
     def places(self, *blocks: int) -> Indices:
         """The places in `values` that these blocks add to."""
@@ -237,7 +242,8 @@ class SaddleSystem:
                     break
                 if attempt == 3:
                     raise Breakdown(
-                        f"the linear solver left a relative residual of {1e-9 * error / allowed:.1e}"
+                        "the linear solver left a relative residual "
+                        f"of {1e-9 * error / allowed:.1e}"
                     )
                 first = self._x.copy()
                 self._apply(r, x)
@@ -252,7 +258,7 @@ class SaddleSystem:
             self.solver.solve(rhs, solution)
         except PETSc.Error as error:
             raise self._refusal(error) from None
-        if (reason := self.solver.getConvergedReason()) <= 0:  # type: ignore[operator]
+        if (reason := self.solver.getConvergedReason()) <= 0:
             names = [k for k, v in vars(PETSc.KSP.ConvergedReason).items() if v == reason]
             raise Breakdown(f"the linear solver stopped with {names[0]}")
         if not self._tried:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import checks, feasibility, forms, meshes, spaces
-from .carry import Twists, carry, placed, straightened
+from .carry import Twists, carry, placed, pretwisted, straightened
 from .checks import Array
 from .crossing import passes_through
 from .descent import Descent
@@ -100,9 +100,10 @@ class NewtonRun:
                 wanted = (accuracy or 0) * max(self._elastic(fine), 1e-3 * fine.scale())
                 if not accuracy or error <= max(wanted, fine.noise()):
                     break
-                growth = np.clip(1.3 * np.sqrt(error / wanted), 1.5, 16)
-            if self._cells == checks.MAX_CELLS:
+                growth = np.sqrt(error / wanted)
+            if growth * self._cells > checks.MAX_CELLS:
                 raise Breakdown(f"the accuracy needs more than the limit of {self._cells:,} cells")
+            growth = np.clip(1.3 * growth, 1.5, 16)
             self._cells = min(2 * int(growth * self._cells / 2), checks.MAX_CELLS)
         if self.settings.modes:
             fine.equations.linearise(fine.state)
@@ -132,13 +133,19 @@ class NewtonRun:
         return [round(cells) for cells in np.geomspace(coarsest, self._cells, rungs + 1)]
 
     def _guess(self, cells: int) -> tuple[Curve, Twists]:
+        """The shape to start from, and the turns that its ends have been given."""
         problem = self.scaled.problem
         shape, twists = (problem.shape, (0.0, 0.0)) if self.taut else problem._last
         curve = self.scaled.curve(shape, meshes.resized(self.scaled.nodes, cells))
         if self.taut:
             # Only the twist is left to find, so keep just that of the first guess.
             curve = straightened(curve)
-        return curve, twists
+        if shape.solved_on and not self.taut:
+            return curve, twists
+        start, end = self.scaled.grips
+        if abs(end.twist - start.twist) > _UNRESOLVED * cells:
+            return curve, twists  # So many turns would alias. Carried gradually, they are noticed.
+        return pretwisted(curve, self.scaled.grips)
 
     def _climb(self, start: Descent | None = None) -> Descent | None:
         """Solve on ever finer meshes, and return the solution on the last but one."""
@@ -212,14 +219,14 @@ class NewtonRun:
         )
         if curve.sharpest_turn() > self._sharpest:
             raise _TooCoarse(
-                f"the mesh is too coarse for the shape: with {equations.cells} cells the ribbon turns by "
-                "more than a right angle within one of them. Use more cells"
+                f"the mesh is too coarse for the shape: with {equations.cells} cells the ribbon "
+                "turns by more than a right angle within one of them. Use more cells"
             )
         if len(self.record) > self.settings.max_steps:
             raise Breakdown(f"it did not converge in max_steps = {self.settings.max_steps} steps")
 
     def _estimate(self, coarse: Descent | None) -> float:
-        """Richardson's estimate of the energy's error, from the same equilibrium on another mesh."""
+        """Richardson's estimate of the energy's error, from the same state on another mesh."""
         fine, self.energy_error = self._current, None
         curve, grips = fine.equations.curve(fine.state), self.scaled.grips
         if coarse is not None and coarse.equations.curve(coarse.state).distance(curve) > 0.1:

@@ -73,7 +73,7 @@ def on_first[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T:
     """Call `work` on rank 0, and give every rank its value or its exception."""
     if comm.size == 1:
         return work()
-    return comm.bcast(together(comm, work if comm.rank == 0 else lambda: None))  # type: ignore[no-any-return]
+    return comm.bcast(together(comm, work if comm.rank == 0 else lambda: None))
 
 
 def relayed[T, Event](

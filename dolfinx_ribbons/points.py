@@ -34,7 +34,8 @@ def fit_curve(
     chords = np.diff(y, axis=0)
     if (back := dot(unit(chords[:-1]), unit(chords[1:])) < -0.95).any():
         raise InputError(
-            f"the curve doubles back at point {kept[back.argmax() + 1] + 1}. Are the points in order?"
+            f"the curve doubles back at point {kept[back.argmax() + 1] + 1}. "
+            "Are the points in order?"
         )
 
     s, positions, t, at_points = _by_arclength(y, closed)

@@ -106,7 +106,8 @@ def _build(
             for i in form.integrals()
         ):
             raise InputError(
-                "the potential can use dx and ds without markers; select parts with a conditional on s"
+                "the potential can use dx and ds without markers; "
+                "select parts with a conditional on s"
             )
         signature += _signature("potential", form)
         extra = ufl.Form([i.reconstruct(i.integrand() / ENERGY_UNIT) for i in form.integrals()])

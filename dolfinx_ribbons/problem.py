@@ -26,7 +26,7 @@ DEFAULT_CELLS = 200
 class RibbonProblem:
     """What is to be solved, in the user's units.
 
-    Every argument but those for the mesh is also an attribute. Assign a new support, load or
+    Every argument from `material` on is also an attribute. Assign a new support, load or
     parameter and solve again: Newton's method then starts from the last shape.
 
     Args:
@@ -100,8 +100,9 @@ class RibbonProblem:
 
     @shape.setter
     def shape(self, shape: Shape) -> None:
-        if shape.length != self.nodes[-1]:
-            self.nodes, self.mesh = self.nodes * (shape.length / self.nodes[-1]), None
+        if self.mesh is None:
+            self.nodes = self.nodes * (shape.length / self.nodes[-1])
+        self.nodes = meshes.checked(self.nodes, shape.length)
         self._shape = shape
         self.reset()
 
@@ -120,5 +121,7 @@ class RibbonProblem:
         return models.BUILT_IN[self.model]
 
     def __repr__(self) -> str:
-        cells, model = np.size(self.nodes) - 1, self._density()
-        return f"<RibbonProblem: length {self.shape.length:g}, {cells} cells, {getattr(model, '__name__', model)}>"
+        model = getattr(self.model, "__name__", self.model)
+        return (
+            f"<RibbonProblem: {model}, length {self.shape.length:g}, {len(self.nodes) - 1} cells>"
+        )

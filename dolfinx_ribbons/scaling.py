@@ -31,6 +31,7 @@ class Scaled:
         energy_unit: The user's energy, or moment, for a scaled one of 1.
         nodes: The scaled arclengths of the problem's mesh.
         grips: The two supports, scaled.
+        parameters: What the model takes, on each cell of the problem's mesh.
         natural: The integral of the squared natural curvature, scaled.
         load: The sum of the sizes of all scaled dead forces.
     """
@@ -47,7 +48,7 @@ class Scaled:
             problem.material.require(f"the model {self.model.__name__}", *wanted)
         self.potential = potential.build(self.model, problem.potential, tuple(problem.parameters))
         self.properties = problem.material.at(mean(problem.nodes), self.length)
-        self._data = self.data(self.nodes)
+        self.parameters = self.data(self.nodes)
         curled = norm(self.properties["natural_curvature"]) * self.unit
         self.natural = float(np.diff(self.nodes) @ curled**2)
 
@@ -138,25 +139,26 @@ class Scaled:
         return f, float(on_nodes.sum(axis=0) @ self.origin / self.unit)
 
     def fingerprint(self, *more: object) -> str:
-        """A digest of the numbers that define the problem, to eight digits."""
-        guess = self.curve(self.problem.shape, self.nodes)
-        arrays = [self.nodes, guess.y, guess.t, guess.b, self.forces, self._data, self.origin]
+        """A digest of the mesh, the first guess, the supports and the loads, to eight digits.
+
+        Saved flows carry it, so it must stay the same from release to release.
+        """
+        guess, load = self.curve(self.problem.shape, self.nodes), self.load or 1.0
+        arrays = [
+            self.nodes,
+            guess.y,
+            guess.t,
+            guess.b,
+            self.forces / load,
+            self.origin / self.unit,
+        ]
         for grip in self.grips:
-            arrays += [
-                grip.position,
-                grip.tangent,
-                grip.director,
-                grip.force,
-                np.array([grip.twist]),
-            ]
-        digest = hashlib.sha256(
-            repr(
-                (f"{self.unit:.8e} {self.energy_unit:.8e}", [g.kind for g in self.grips], more)
-            ).encode()
-        )
+            arrays += [grip.position, grip.tangent, grip.director, grip.force / load]
+        sizes = self.unit, self.energy_unit, self.load, *(grip.twist for grip in self.grips)
+        words = [f"{size:.7e}" for size in sizes], [grip.kind for grip in self.grips], more
+        digest = hashlib.sha256(repr(words).encode())
         for array in arrays:
-            size = abs(array).max() or 1.0
-            digest.update(f"{size:.7e}".encode() + (np.round(array / size, 8) + 0.0).tobytes())
+            digest.update((np.round(array, 8) + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()
 
 

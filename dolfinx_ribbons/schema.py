@@ -173,6 +173,7 @@ def validate(data: dict[str, Any]) -> Tables:
             or "python" in str(value).lower()
         ):
             raise InputError(
-                f"solver.petsc_options.{key} = {value!r} is not allowed in a case file; set it from Python"
+                f"solver.petsc_options.{key} = {value!r} is not allowed "
+                "in a case file; set it from Python"
             )
     return tables

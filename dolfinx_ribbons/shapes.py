@@ -200,8 +200,9 @@ def from_functions(
     speed = norm(velocity := slope(s))
     if abs(speed - 1).max() > 1e-3:
         raise InputError(
-            f"position must be a function of arclength, but its speed is {speed[abs(speed - 1).argmax()]:.4g} "
-            "in places. For any other parameter, pass samples to from_points"
+            "position must be a function of arclength, but its speed is "
+            f"{speed[abs(speed - 1).argmax()]:.4g} in places. For any other "
+            "parameter, pass samples to from_points"
         )
     if not norm(frames(s)[1] - velocity).max() < 1e-2:
         raise InputError("tangent is not the derivative of position")

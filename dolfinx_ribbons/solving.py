@@ -59,15 +59,8 @@ def solve(
     if resume and (out is None or not isinstance(solver, Flow)):
         raise InputError("only a flow that was saved to a folder can be resumed")
     scaled = parallel.together(comm, lambda: Scaled(problem))
-    if (
-        comm.size > 1
-        and len(set(comm.allgather(parallel.together(comm, lambda: scaled.fingerprint(solver)))))
-        > 1
-    ):
-        raise InputError(
-            "the ranks share this ribbon but describe it differently. For a ribbon of its own on "
-            "each rank, pass comm=MPI.COMM_SELF to RibbonProblem, or use sweep"
-        )
+    if comm.size > 1:
+        _require_agreement(scaled, solver)
 
     def work(listener: Callback | None) -> Result:
         earlier = (
@@ -88,6 +81,18 @@ def solve(
     elif check:
         raise ConvergenceError(f"the solve failed: {result.reason}", result)
     return result
+
+
+def _require_agreement(scaled: Scaled, solver: Newton | Flow) -> None:
+    """Rank 0 solves for all, so a rank with a different problem would get a wrong answer."""
+    comm, model = scaled.problem.comm, scaled.potential.signature
+    parameters = scaled.parameters.astype(np.float32).tobytes()
+    mine = parallel.together(comm, lambda: scaled.fingerprint(solver, model, parameters))
+    if len(set(comm.allgather(mine))) > 1:
+        raise InputError(
+            "the ranks share this ribbon but describe it differently. For a ribbon of its own on "
+            "each rank, pass comm=MPI.COMM_SELF to RibbonProblem, or use sweep"
+        )
 
 
 class _Job:

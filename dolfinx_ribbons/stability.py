@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from . import spaces
+from .carry import carry
 from .checks import Array
 from .descent import Descent, largest_turn
 from .equations import Equations
+from .errors import Stalled
 from .frames import cross, dot
 
 NEUTRAL = 1e-6  # An eigenvalue this small, beside the bending stiffness, counts as zero.
@@ -70,20 +72,18 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
         (value,), (mode,) = lowest_modes(equations, equations.metric, 1, 1e-4)
         saddle = descent.state, descent.energy, descent.error
         smoothing = descent.smoothing
-        straight = (
-            equations.strain(descent.state) < _PROBE_SMOOTHING
-            and equations.scaled.potential.smooths
-        )
-        lower = _kick(descent, mode) or (straight and _probe(descent, mode))
+        lower = _kick(descent, mode)
+        if lower is None and equations.strain(descent.state) < _PROBE_SMOOTHING:
+            lower = _probe(descent, mode)
         if lower and escape:
             descent.left_saddle = True
             descent.accept((descent.state, descent.energy, descent.error))
             continue
         descent.state, descent.energy, descent.error = saddle
         descent.smooth(smoothing)
-        if lower:
-            return "unstable"
-        return "stable" if straight or value > -1e3 * NEUTRAL else "undecided"
+        if lower is None:
+            return "stable" if value > -1e3 * NEUTRAL else "undecided"
+        return "unstable" if lower else "stable"
     descent.minimise(tolerance)
     return "undecided"
 
@@ -92,11 +92,11 @@ def _upright(descent: Descent, mode: Array) -> Array:
     """The mode with a turn of one radian, and the sign that moves the ribbon along its normal."""
     curve = descent.equations.curve(descent.state)
     lift = dot(spaces.rows(mode)[:, spaces.Y], cross(curve.t, curve.b)).sum()
-    return np.copysign(1 / largest_turn(mode), lift) * mode  # type: ignore[no-any-return]
+    return np.copysign(1 / largest_turn(mode), lift) * mode
 
 
-def _kick(descent: Descent, mode: Array) -> bool:
-    """Move along a mode to a lower energy, if there is one."""
+def _kick(descent: Descent, mode: Array) -> bool | None:
+    """Move along a mode to a lower energy. Finding none proves nothing, and gives None."""
     mode = _upright(descent, mode)
     descent.factor(least=1.0)
     energy = descent.lagrangian(descent.state)
@@ -106,17 +106,18 @@ def _kick(descent: Descent, mode: Array) -> bool:
             if restored and restored[1] < energy - 10 * descent.noise() - NEUTRAL * size**2:
                 descent.state, descent.energy, descent.error = restored
                 return True
-    return False
+    return None
 
 
-def _probe(descent: Descent, mode: Array) -> bool:
-    """Search beside a straight state for a lower energy.
+def _probe(descent: Descent, mode: Array) -> bool | None:
+    """Search beside a straight state for a lower energy; None if the search is inconclusive.
 
-    Sadowsky's density has no second derivative there. The smoothed density lies below it, so a
-    positive Hessian proves stability, but a negative mode proves nothing. The smoothed minimum
-    next to the straight state then either shrinks with the smoothing or is a true buckled state.
+    A negative mode proves nothing there, for two reasons. Sadowsky's density has no second
+    derivative, and the smoothed one lies below it. And with both ends held, a mode may keep the
+    constraints to first order only. So bend the ribbon and minimise: it either returns, to within
+    the smoothing, or finds a true buckled state.
     """
-    equations, report = descent.equations, descent.report
+    equations, report, grips = descent.equations, descent.report, descent.equations.scaled.grips
     smoothing, noise = descent.smoothing, descent.noise()
 
     def true_energy() -> float:
@@ -124,16 +125,17 @@ def _probe(descent: Descent, mode: Array) -> bool:
         return descent.lagrangian(descent.state)
 
     straight = true_energy()
-    for size in (0.2, 0.02, 0.002):
-        if restored := descent.restore(descent.state + size * _upright(descent, mode), 1e-8):
-            descent.state = restored[0]
-            break
+    descent.state, descent.report = descent.state + 0.2 * _upright(descent, mode), lambda *_: None
     descent.smooth(1e-3)
-    descent.report = lambda *_: None
     try:
+        carry(descent, (grips[0].twist, grips[1].twist))
         descent.minimise(1e-10, most=400, least_smoothing=_PROBE_SMOOTHING)
+    except Stalled:
+        pass  # The constraints become singular as the ribbon returns.
     finally:
         descent.report = report
-    lower = true_energy() < straight - noise
+        equations.offset[:] = 0
+        equations.boundary.move(grips)
+    lower = true_energy() < straight - noise and equations.violation(descent.state)[1] < 1e-9
     descent.smooth(descent.smoothing)
-    return lower
+    return True if lower else False if equations.strain(descent.state) < 1e-2 else None

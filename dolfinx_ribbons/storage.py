@@ -24,7 +24,16 @@ from .result import Result
 
 FORMAT_VERSION = 1
 STATE_FILE = "result.npz"
-PICTURES = ("ribbon.png", "ribbon.gif", "history.png", "strains.png")
+# What would describe the earlier result, or the study, that a new result replaces.
+_OUTDATED = [
+    "ribbon.png",
+    "ribbon.gif",
+    "history.png",
+    "strains.png",
+    "path.png",
+    "path.json",
+    "sweep.json",
+]
 _GROUPS = ("multipliers", "history", "_checkpoint")
 _LARGEST = 2_000_000_000  # Bytes, unpacked.
 
@@ -65,13 +74,12 @@ def save(result: Result, folder: Path, series: bool = True) -> None:
         **arrays,
     )
 
-    replaces = holds_result(folder)
+    replaces = holds_result(folder) or (folder / "sweep.json").is_file()
     folder.mkdir(parents=True, exist_ok=True)
     files.tidy(folder)
     files.write_atomically(folder / STATE_FILE, buffer.getvalue(), durable=True)
-    if replaces:
-        for name in PICTURES:  # They would show the earlier result.
-            (folder / name).unlink(missing_ok=True)
+    for name in _OUTDATED if replaces else ():
+        (folder / name).unlink(missing_ok=True)
     files.write_atomically(
         folder / "summary.json", to_json(result.summary | {"format_version": FORMAT_VERSION})
     )

@@ -68,7 +68,7 @@ def problem_and_solver(made: Any) -> tuple[Any, Any]:
 
 def row_of(result: Result) -> Row:
     """A result's summary, flat."""
-    row = {}
+    row: Row = {}
     for key, value in result.summary.items():
         if key in _VECTORS:
             row |= {f"{key}_{axis}": item for axis, item in zip("xyz", value, strict=True)}

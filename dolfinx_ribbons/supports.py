@@ -13,13 +13,7 @@ from .frames import across, cross, norm, turn, unit
 
 
 @dataclass(frozen=True, kw_only=True)
-class Free:
-    """An end that nothing holds.
-
-    Attributes:
-        force: A dead force on the end.
-    """
-
+class _End:
     force: Vector = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
@@ -27,13 +21,7 @@ class Free:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pinned(Free):
-    """An end that is held in place and can turn.
-
-    Attributes:
-        position: Where it is held; by default where the first guess has it.
-    """
-
+class _Placed(_End):
     position: Vector | None = None
 
     def __post_init__(self) -> None:
@@ -43,16 +31,7 @@ class Pinned(Free):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Clamped(Pinned):
-    """An end whose position and frame are held.
-
-    Attributes:
-        tangent: The direction of rising arclength; by default the first guess's.
-        director: The direction of the width; by default the first guess's. Its part along the
-            tangent is ignored.
-        twist_degrees: A further right-handed turn about the tangent. Whole turns count.
-    """
-
+class _Framed(_Placed):
     tangent: Vector | None = None
     director: Vector | None = None
     twist_degrees: float = 0.0
@@ -66,13 +45,33 @@ class Clamped(Pinned):
         checks.number("twist_degrees", self.twist_degrees, -limit, limit)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sliding(Clamped):
-    """An end whose frame is held, and which moves along its tangent through `position`."""
+class Clamped(_Framed):
+    """An end whose position and frame are held.
+
+    Attributes:
+        position: Where it is held; by default where the first guess has it.
+        tangent: The direction of rising arclength; by default the first guess's.
+        director: The direction of the width; by default the first guess's. Its part along the
+            tangent is ignored.
+        twist_degrees: A further right-handed turn about the tangent. Whole turns count.
+        force: A dead force on the end.
+    """
+
+
+class Sliding(_Framed):
+    """Like `Clamped`, but the end moves freely along its tangent, on a line through `position`."""
+
+
+class Pinned(_Placed):
+    """An end that is held at `position` and can turn. It takes a `force` too."""
+
+
+class Free(_End):
+    """An end that nothing holds, with a dead `force`."""
 
 
 type Support = Free | Pinned | Clamped | Sliding
-SUPPORTS: dict[str, type[Free]] = {
+SUPPORTS: dict[str, type[Support]] = {
     "clamped": Clamped,
     "sliding": Sliding,
     "pinned": Pinned,

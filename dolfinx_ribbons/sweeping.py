@@ -18,7 +18,7 @@ import numpy as np
 
 from . import checks, files, parallel, storage, studies
 from .description import plain
-from .errors import ConvergenceError, InputError
+from .errors import ConvergenceError, InputError, SetupError
 from .result import Result
 from .solving import solve
 from .studies import Maker, Row
@@ -148,6 +148,8 @@ def _run(function: Maker, values: Mapping[str, Any], folder: Path) -> None:
         result = made if isinstance(made, Result) else solve(*studies.problem_and_solver(made))
     except ConvergenceError as error:
         result = error.result
+    except SetupError:
+        raise  # No case could succeed, and none should be marked as finished.
     except InputError as error:
         row = studies.failed_row(str(error))
     except Exception as error:

@@ -71,8 +71,8 @@ def _delimiter(lines: list[str]) -> str | None:
     best = max(candidates, key=score)
     if not score(best):
         raise InputError(
-            "no line holds three numbers x, y, z. Separate them by commas, semicolons, tabs or spaces, "
-            "without units or thousands separators"
+            "no line holds three numbers x, y, z. Separate them by commas, semicolons, tabs or "
+            "spaces, without units or thousands separators"
         )
     return best
 
@@ -126,15 +126,15 @@ def _columns(header: list[str] | None, rows: list[_Row]) -> list[int]:
         if len(cells) > len(header or rows[0][1]) or (header is None and len(cells) != width):
             model = f"the header has {len(header)}" if header else f"line {first} has {width}"
             raise InputError(
-                f"line {number} has {len(cells)} values, but {model}. With decimal commas, separate the "
-                "values by semicolons"
+                f"line {number} has {len(cells)} values, but {model}. With decimal commas, "
+                "separate the values by semicolons"
             )
     if header is None:
         filled = [i for i in range(width) if any(cells[i] for _, cells in rows)]
         if len(filled) not in (3, 6):
             raise InputError(
-                f"line {first} has {len(filled)} values, so it is not clear which are which. Give 3 or 6, "
-                "or a header that names x, y, z and perhaps bx, by, bz"
+                f"line {first} has {len(filled)} values, so it is not clear which are which. Give "
+                "3 or 6, or a header that names x, y, z and perhaps bx, by, bz"
             )
         return filled
     wanted = _NAMES if set(header) & set(_NAMES[3:]) else _NAMES[:3]
@@ -166,11 +166,11 @@ def _refuse_ambiguity(rows: list[_Row], table: Array, bare_commas: bool) -> None
     if commas and (points or all(_GROUPED.fullmatch(cell) for _, cell in commas)):
         number, cell = commas[0]
         raise InputError(
-            f"line {number}: the comma in {cell!r} could be a decimal mark or a thousands separator. "
-            "Write all numbers with one decimal mark and no separators"
+            f"line {number}: the comma in {cell!r} could be a decimal mark or a thousands "
+            "separator. Write all numbers with one decimal mark and no separators"
         )
     if bare_commas and not points and table.shape[1] == 6 and abs(table[:, 3:]).max() > 1:
         raise InputError(
-            f"line {rows[0][0]} could be six whole numbers, or three with decimal commas. Add a header, "
-            "or separate the values by semicolons"
+            f"line {rows[0][0]} could be six whole numbers, or three with decimal commas. Add a "
+            "header, or separate the values by semicolons"
         )

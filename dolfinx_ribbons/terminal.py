@@ -131,14 +131,23 @@ def report(result: Result) -> str:
     force = max(abs(result.force).max(), abs(result.moment).max() / length)
     error = "" if result.energy_error is None else f" ± {result.energy_error:.1e} (mesh error)"
     lines = {
-        "status": f"{result.status}: {result.steps} steps of {result.method} on {result.cells} cells, {result.seconds:.2f} s",
+        "status": (
+            f"{result.status}: {result.steps} steps of {result.method} on "
+            f"{result.cells} cells, {result.seconds:.2f} s"
+        ),
         "energy": f"{result.energy:.8g}{error}",
         "elastic energy": f"{result.elastic_energy:.8g}",
         "stability": result.stability,
         "constraint error": f"{result.constraint_error:.1e}",
         "end position": vector(result.end_position, length),
-        "start reaction": f"force {vector(result.start_force, force)}, moment {vector(result.start_moment, force * length)}",
-        "end reaction": f"force {vector(result.end_force, force)}, moment {vector(result.end_moment, force * length)}",
+        "start reaction": (
+            f"force {vector(result.start_force, force)}, moment "
+            f"{vector(result.start_moment, force * length)}"
+        ),
+        "end reaction": (
+            f"force {vector(result.end_force, force)}, moment "
+            f"{vector(result.end_moment, force * length)}"
+        ),
     }
     if len(result.eigenvalues):
         lines["lowest modes"] = vector(result.eigenvalues, 0)

@@ -41,7 +41,8 @@ def require_renderer() -> Any:
             os.environ.setdefault("EGL_LOG_LEVEL", "fatal")
         elif not _loads("libOSMesa.so.8"):
             raise SetupError(
-                "Pictures without a display need EGL. On Debian: `apt-get install libegl1 libgl1-mesa-dri`."
+                "Pictures without a display need EGL. On Debian: `apt-get "
+                "install libegl1 libgl1-mesa-dri`."
             )
     try:
         import pyvista
@@ -85,7 +86,12 @@ def plot(result: Result, path: files.PathLike | None, width: float | None, style
         images.append(Image.fromarray(plotter.screenshot(return_img=True)))
     plotter.close()
     durations = [max(40, 4000 // max(len(images), 20))] * (len(images) - 1) + [1500]
-    film = {"save_all": True, "append_images": images[1:], "duration": durations, "loop": 0}
+    film: dict[str, Any] = {
+        "save_all": True,
+        "append_images": images[1:],
+        "duration": durations,
+        "loop": 0,
+    }
     with files.replacing(path) as partial:
         images[0].save(partial, **(film if suffix == ".gif" else {}))
     return None

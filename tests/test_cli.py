@@ -19,8 +19,24 @@ support = "free"
 [loads]
 line_force = [0, 0, -10]
 """
-KEYS = """status method cells steps seconds energy elastic_energy energy_error end_position start_force
-start_moment end_force end_moment stability constraint_error warnings""".split()
+KEYS = [
+    "status",
+    "method",
+    "cells",
+    "steps",
+    "seconds",
+    "energy",
+    "elastic_energy",
+    "energy_error",
+    "end_position",
+    "start_force",
+    "start_moment",
+    "end_force",
+    "end_moment",
+    "stability",
+    "constraint_error",
+    "warnings",
+]
 
 
 def test_json_is_all_that_standard_output_holds(tmp_path):
@@ -213,7 +229,7 @@ def test_a_path_that_leaves_the_possible_keeps_its_rows(cli):
 
 def test_help_and_loading_need_no_heavy_import(tmp_path, band):
     band.save(tmp_path / "band")
-    code = "import sys, dolfinx_ribbons.cli, dolfinx_ribbons as dr; dr.load('band'); print(*sys.modules)"
+    code = "import sys, dolfinx_ribbons.cli; dolfinx_ribbons.load('band'); print(*sys.modules)"
     loaded = set(script(code, tmp_path).stdout.split())
     assert "typer" in loaded
     assert not loaded & {"dolfinx", "pyvista", "matplotlib", "scipy"}

@@ -181,3 +181,14 @@ def test_a_failed_solve_keeps_its_last_state():
 def test_impossible_problems_name_the_cause(options, cause, solver):
     with pytest.raises(dr.InputError, match=cause):
         dr.solve(strip(**options), solver)
+
+
+def test_a_straight_guess_follows_a_rail_that_is_shifted_and_turned():
+    result = dr.solve(strip(200, end=dr.Sliding(position=(1, 0.05, 0), twist_degrees=360)))
+    assert result.end_position[1:] == pytest.approx([0.05, 0], abs=1e-10)
+    assert result.end_force[0] == pytest.approx(0, abs=1e-9)
+
+
+def test_accuracy_also_refines_a_mesh_that_is_too_coarse_to_solve_on():
+    result = dr.solve(strip(4, end=dr.Clamped(twist_degrees=720)), dr.Newton(accuracy=1e-3))
+    assert result.energy == pytest.approx(2 * (4 * np.pi) ** 2, rel=1e-3)

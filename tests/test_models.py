@@ -110,6 +110,14 @@ def test_sadowsky_warns_out_of_its_range():
     assert not dr.solve(cantilever((0, 0, -10), material=narrow)).warnings
 
 
+@pytest.mark.parametrize(
+    ("width", "thickness", "note"), [(0.001, 0.02, "swapped"), (0.8, 1e-4, "plate")]
+)
+def test_what_is_no_ribbon_is_named(width, thickness, note):
+    material = dr.Material(width=width, thickness=thickness)
+    assert note in " ".join(dr.solve(cantilever((0, 0, -1), material=material)).warnings)
+
+
 @pytest.mark.parametrize("nu", [0.0, 0.3])
 def test_natural_curvature_with_a_free_end(nu):
     def settled(*natural):

@@ -61,8 +61,8 @@ def test_a_cold_cache_does_not_race_and_numbers_do_not_recompile(tmp_path):
         == 0
     )
     compiled = sorted(tmp_path.glob("cache/**/*.so"))
-    numbers = "ribbon.stiffness=3,4 ribbon.cells=50,70 ribbon.poisson_ratio=0.3 ribbon.natural_curvature.1=0,1"
-    vary = [word for item in numbers.split() for word in ("--vary", item)]
+    numbers = "stiffness=3,4 cells=50,70 poisson_ratio=0.3 natural_curvature.1=0,1"
+    vary = [word for item in numbers.split() for word in ("--vary", f"ribbon.{item}")]
     assert call("sweep", "cantilever", *vary, "--out", "b", cwd=tmp_path, env=cold).returncode == 0
     assert sorted(tmp_path.glob("cache/**/*.so")) == compiled != []
 
@@ -140,12 +140,14 @@ domain = mesh.create_interval(world, 60, [0, 2 * np.pi])
 found = {}
 for name, solver in (("newton", dr.Newton()), ("flow", dr.Flow(final_time=0.5))):
     calls = []
-    result = dr.solve(dr.RibbonProblem(dr.shapes.ring(1), mesh=domain), solver, callback=lambda step: calls.append(world.allreduce(1)))
+    problem = dr.RibbonProblem(dr.shapes.ring(1), mesh=domain)
+    result = dr.solve(problem, solver, callback=lambda step: calls.append(world.allreduce(1)))
     assert calls == [world.size] * result.steps
     result.save(f"{name}{world.size}")
     form = fem.form(result.function("tangent").dx(0) ** 2 * ufl.dx)
     found[name] = [*set(world.allgather(result.energy)), world.allreduce(fem.assemble_scalar(form))]
-path = dr.follow(lambda q: dr.RibbonProblem(dr.shapes.straight(1), 20, end=dr.Free(force=(0, 0, q))), {"q": [1, 2]}, f"path{world.size}")
+pulled = lambda q: dr.RibbonProblem(dr.shapes.straight(1), 20, end=dr.Free(force=(0, 0, q)))
+path = dr.follow(pulled, {"q": [1, 2]}, f"path{world.size}")
 found["path"] = [r.energy for r in path.results]
 if world.rank == 0:
     print(json.dumps(found))
@@ -187,7 +189,8 @@ def fails_on(rank, value):
 def outcome(force, callback=None):
     try:
         loads = dr.Loads(line_force=force)
-        return dr.solve(dr.RibbonProblem(dr.shapes.straight(1), end=dr.Free(), loads=loads), callback=callback).status
+        problem = dr.RibbonProblem(dr.shapes.straight(1), end=dr.Free(), loads=loads)
+        return dr.solve(problem, callback=callback).status
     except Exception as error:
         return type(error).__name__
 

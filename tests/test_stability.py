@@ -98,3 +98,17 @@ def test_an_inverted_pendulum_falls(weight):
     )
     assert result.end_position == pytest.approx([-1, 0, 0], abs=1e-5)
     assert result.stability == "stable"
+
+
+@pytest.mark.parametrize("end", [dr.Clamped(), dr.Sliding()])
+def test_redundant_reactions_are_those_of_a_uniform_beam(end):
+    result = dr.solve(strip(end=end, loads=dr.Loads(line_force=(0, -60, 0))))
+    assert result.stability == "stable"
+    assert result.start_moment == pytest.approx([0, 0, 60 / 12], abs=5e-3)
+    assert result.end_force == pytest.approx([0, 30, 0], abs=1e-3)
+
+
+def test_a_heavy_strip_on_edge_buckles_between_two_clamps():
+    result = dr.solve(strip(end=dr.Sliding(), loads=dr.Loads(line_force=(0, -1000, 0))))
+    assert (result.stability, result.energy < -1) == ("stable", True)
+    assert abs(result.position[:, 2]).max() > 0.1
