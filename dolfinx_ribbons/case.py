@@ -133,6 +133,8 @@ class Case:
         return digest.hexdigest()
 
     def _tables(self, settings: Mapping[str, Any]) -> schema.Tables:
+        if not self._data and not settings:
+            raise InputError("the file is empty. 'dolfinx-ribbons examples' lists cases to copy")
         data = copy.deepcopy(self._data)
         paths = sorted(
             ((_path(key), value) for key, value in settings.items()), key=lambda item: len(item[0])

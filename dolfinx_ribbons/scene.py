@@ -101,6 +101,8 @@ class Scene:
             return np.diff(np.floor(s / s[-1] * count + 0.5)) > 0
 
         def lines(middles: Array, vectors: Array, **style: Any) -> None:
+            drawn = np.isfinite(middles).all(axis=1)
+            middles, vectors = middles[drawn], vectors[drawn]
             if len(middles):
                 ends = np.stack([middles - vectors / 2, middles + vectors / 2], axis=1).reshape(
                     -1, 3
@@ -187,7 +189,9 @@ def _rulings(surface: Surface, points: Array, wanted: np.ndarray) -> Array:
     z = np.linspace(0, 1, 7)[:, None]
     at = (mean(s)[shown] + (z - 0.5) * dot(ruling, mean(tangent))[shown]).ravel()
     left, right = (interpolate(at, s, points[side::2]).reshape(7, -1, 3) for side in (0, 1))
-    return left + z[..., None] * (right - left)
+    lines = left + z[..., None] * (right - left)
+    lines[((at < 0) | (at > s[-1])).reshape(7, -1)] = np.nan  # Beyond the ends.
+    return lines
 
 
 def _best_direction(surfaces: Sequence[Surface]) -> Array:

@@ -16,6 +16,8 @@ from .text import read_text
 
 _NAMES = ("x", "y", "z", "bx", "by", "bz")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+# What programs write in place of a number. It marks a broken row, not a title or a comment.
+_NO_VALUE = re.compile(r"(#N/?[AV]|#[A-Z/0]+[!?]|(?i:nan))(?=[\s,;|]|$)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(r"\s*(?:[(\[](.*)[)\]]|/\s*(\S+)|[_ ](mm|cm|m|um|in))$")
 
@@ -33,7 +35,7 @@ def read_points(path: PathLike) -> tuple[Array, Array | None]:
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
-    line = line.strip(" ").lstrip("#%")
+    line = line.strip(" ").lstrip("#%" if _is_comment(line) else "")
     if delimiter is None:
         return [cell.strip('"') for cell in re.sub(r"\s+(?=[(\[][^\d.+-])", "", line).split()]
     cells = (
@@ -52,7 +54,7 @@ def _numbers(cells: list[str]) -> int:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//"))
+    return line.lstrip().startswith(("#", "%", "//")) and not _NO_VALUE.match(line.lstrip())
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -93,7 +95,11 @@ def _parse(lines: list[tuple[int, str]]) -> Array:
             header = names
         elif _is_comment(line):
             continue
-        elif rows or _numbers(cells) >= max(2, 0 if header else len(cells) - 1):
+        elif (
+            rows
+            or _NO_VALUE.match(line)
+            or _numbers(cells) >= max(2, 0 if header else len(cells) - 1)
+        ):
             rows.append((number, cells))
     if not rows:
         raise InputError("no line holds three numbers x, y, z")
@@ -148,9 +154,8 @@ def _columns(header: list[str] | None, rows: list[_Row]) -> list[int]:
 
 def _value(line: int, cell: str) -> float:
     if not _NUMBER.fullmatch(cell):
-        hint = (
-            "Write numbers without units or thousands separators" if cell else "A value is missing"
-        )
+        plain = "Write numbers without units or thousands separators"
+        hint = plain if re.search(r"\d", cell) else "A value is missing"
         raise InputError(f"line {line}: {cell[:40]!r} is not a finite number. {hint}")
     value = float(cell.replace(",", ".").lower().replace("d", "e"))
     if not math.fabs(value) <= checks.MAX_MAGNITUDE:

@@ -93,6 +93,7 @@ def test_case_files_as_editors_save_them(cli, data):
         ("[ribbon]\nlenght = 1", "'ribbon.lenght' is unknown. Did you mean 'length'"),
         ("[ribon]\nlength = 1", "Did you mean 'ribbon'"),
         ("length = 1", "Did you mean 'ribbon.length'"),
+        ("", "empty"),
         ("ribbon = 1", "ribbon must be a table"),
         ("[ribbon]\nlength = 'long'", "ribbon.length must be a number"),
         ("[ribbon]\nlength = true", "ribbon.length must be a number"),

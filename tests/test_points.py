@@ -52,6 +52,8 @@ def test_dialects_read_the_same(tmp_path, text, encoding):
         ("1,2,3\n4,,6\n7,8,9\n", "missing"),
         ("x,y,z,bx,by\n0,0,0,0,1\n1,0,0,0,1\n", "bz"),
         ("x (m),y (mm),z (mm)\n0,0,0\n1,0,0\n", "different units"),
+        ("#N/A,2,3\n4,5,6\n7,8,9\n", "line 1"),
+        ("x,y,z\nNaN,NaN,NaN\n4,5,6\n7,8,9\n", "line 2"),
         ("", "no line"),
         ("PK\x03\x04\x00", "not a text file"),
         ("1,1,1\n1,1,1\n", "the same"),

@@ -1,0 +1,102 @@
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+# The energies at the start and at T = 10, from cubic Hermite elements in SciPy.
+HERMITE = {
+    ("paper-moebius", 80): (74.53219712, 14.92402082),
+    ("paper-moebius", 160): (76.99148312, 32.07979182),
+    ("paper-moebius", 320): (80.31133136, 35.57796753),
+    ("paper-moebius", 640): (84.96452408, 37.68444076),
+    ("paper-helix", 80): (27.56460899, 25.90002188),
+    ("paper-helix", 160): (28.47854738, 26.01856730),
+    ("paper-helix", 320): (29.76144149, 26.18601263),
+    ("paper-helix", 640): (31.57308763, 26.35015339),
+}
+
+
+@pytest.fixture
+def demo(request, tmp_path, monkeypatch):
+    """The variables of the demo that the test is named after, once it has run."""
+    monkeypatch.chdir(tmp_path)
+    return runpy.run_path(
+        str(ROOT / "demos" / f"{request.node.name.replace('test', 'demo', 1)}.py")
+    )
+
+
+def test_every_demo_has_a_test():
+    assert all(
+        path.stem.replace("demo", "test", 1) in globals() for path in ROOT.glob("demos/*.py")
+    )
+
+
+def test_paper_tables(demo):
+    for key, expected in HERMITE.items():
+        energy = demo["results"][key].history["energy"]
+        assert energy[[0, -1]] == pytest.approx(expected, rel=1e-7)
+        assert (np.diff(energy) < 1e-12).all()
+    moebius = [demo["results"]["paper-moebius", cells] for cells in demo["CELLS"]]
+    assert [result.steps for result in moebius] == [1273, 2546, 5092, 10185]
+    assert [r.energy for r in moebius] == pytest.approx(
+        [14.9255, 32.0886, 35.5842, 37.6865], rel=3e-4
+    )
+
+
+def test_paper_figures(demo):
+    assert [result.steps for result in demo["snapshots"]] == [
+        0,
+        408,
+        816,
+        1224,
+        1632,
+        2040,
+        2448,
+        5092,
+    ]
+    assert demo["final"].energy == pytest.approx(HERMITE["paper-helix", 320][1], rel=1e-7)
+    assert len(list(Path("results").glob("*/*/*.png"))) == 10
+
+
+def test_moebius(demo):
+    assert demo["result"].energy == pytest.approx(18.28675, rel=1e-4)
+    assert (demo["folder"] / "ribbon.png").exists()
+
+
+def test_cantilever_on_edge(demo):
+    assert demo["path"].events[0].value == pytest.approx(21.491, rel=1e-3)
+    assert demo["path"].events[0].value / demo["rod"].events[0].value == pytest.approx(
+        1.665, abs=2e-3
+    )
+
+
+def test_sheared_band(demo):
+    event = demo["path"].events[-1]
+    assert event.kind == "snap-through"
+    assert event.after.energy < event.before.energy
+    # The work of the reaction along the path is the energy that the band has stored.
+    shear, results = demo["path"].values[:15], demo["path"].results[:15]
+    work = np.trapezoid([result.end_force[1] for result in results], shear)
+    assert work == pytest.approx(results[-1].energy - results[0].energy, rel=0.01)
+
+
+def test_twisted_tape(demo):
+    path = demo["path"]
+    assert [r.end_moment[0] for r in path.results[:10]] == pytest.approx(
+        4 * np.radians(path.values[:10]), rel=1e-3, abs=1e-9
+    )
+    assert [event.kind for event in path.events] == ["buckling", "snap-through"]
+
+
+def test_own_energy(demo):
+    assert demo["hanging"].end_position[2] < -0.7
+    assert demo["resting"].end_position[2] == pytest.approx(-0.4, abs=0.02)
+
+
+def test_sweep(demo):
+    assert demo["energies"][0.1, "sadowsky"] == pytest.approx(18.28675 * np.pi, rel=1e-4)
+    assert demo["energies"][0.001, "audoly-neukirch"] == pytest.approx(
+        demo["energies"][0.001, "kirchhoff"], rel=1e-4
+    )

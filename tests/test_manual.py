@@ -1,0 +1,57 @@
+"""Runs the examples in the README and the docs."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, call
+
+import dolfinx_ribbons as dr
+from dolfinx_ribbons import schema
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUNNABLE = re.compile(r"(?:mpiexec -n (\d) )?dolfinx-ribbons (.*)")
+
+
+def blocks(page):
+    return re.findall(
+        r"^```(python|toml|sh)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_examples_run(page, cli):
+    names = {}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(compile(text, str(page), "exec"), names)
+        elif language == "toml":
+            Path(text.split()[1]).write_text(text)
+        for line in filter(None, map(RUNNABLE.fullmatch, text.splitlines())):
+            ranks, arguments = line[1], shlex.split(line[2])
+            done = call(*arguments, ranks=ranks) if ranks else cli(*arguments)
+            assert (done.returncode if ranks else done.exit_code) == 0, done.stderr
+            assert "Warning" not in done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+
+
+def test_every_public_name_and_key_is_in_the_manual():
+    python, keys = ((ROOT / "docs" / name).read_text() for name in ("python.md", "case-files.md"))
+    for module in (dr, dr.shapes, dr.models):
+        for name in module.__all__:
+            assert getattr(module, name) is not None
+            assert f"`{name}" in python
+    for table in schema.Tables().model_dump().values():
+        assert [key for key in table if f"`{key}`" not in keys] == []
