@@ -157,7 +157,9 @@ class _Follower:
         overwrite: bool,
     ) -> None:
         self._function, self._values, self._path = function, values, LoadPath(name)
-        self._comm = studies.problem_and_solver(function(**{name: values[0]}))[0].comm
+        self._comm = parallel.sharing(
+            studies.problem_and_solver(function(**{name: values[0]}))[0].comm
+        )
         self._folder = None if out is None else Path(out)
         self._on_folder(lambda folder: files.claim(folder, overwrite))
 

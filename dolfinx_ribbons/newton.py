@@ -52,7 +52,7 @@ class Newton:
     def __post_init__(self) -> None:
         if self.accuracy is not None:
             checks.number("accuracy", self.accuracy, 1e-9, 1)
-        checks.count("modes", self.modes, 0, checks.MAX_MODES)
+        object.__setattr__(self, "modes", checks.count("modes", self.modes, 0, checks.MAX_MODES))
         checks.count("max_steps", self.max_steps, 1, checks.MAX_STEPS)
 
 

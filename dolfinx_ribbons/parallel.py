@@ -21,9 +21,14 @@ def default_comm() -> MPI.Intracomm:
     return _default.get()
 
 
+def sharing(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """The ranks that solve a problem of `comm` now. In a sweep the others are busy."""
+    return MPI.COMM_SELF if _default.get() is MPI.COMM_SELF else comm
+
+
 @contextmanager
 def alone() -> Iterator[None]:
-    """Make new problems belong to the calling rank only."""
+    """Make all problems belong to the calling rank only."""
     token = _default.set(MPI.COMM_SELF)
     try:
         yield

@@ -52,7 +52,9 @@ def solve(
         InputError: If the problem is impossible or `out` cannot be used.
         ConvergenceError: If the solve fails. The exception holds the last state.
     """
-    begun, comm = time.perf_counter(), problem.comm
+    if not isinstance(problem, RibbonProblem):
+        raise InputError(f"solve takes a RibbonProblem and then a solver, not {problem!r:.80}")
+    begun, comm = time.perf_counter(), parallel.sharing(problem.comm)
     solver = Newton() if solver is None else solver
     if not isinstance(solver, Newton | Flow):
         raise InputError(f"solver must be Newton(...) or Flow(...), not {solver!r}")

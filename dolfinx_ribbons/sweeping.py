@@ -145,7 +145,11 @@ def _run(function: Maker, values: Mapping[str, Any], folder: Path) -> None:
     result = None
     try:
         made = function(**values)
-        result = made if isinstance(made, Result) else solve(*studies.problem_and_solver(made))
+        if not isinstance(made, Result):
+            problem, solver = studies.problem_and_solver(made)
+            problem.reset()  # No case may depend on the one that this rank solved before.
+            made = solve(problem, solver)
+        result = made
     except ConvergenceError as error:
         result = error.result
     except SetupError:

@@ -104,8 +104,15 @@ python=$("$python" -c 'import os, sys; exe = sys.executable; print(os.path.realp
 "$python" -m venv --clear .venv
 if [ -n "$own" ]; then
     # Unlike --system-site-packages, this also reaches the packages of another virtual environment.
-    "$python" -c 'import site, sys; print(*(f"import site; site.addsitedir({p!r})" for p in sys.path if p.endswith("-packages")), sep="\n")' \
-        >"$(.venv/bin/python -c 'import site; print(site.getsitepackages()[0])')/dolfinx-host.pth"
+    "$python" - >"$(.venv/bin/python -c 'import site; print(site.getsitepackages()[0])')/host.pth" <<'END'
+import glob, sys
+for path in sys.path:
+    if path.endswith("-packages"):
+        print(f"import site; site.addsitedir({path!r})")
+# An MPI from PyPI lies in the other environment's prefix, where mpi4py would not look.
+for library in glob.glob(f"{glob.escape(sys.prefix)}/lib/libmpi.so.??")[:1]:
+    print(f"import os; os.environ.setdefault('MPI4PY_LIBMPI', {library!r})")
+END
 fi
 .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$extras]"
 # Tools that the other environment already has get no script in .venv/bin, and the tests need these.

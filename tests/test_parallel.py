@@ -108,12 +108,15 @@ import time
 from pathlib import Path
 import dolfinx_ribbons as dr
 
+problem = dr.RibbonProblem(dr.shapes.straight(1), 8, end=dr.Free())  # Made by all, then reused.
+
 def case(k):
     deadline = time.monotonic() + 60
     while k == 0 and not Path("out/case_00005/row.json").exists():
         assert time.monotonic() < deadline
         time.sleep(0.01)
-    return dr.RibbonProblem(dr.shapes.straight(1 + k), 8, end=dr.Free())
+    problem.shape = dr.shapes.straight(1 + k)
+    return problem
 
 dr.sweep(case, {"k": range(6)}, "out")
 """

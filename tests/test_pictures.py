@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -100,6 +101,16 @@ def test_charts_hold_the_numbers(band):
     assert np.array_equal(band.plot_history().axes[0].lines[0].get_ydata(), band.history["energy"])
     lines = {line.get_label(): line.get_ydata() for line in band.plot_strains().axes[0].lines}
     assert np.array_equal(lines["twist τ"], band.twist)
+
+
+def test_a_notebook_gets_pictures(band, monkeypatch):
+    shown = []
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    monkeypatch.setattr(pyvista.Plotter, "show", lambda plotter, **_: shown.append(plotter))
+    band.plot()
+    assert shown[0].notebook
+    assert len(shown[0].actors) > 2
+    assert band.plot_strains()._repr_png_().startswith(b"\x89PNG")
 
 
 def test_a_window_needs_a_display(band, monkeypatch):
