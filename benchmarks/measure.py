@@ -44,6 +44,6 @@ def report(name, value, least=None, most=None):
     target = (
         f"at least {least}" if least is not None else f"at most {most}" if most is not None else ""
     )
-    print(f"{name:<68}{value:9.3g}   {target}{'' if met else '   MISSED'}", flush=True)
+    print(f"{name:<68}{value:9.4g}   {target}{'' if met else '   MISSED'}", flush=True)
     if not met:
         MISSED.append(name)

@@ -12,9 +12,10 @@ from . import spaces
 from .boundary import Grips
 from .checks import Array
 from .descent import MAX_TURN, Descent, largest_turn
+from .equations import Equations
 from .errors import Stalled
 from .frames import Curve, angle_about, cross, dot, mean, norm, turn, unit
-from .scaling import LENGTH
+from .scaling import LENGTH, Scaled
 from .supports import Grip
 
 type Twists = tuple[float, float]
@@ -52,7 +53,7 @@ def _nearest(source: Grip, target: Grip) -> Array:
     return source.position + held.T @ held @ (target.position - source.position)
 
 
-def needs_moving(curve: Curve, grips: Grips) -> bool:
+def _needs_moving(curve: Curve, grips: Grips) -> bool:
     """Whether a support holds an end anywhere else than the curve has it."""
     return any(
         norm(_nearest(a, b) - a.position) + norm(_rotation(a, b)) + abs(b.twist) > 1e-12
@@ -90,7 +91,7 @@ def pretwisted(curve: Curve, grips: Grips) -> tuple[Curve, Twists]:
     """
     untwisted = replace(grips[0], twist=0.0), replace(grips[1], twist=0.0)
     straight = abs(curve.t - curve.t[0]).max() < 1e-12
-    if not straight or needs_moving(placed(curve, grips, (0.0, 0.0)), untwisted):
+    if not straight or _needs_moving(placed(curve, grips, (0.0, 0.0)), untwisted):
         return curve, (0.0, 0.0)
     # An end that can turn follows the other one.
     held = [grip.twist for grip in grips if grip.holds_frame] or [0.0]
@@ -142,6 +143,25 @@ def carry(descent: Descent, twists: Twists) -> None:
     raise Stalled(
         "the ends could not be carried to their supports. Try more cells, or a closer first guess"
     )
+
+
+def onto_supports(scaled: Scaled, taut: bool) -> Curve:
+    """The first guess, changed only if that is needed to bring its ends to their supports."""
+    curve = scaled.curve(scaled.problem.shape, scaled.nodes)
+    if _needs_moving(curve, scaled.grips):
+        curve = placed(straightened(curve) if taut else curve, scaled.grips, (0.0, 0.0))
+    if not _needs_moving(curve, scaled.grips):
+        return curve
+    equations = Equations(scaled, scaled.nodes, taut, None, None)
+    try:
+        descent = Descent(equations, equations.pack(curve), lambda *_: None)
+        carry(descent, (0.0, 0.0))
+        equations.linearise(descent.state)
+        descent.factor(least=1.0)
+        restored = descent.restore(descent.state, 0.0)
+        return equations.curve(restored[0] if restored else descent.state)
+    finally:
+        equations.destroy()
 
 
 def _travel(descent: Descent, twists: Twists) -> tuple[bool, Twists]:

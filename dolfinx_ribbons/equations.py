@@ -37,7 +37,7 @@ class Equations:
         scaled: Scaled,
         nodes: Array,
         taut: bool,
-        petsc_options: Mapping[str, Any],
+        petsc_options: Mapping[str, Any] | None,
         prefix: str | None,
     ) -> None:
         self.scaled, self.nodes, self.taut = scaled, nodes, taut

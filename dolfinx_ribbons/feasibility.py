@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .checks import Array
 from .errors import InputError
 from .frames import across, dot, norm
 from .scaling import LENGTH, Scaled
@@ -62,17 +63,27 @@ def _check_loads(scaled: Scaled) -> None:
         )
 
 
-def _check_taut_loads(scaled: Scaled, axis: np.ndarray) -> None:
-    """A taut ribbon carries a load across it only on edge: any other needs an infinite tension."""
-    sideways = across(scaled.forces, axis)
+def _check_taut_loads(scaled: Scaled, axis: Array) -> None:
+    """Refuse what would bend a taut ribbon: only an infinite tension could hold it straight."""
+    start, end = scaled.grips
     held = [grip for grip in scaled.grips if grip.holds_frame]
-    if held and all(norm(grip.twisted_director - held[0].twisted_director) < 1e-9 for grip in held):
-        twists = [grip.twist for grip in held]
-        if max(twists) - min(twists) < np.pi:
-            sideways = across(sideways, held[0].twisted_director)
-    if norm(sideways).sum() > 1e-9 * scaled.load:
+    flat = bool(
+        held
+        and norm(held[0].twisted_director - held[-1].twisted_director) < 1e-9
+        and abs(held[0].twist - held[-1].twist) < np.pi
+    )
+    sideways = across(scaled.forces, axis)
+    if flat:  # It carries a load on edge.
+        sideways = across(sideways, held[0].twisted_director)
+    natural = scaled.properties["natural_curvature"]
+    # Two clamps can hold a uniform curl flat by their moments.
+    uniform = not np.ptp(scaled.parameters, axis=0).any() and not natural[:, 1].any()
+    curls = natural[:, [0, 2]].any() and not (
+        flat and uniform and start.kind == end.kind == "clamped"
+    )
+    if curls or norm(sideways).sum() > 1e-9 * scaled.load:
+        task = "resist its natural curvature" if curls else "carry a load across it"
         raise InputError(
             "the ribbon is taut, since its ends are a whole length apart, and would need an "
-            "infinite tension to carry a load across it. Bring the "
-            "ends closer, or make one sliding or free"
+            f"infinite tension to {task}. Bring the ends closer, or make one sliding or free"
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,6 @@ from . import carry, checks, feasibility, forms, models, spaces
 from .boundary import Boundary
 from .checks import Array
 from .crossing import passes_through
-from .descent import Descent
-from .equations import Equations
 from .errors import Breakdown, InputError
 from .frames import Curve, cross, dot, mean
 from .grid import Vector
@@ -56,7 +54,7 @@ class Flow:
     delta: float | None = None
     tolerance: float | None = None
     adaptive: bool = False
-    petsc_options: Mapping[str, Any] = field(default_factory=dict)
+    petsc_options: Mapping[str, Any] | None = None
     petsc_options_prefix: str | None = None
 
     def __post_init__(self) -> None:
@@ -117,11 +115,8 @@ class FlowRun:
         self._h = np.diff(scaled.nodes)
 
     def _set_up(self) -> None:
-        scaled, jit, prefix = (
-            self.scaled,
-            self.scaled.problem.jit_options,
-            self.settings.petsc_options_prefix,
-        )
+        scaled, prefix = self.scaled, self.settings.petsc_options_prefix
+        jit = scaled.problem.jit_options
         self._grid = grid = scaled.grid(scaled.nodes)
         for symbol, name in ((forms.EPS1, "eps1"), (forms.EPS2, "eps2"), (forms.DELTA, "delta")):
             grid.set(symbol, self._parameters[name])
@@ -137,28 +132,12 @@ class FlowRun:
             self._halves.append(HalfStep(grid, name, compiled, self._boundary, options, own_prefix))
         self._set_for = 0.0
 
-    def _first_state(self) -> Array:
-        scaled = self.scaled
-        curve = scaled.curve(scaled.problem.shape, scaled.nodes)
-        if not carry.needs_moving(curve, scaled.grips):
-            return spaces.pack(curve)
-        equations = Equations(scaled, scaled.nodes, self._taut, {}, None)
-        try:
-            guess = carry.placed(
-                carry.straightened(curve) if self._taut else curve, scaled.grips, (0.0, 0.0)
-            )
-            descent = Descent(equations, equations.pack(guess), lambda *_: None)
-            carry.carry(descent, (0.0, 0.0))
-            descent.state = (descent.restore(descent.state, 0.0) or [descent.state])[0]
-            return spaces.pack(equations.curve(descent.state))
-        finally:
-            equations.destroy()
-
     def run(self) -> str:
         """Step to the horizon or the tolerance, and return the status."""
         self._set_up()
+        tolerance = self.settings.tolerance or -1.0
         if (earlier := self._earlier) is None:
-            state = self._first_state()
+            state = spaces.pack(carry.onto_supports(self.scaled, self._taut))
             energies = self._measure(state)
             self._commit(_Position(state, energies[0], 0, 0.0, 0), energies, 0.0, 0.0)
         else:
@@ -169,9 +148,7 @@ class FlowRun:
             self._now = _Position(
                 state, self._measure(state)[0], earlier.steps, saved["elapsed"], saved["halvings"]
             )
-            if earlier.steps and earlier.history["step_norm"][-1] <= (
-                self.settings.tolerance or -1
-            ):
+            if earlier.steps and earlier.history["step_norm"][-1] <= tolerance:
                 return "converged"
         assert self._now is not None
         watched = self._curve(state).y
@@ -182,7 +159,7 @@ class FlowRun:
                     f"of {checks.MAX_STEPS:,} steps"
                 )
             size = self._step(now)
-            done = size <= (self.settings.tolerance or -1)
+            done = size <= tolerance
             if not self.record.crossed and (
                 now.steps % 16 == 0 or done or self._now.elapsed >= self._total
             ):

@@ -34,7 +34,7 @@ class HalfStep:
         name: str,
         compiled: Forms,
         boundary: Boundary,
-        options: Mapping[str, Any],
+        options: Mapping[str, Any] | None,
         prefix: str | None,
     ) -> None:
         vector, multiplier, others, condensed = _UNKNOWNS[name]

@@ -97,7 +97,7 @@ class SaddleSystem:
         mixing: Sequence[slice],
         blocks: Sequence[tuple[Indices, Indices, bool]],
         boundary: Boundary,
-        options: Mapping[str, Any],
+        options: Mapping[str, Any] | None,
         prefix: str | None,
         condensed: slice = slice(0),
     ) -> None:
@@ -111,7 +111,7 @@ class SaddleSystem:
         ]
         self.solver = _factoriser(self.A)
         self._counter: PETSc.KSP | None = None
-        self._options = {f"{key}".lstrip("-"): value for key, value in options.items()}
+        self._options = {f"{key}".lstrip("-"): value for key, value in (options or {}).items()}
         self._prefix = prefix or f"ribbons_{next(_serial)}_"
         self._tried = False
         self.solver.setOptionsPrefix(self._prefix)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from .checks import Array
 from .crossing import passes_through
 from .descent import Descent
 from .equations import Equations
-from .errors import Breakdown
+from .errors import Breakdown, InputError
 from .frames import Curve, cross, mean, unit
 from .outcome import Outcome
 from .record import Callback, Record
@@ -46,7 +46,7 @@ class Newton:
     modes: int = 0
     escape: bool = True
     max_steps: int = 5000
-    petsc_options: Mapping[str, Any] = field(default_factory=dict)
+    petsc_options: Mapping[str, Any] | None = None
     petsc_options_prefix: str | None = None
 
     def __post_init__(self) -> None:
@@ -80,6 +80,8 @@ class NewtonRun:
         self.energy_error: float | None = None
         self.modes: tuple[Array, Array] | None = None
         self._cells = len(scaled.nodes) - 1
+        if settings.modes > self._cells:
+            raise InputError(f"{self._cells} cells are too few for {settings.modes} modes")
         self._levels: dict[int, Equations] = {}
         self._descent: Descent | None = None
         self._centreline = np.zeros(0)

@@ -14,6 +14,8 @@ from .energy import UNIT
 from .errors import InputError
 from .frames import Curve, mean, norm
 from .grid import Grid, Vector
+from .loads import Loads
+from .material import Material
 from .problem import RibbonProblem
 from .shapes import Shape
 from .supports import Grip
@@ -38,6 +40,9 @@ class Scaled:
 
     def __init__(self, problem: RibbonProblem) -> None:
         self.problem = problem
+        for name, kind in (("material", Material), ("loads", Loads)):
+            if not isinstance(value := getattr(problem, name), kind):
+                raise InputError(f"{name} must be {kind.__name__}(...), not {value!r:.80}")
         self.length = problem.shape.length
         self.unit = self.length / LENGTH
         self.nodes = problem.nodes / self.unit

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 import time
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from .record import Callback, Step
 from .result import Result
 from .scaling import Scaled
 
+logger = logging.getLogger(__name__)
 _CHECKPOINT_SECONDS = 1.0
 
 
@@ -46,7 +48,8 @@ def solve(
             failure or Ctrl-C. A flow also saves there as it goes.
         overwrite: Whether `out` may already hold files.
         resume: Go on with the flow that is saved in `out`, if there is one.
-        check: Whether a failed or interrupted solve raises, or only sets the result's status.
+        check: Raise if the solve fails or is interrupted, and log its warnings. Otherwise they
+            are only in the result.
 
     Raises:
         InputError: If the problem is impossible or `out` cannot be used.
@@ -78,6 +81,8 @@ def solve(
     if result.status in ("converged", "time_reached"):
         start, end = (grip.twist for grip in scaled.grips)
         problem._last = shapes.from_result(result), (start, end)
+        for warning in result.warnings if check and comm.rank == 0 else ():
+            logger.warning(warning)
     elif check and result.status == "interrupted":
         raise KeyboardInterrupt
     elif check:

@@ -148,7 +148,7 @@ def _run(function: Maker, values: Mapping[str, Any], folder: Path) -> None:
         if not isinstance(made, Result):
             problem, solver = studies.problem_and_solver(made)
             problem.reset()  # No case may depend on the one that this rank solved before.
-            made = solve(problem, solver)
+            made = solve(problem, solver, check=False)
         result = made
     except ConvergenceError as error:
         result = error.result

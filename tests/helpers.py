@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,13 @@ def call(*arguments, cwd=None, ranks=None, command=COMMAND, **options):
     return subprocess.run(
         line, cwd=cwd, capture_output=True, text=True, timeout=300, check=False, **options
     )
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 def script(code, folder, ranks=None, **options):

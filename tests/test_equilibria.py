@@ -146,8 +146,16 @@ def test_a_wide_loop_overlaps_where_a_narrow_one_passes(width, overlaps):
     assert ("intersects itself" in " ".join(result.warnings)) == overlaps
 
 
-def test_a_coarse_mesh_is_named():
+def test_a_taut_ribbon_holds_a_curl_flat_only_while_it_is_not_twisted():
+    curled = dr.Material(stiffness=1, poisson_ratio=0, natural_curvature=(3, 0, 0))
+    assert dr.solve(strip(material=curled)).energy == pytest.approx(3**2 / 2)
+    with pytest.raises(dr.InputError, match="infinite tension to resist"):
+        dr.solve(strip(material=curled, end=dr.Clamped(twist_degrees=100)))
+
+
+def test_a_coarse_mesh_is_named(caplog):
     assert "too coarse" in dr.solve(cantilever((0, 0, -300), cells=12)).warnings[0]
+    assert "too coarse" in caplog.text
     with pytest.raises(dr.ConvergenceError, match="too coarse"):
         dr.solve(strip(8, end=dr.Clamped(twist_degrees=3600)))
 
@@ -175,6 +183,7 @@ def test_a_failed_solve_keeps_its_last_state():
         ({"end": dr.Free(force=(0, 0, 1e12))}, "units"),
         ({"end": dr.Free(), "loads": dr.Loads(line_force=lambda s: (0, 0, np.nan))}, "not finite"),
         ({"end": "clamped"}, "must be Clamped"),
+        ({"loads": (0, 0, 1)}, "must be Loads"),
     ],
 )
 @pytest.mark.parametrize("solver", [dr.Newton(), dr.Flow()])

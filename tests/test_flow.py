@@ -190,6 +190,19 @@ def test_the_flow_comes_to_rest_near_the_elastica():
     assert "delta" in " ".join(dr.solve(problem, dr.Flow(final_time=1)).warnings)
 
 
+def test_a_rigid_motion_of_the_supports_does_not_change_the_flow():
+    moved = dr.Clamped(position=(5, 6, 7), tangent=(1, 2, 3), director=(0, 3, -2))
+    results = [
+        dr.solve(
+            dr.RibbonProblem(SHAPES["helix"], 30, start=start, end=dr.Free()),
+            dr.Flow(final_time=0.2),
+        )
+        for start in (dr.Clamped(), moved)
+    ]
+    assert results[1].history["energy"] == pytest.approx(results[0].history["energy"], rel=1e-10)
+    assert results[1].position[0] == pytest.approx([5, 6, 7])
+
+
 @pytest.mark.parametrize("support", [dr.Clamped, dr.Pinned, dr.Sliding])
 def test_the_flow_holds_moved_ends(support):
     problem = strip(40, end=support(position=(0.7, 0, 0.1)), loads=dr.Loads(line_force=(0, 0, -5)))

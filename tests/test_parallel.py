@@ -8,8 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, call, cantilever, script
-from test_storage import wait_for
+from helpers import COMMAND, call, cantilever, script, wait_for
 
 import dolfinx_ribbons as dr
 

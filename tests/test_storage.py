@@ -1,27 +1,20 @@
 import errno
+import functools
 import json
 import os
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, call
+from helpers import COMMAND, call, wait_for
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons import files
 
 DATA = Path(__file__).parent / "data"
-FLOW = ["run", "paper-moebius", "--set", "ribbon.cells=100", "--set", "solver.final_time=30"]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+FLOW = ["run", "paper-moebius", "--set", "ribbon.cells=100", "--set", "solver.final_time=50"]
 
 
 def test_a_result_comes_back_whole(tmp_path):
@@ -117,13 +110,15 @@ def test_a_full_disk_leaves_the_earlier_result(cli, monkeypatch):
 
 @pytest.fixture(scope="module")
 def unbroken():
-    return dr.solve(*dr.read_case("paper-moebius", {"ribbon.cells": 100, "solver.final_time": 30}))
+    return dr.solve(*dr.read_case("paper-moebius", {"ribbon.cells": 100, "solver.final_time": 50}))
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_flow_resumes_to_the_same_energy(cli, unbroken, stop):
+    # A job that runs in the background inherits a SIGINT that is ignored.
+    hears = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(
-        [*COMMAND, *FLOW, "--out", "out"], stderr=subprocess.PIPE, text=True
+        [*COMMAND, *FLOW, "--out", "out"], stderr=subprocess.PIPE, text=True, preexec_fn=hears
     ) as process:
         wait_for(Path("out/result.npz").exists)
         process.send_signal(stop)
