@@ -89,6 +89,8 @@ def pretwisted(curve: Curve, grips: Grips) -> tuple[Curve, Twists]:
     Returns:
         The curve, and the turns that its ends have been given.
     """
+    if not (grips[0].twist or grips[1].twist):
+        return curve, (0.0, 0.0)
     untwisted = replace(grips[0], twist=0.0), replace(grips[1], twist=0.0)
     straight = abs(curve.t - curve.t[0]).max() < 1e-12
     if not straight or _needs_moving(placed(curve, grips, (0.0, 0.0)), untwisted):

@@ -68,7 +68,9 @@ def passes_through(before: Array, after: Array) -> bool:
 
 def intersects(curve: Curve, width: Array | None) -> bool:
     """Whether the centreline meets itself, or a strip of the given widths cuts its own surface."""
-    length = curve.s[-1]
+    length, way = curve.s[-1], curve.t[0] + curve.t[-1]
+    if (curve.t @ way).min() > 0.7 * norm(way) > 0:
+        return False  # It keeps too close to one direction to come back to itself.
     s = np.linspace(0, length, 3 * _SEGMENTS + 1)
     y, t, b = curve.at(s)
     half = (

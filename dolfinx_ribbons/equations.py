@@ -66,6 +66,7 @@ class Equations:
         )
         self.metric = self.system.spread(_HESSIAN, self._hessian.assemble(1))
         self._linearised = np.zeros(0)
+        self._valued: tuple[Array, Array] | None = None
         # Turns assembled constraints into pointwise ones.
         weight = np.ones(grid.size)
         spaces.rows(weight)[1:, _ON_CELLS] = self.h[:, None] * [1 / 3, 1, 1, 1, 1, 1]
@@ -107,13 +108,16 @@ class Equations:
     def smooth(self, smoothing: float) -> None:
         """Set the squared curvature by which a model may round its corners."""
         self._grid.set(potential.SMOOTHING, smoothing)
+        self._valued = None
 
     def cell_values(self, state: Array) -> Array:
         """A row for each cell, as in `forms.cell_values`, with the density stabilised."""
         self._grid.set(STATE, state)
-        values = self._cell_values.assemble()
-        values[:, forms.DENSITY] += self._weight * values[:, forms.STABILISATION]
-        return values
+        if self._valued is None or self._valued[0] is not state:  # No state is changed in place.
+            values = self._cell_values.assemble()
+            values[:, forms.DENSITY] += self._weight * values[:, forms.STABILISATION]
+            self._valued = state, values
+        return self._valued[1]
 
     def energy(self, state: Array) -> float:
         """The total energy, with the loads' work counted from the scaled origin."""
