@@ -214,7 +214,7 @@ def follow(
         bool, typer.Option(help="Draw the force-displacement curve and a film.")
     ] = True,
 ) -> None:
-    """Follow a load path from step to step, and locate buckling and snap-through."""
+    """Follow a load path, and locate buckling and snap-through."""
     from . import terminal
 
     source, fixed, lists = _study(case, vary, settings)
@@ -241,8 +241,7 @@ def follow(
     ]:
         value, result = warned[-1]
         terminal.say(
-            f"Warning: {len(warned)} steps have warnings. At "
-            f"{value:g}: {' '.join(result.warnings)}",
+            f"Warning, in {len(warned)} of the steps. At {value:g}: {' '.join(result.warnings)}",
             error=True,
         )
     for event in path.events:
@@ -284,7 +283,7 @@ def plot(
         bool, typer.Option("--overwrite", help="Let --export replace a file.")
     ] = False,
 ) -> None:
-    """Draw pictures and films of a result folder, or export its surface."""
+    """Draw a result folder, or export its surface."""
     from . import storage, terminal
 
     if not show and not export:

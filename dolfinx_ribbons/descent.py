@@ -158,17 +158,18 @@ class Descent:
         equations, system = self.equations, self.equations.system
         gradient = equations.linearise(self.state)
         residual, self.error = equations.violation(self.state)
+        gap = self._beyond_round_off(residual, self.error)
         potential = equations.energy(self.state)
         while True:
             indefinite = self.factor()
             try:
-                step = -system.solve(gradient + residual)
+                step = -system.solve(gradient + gap)
             except Breakdown:
                 if self.shift > 1e4:
                     raise
                 self._raise_shift(100)  # The matrix is nearly singular.
                 continue
-            gain = abs(float(dot(gradient - residual, step)))
+            gain = abs(float(dot(gradient - gap, step)))
             # Energies are compared through the Lagrangian, at the new multipliers.
             base = self.state.copy()
             base[system.dual] += step[system.dual]
@@ -184,6 +185,10 @@ class Descent:
         elif fraction < 0.4:
             self._raise_shift(2)
         return left, fraction == 1, indefinite
+
+    def _beyond_round_off(self, residual: Array, error: float) -> Array:
+        """The violation that a step must remove. Redundant supports turn round-off into forces."""
+        return residual * (error > self.precision)
 
     def _sharpen(self, smoothing: float) -> None:
         """Lower the smoothing, and move along the path of minima to stay close to it.
@@ -216,7 +221,7 @@ class Descent:
             return False
         equations.smooth(1.0)
         for _ in range(3):
-            rhs = equations.linearise(state) + equations.violation(state)[0]
+            rhs = equations.linearise(state) + self._beyond_round_off(*equations.violation(state))
             equations.factor(1e-9)
             state = state - equations.system.solve(rhs, check=False)
         equations.smooth(LEAST_SMOOTHING)

@@ -104,6 +104,11 @@ def test_whole_turns_count(degrees):
     assert "tension is not determined" in result.warnings[0]
 
 
+def test_an_unloaded_straight_ribbon_has_no_reactions():
+    result = dr.solve(strip(400))
+    assert np.r_[result.start_force, result.start_moment] == pytest.approx(0, abs=1e-8)
+
+
 def test_an_arch_pulled_taut_is_straight():
     result = dr.solve(dr.RibbonProblem(dr.shapes.arch(0.7, 1), end=dr.Clamped(position=(1, 0, 0))))
     assert abs(result.position[:, 1:]).max() < 1e-10

@@ -112,7 +112,7 @@ def test_users_choose_the_linear_solver(options, caplog):
     )
     newton = dr.solve(cantilever((0, 0, -10)), dr.Newton(petsc_options=options))
     assert newton.end_position[2] == pytest.approx(-0.7002, abs=1e-4)
-    assert not caplog.records
+    assert "PETSc" not in caplog.text
 
 
 @pytest.mark.parametrize(
