@@ -130,12 +130,10 @@ def carry(descent: Descent, twists: Twists) -> None:
         descent: The state to carry.
         twists: The turns that its ends have been given so far.
     """
-    equations, grips = descent.equations, descent.equations.scaled.grips
-    turned = any(grip.twist != twist for grip, twist in zip(grips, twists, strict=True))
-    there = not turned and abs(equations.boundary.gaps(descent.state)).max(
-        initial=0
-    ) < 1e-8 * _slack(grips)
-    if there and equations.violation(descent.state)[1] < 1e-3 * _slack(grips):
+    equations, slack = descent.equations, _slack(descent.equations.scaled.grips)
+    gap = abs(equations.boundary.gaps(descent.state)).max(initial=0)
+    there = twists == equations.scaled.twists and gap < 1e-8 * slack
+    if there and equations.violation(descent.state)[1] < 1e-3 * slack:
         return  # Newton's steps remove so small a violation on their way.
     for attempt in range(6):
         arrived, twists = _travel(descent, twists)

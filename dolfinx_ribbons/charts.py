@@ -85,7 +85,7 @@ def strains(result: Result) -> Figure:
     axes.axhline(0, color="0.5", linewidth=0.8)
     axes.plot(s, kappa, label="curvature κ")
     axes.plot(s, tau, label="twist τ")
-    if (dominates := abs(tau) > abs(kappa) + 1e-8 / s[-1]).any():
+    if (dominates := result._curve.twist_dominates()).any():
         band: dict[str, Any] = {
             "transform": axes.get_xaxis_transform(),
             "color": "0.9",

@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from . import models
+from .checks import Array
 from .crossing import intersects
-from .frames import Curve, mean
+from .frames import Curve
 from .outcome import Outcome
 from .scaling import Scaled
 
+PASSED_THROUGH = (
+    "The ribbon has passed through itself on the way, so it may have lost twist or come "
+    "unknotted. The model has no self-contact."
+)
 _SHARP_TURN = 0.5  # Radians within one cell.
 _LARGE_ERROR = 0.01  # Of the elastic energy.
 _WELL_ABOVE = 50  # Times κ*.
 
 
-def warnings(scaled: Scaled, outcome: Outcome, curve: Curve, converged: bool) -> Iterator[str]:
-    """Sentences about an outcome, whose curve in the user's units is `curve`."""
+def warnings(
+    scaled: Scaled, outcome: Outcome, curve: Curve, section: Mapping[str, Array], converged: bool
+) -> Iterator[str]:
+    """Sentences about an outcome, given its curve and its cells' material in the user's units."""
     material, cells = scaled.problem.material, len(curve.s) - 1
-    section = scaled.problem.material.at(mean(curve.s), scaled.length)
     real = material.width is not None and material.thickness is not None
     if outcome.record.crossed:
-        yield (
-            "The ribbon has passed through itself on the way, so it may have lost twist or come "
-            "unknotted. The model has no self-contact."
-        )
+        yield PASSED_THROUGH
     if intersects(curve, section["width"] if real else None):
         yield (
             "The ribbon intersects itself: this shape goes through "

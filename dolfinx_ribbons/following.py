@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import checks, files, parallel, shapes, storage, studies
+from .diagnostics import PASSED_THROUGH
 from .errors import InputError
 from .flow import Flow
 from .frames import norm, unit
@@ -19,7 +20,7 @@ from .result import Result
 from .solving import solve
 from .studies import Maker, Row
 
-MANIFEST, TABLE = "path.json", "path.csv"
+TABLE = "path.csv"
 _JUMP = 0.15  # A step that turns the frames by more, in radians on average, is subdivided.
 _RESOLUTION = 5e-5  # Events are located to this fraction of their value.
 
@@ -239,12 +240,8 @@ class _Follower:
                         "snap-through" if jumped else "buckling", (here + target) / 2, last, result
                     )
                 )
-            crossing = [
-                note
-                for note in last.warnings
-                if "has passed through" in note and note not in result.warnings
-            ]
-            result.warnings.extend(crossing)
+            if PASSED_THROUGH in last.warnings and PASSED_THROUGH not in result.warnings:
+                result.warnings.append(PASSED_THROUGH)
             targets.pop()
             if not targets:
                 return target, result
@@ -287,4 +284,4 @@ class _Follower:
         storage.save(
             dataclasses.replace(last, steps=len(earlier), history=history, _frames=frames), folder
         )
-        studies.write_manifest(folder / MANIFEST, path._record())
+        studies.write_manifest(folder / storage.PATH_MANIFEST, path._record())

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .checks import Array
 
+STRAIN_NOISE = 1e-8  # A strain times the length that counts as zero.
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
@@ -103,6 +105,11 @@ class Curve:
         d, h = cross(mean(self.t), mean(self.b)), np.diff(self.s)
         dt, db = np.diff(self.t, axis=0), np.diff(self.b, axis=0)
         return np.copysign(norm(dt), dot(dt, d)) / h, np.copysign(norm(db), dot(db, d)) / h
+
+    def twist_dominates(self) -> NDArray[np.bool_]:
+        """The cells on which |τ| exceeds |κ| by more than round-off."""
+        kappa, tau = self.strains()
+        return abs(tau) > abs(kappa) + STRAIN_NOISE / self.s[-1]
 
     def sharpest_turn(self) -> float:
         """The largest angle, roughly, through which the frame turns in one cell."""

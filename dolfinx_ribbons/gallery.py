@@ -7,6 +7,7 @@ from pathlib import Path
 
 from . import charts, storage, studies
 from .errors import InputError
+from .storage import PATH_MANIFEST, SWEEP_MANIFEST
 
 _MOST_CASES = 24
 
@@ -21,8 +22,8 @@ def draw_folder(
         written.append(folder / name)
         return written[-1]
 
-    if (folder / "sweep.json").is_file():
-        names = [name for name, _ in studies.read_manifest(folder / "sweep.json")["vary"]]
+    if (folder / SWEEP_MANIFEST).is_file():
+        names = [name for name, _ in studies.read_manifest(folder / SWEEP_MANIFEST)["vary"]]
         if not (folder / "sweep.csv").is_file():
             raise InputError(f"the sweep in {folder} is not finished. Run it again to finish it")
         with (folder / "sweep.csv").open(encoding="utf-8", newline="") as file:
@@ -38,9 +39,9 @@ def draw_folder(
     result = storage.load(folder)
     result.plot_history(into("history.png"))
     result.plot_strains(into("strains.png"))
-    if (folder / "path.json").is_file():
+    if (folder / PATH_MANIFEST).is_file():
         charts.finish(
-            charts.load_path(studies.read_manifest(folder / "path.json")), into("path.png")
+            charts.load_path(studies.read_manifest(folder / PATH_MANIFEST)), into("path.png")
         )
     for name in ("ribbon.gif", "ribbon.png"):
         result.plot(into(name), color=color, width=width, rulings=rulings)

@@ -187,7 +187,7 @@ class NewtonRun:
             if self.scaled.problem._last[0].solved_on:
                 descent.resume()
         else:
-            descent, twists = self._transferred(coarse, equations), (grips[0].twist, grips[1].twist)
+            descent, twists = self._transferred(coarse, equations), self.scaled.twists
         self._descent, self._centreline = descent, equations.curve(descent.state).y
         if not len(self.record):
             descent.energy, descent.error = (
@@ -230,7 +230,7 @@ class NewtonRun:
     def _estimate(self, coarse: Descent | None) -> float:
         """Richardson's estimate of the energy's error, from the same state on another mesh."""
         fine, self.energy_error = self._current, None
-        curve, grips = fine.equations.curve(fine.state), self.scaled.grips
+        curve = fine.equations.curve(fine.state)
         if coarse is not None and coarse.equations.curve(coarse.state).distance(curve) > 0.1:
             coarse = None
         halved = self._cells >= 2 * _COARSEST and curve.sharpest_turn() < _RESOLVED / 2
@@ -239,7 +239,7 @@ class NewtonRun:
                 cells = self._cells // 2 if halved else 2 * self._cells
                 coarse = self._transferred(fine, self._equations(cells))
                 coarse.report = lambda *_: None
-                carry(coarse, (grips[0].twist, grips[1].twist))
+                carry(coarse, self.scaled.twists)
                 if not coarse.minimise(_enough(cells), most=300):
                     raise Breakdown(
                         "a second mesh, for the error estimate, finds no solution nearby"

@@ -33,6 +33,7 @@ class Scaled:
         energy_unit: The user's energy, or moment, for a scaled one of 1.
         nodes: The scaled arclengths of the problem's mesh.
         grips: The two supports, scaled.
+        twists: Their turns about the tangent, in radians.
         parameters: What the model takes, on each cell of the problem's mesh.
         natural: The integral of the squared natural curvature, scaled.
         load: The sum of the sizes of all scaled dead forces.
@@ -64,6 +65,7 @@ class Scaled:
         self.energy_unit = self._typical_stiffness() / (2 * self.unit)
         self.force_unit = self.energy_unit / self.unit
         self.grips: Grips = self._scaled(start), self._scaled(end)
+        self.twists = start.twist, end.twist
         self.forces = (
             self.line_force(self.nodes).reshape(-1, 2, 3).mean(axis=1)
             * np.diff(self.nodes)[:, None]
@@ -159,7 +161,7 @@ class Scaled:
         ]
         for grip in self.grips:
             arrays += [grip.position, grip.tangent, grip.director, grip.force / load]
-        sizes = self.unit, self.energy_unit, self.load, *(grip.twist for grip in self.grips)
+        sizes = self.unit, self.energy_unit, self.load, *self.twists
         words = [f"{size:.7e}" for size in sizes], [grip.kind for grip in self.grips], more
         digest = hashlib.sha256(repr(words).encode())
         for array in arrays:

@@ -125,9 +125,7 @@ class Scene:
             self._draw_strip(surface, points)
             for side in (0, 1):
                 edge = points[side::2]
-                lines(
-                    (edge[1:] + edge[:-1]) / 2, np.diff(edge, axis=0), color="#222222", line_width=2
-                )
+                lines(mean(edge), np.diff(edge, axis=0), color="#222222", line_width=2)
             crossed = spaced(60) & (surface.cell_data["twist_dominates"] > 0)
             arm = np.minimum(norm(across) * 0.4, s[-1] / self._size / 110)[crossed, None]
             for sign in (-1, 1):

@@ -79,8 +79,7 @@ def solve(
     if problem.mesh is not None and result.cells == len(problem.nodes) - 1:
         result._context.update(mesh=problem.mesh, start=problem._mesh_start)
     if result.status in ("converged", "time_reached"):
-        start, end = (grip.twist for grip in scaled.grips)
-        problem._last = shapes.from_result(result), (start, end)
+        problem._last = shapes.from_result(result), scaled.twists
         for warning in result.warnings if check and comm.rank == 0 else ():
             logger.warning(warning)
     elif check and result.status == "interrupted":
@@ -190,7 +189,7 @@ def _unscaled(
         [[force], [energy]]
     )
     section = scaled.problem.material.at(mean(curve.s), scaled.length)
-    notes = list(warnings(scaled, outcome, curve, status == "converged"))
+    notes = list(warnings(scaled, outcome, curve, section, status == "converged"))
     return Result(
         status=status,
         method=outcome.method,

@@ -128,7 +128,7 @@ def _probe(descent: Descent, mode: Array) -> bool | None:
     descent.state, descent.report = descent.state + 0.2 * _upright(descent, mode), lambda *_: None
     descent.smooth(1e-3)
     try:
-        carry(descent, (grips[0].twist, grips[1].twist))
+        carry(descent, equations.scaled.twists)
         descent.minimise(1e-10, most=400, least_smoothing=_PROBE_SMOOTHING)
     except Stalled:
         pass  # The constraints become singular as the ribbon returns.

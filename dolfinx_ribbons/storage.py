@@ -24,6 +24,7 @@ from .result import Result
 
 FORMAT_VERSION = 1
 STATE_FILE = "result.npz"
+SWEEP_MANIFEST, PATH_MANIFEST = "sweep.json", "path.json"  # They mark a folder as a study's.
 # What would describe the earlier result, or the study, that a new result replaces.
 _OUTDATED = [
     "ribbon.png",
@@ -31,8 +32,8 @@ _OUTDATED = [
     "history.png",
     "strains.png",
     "path.png",
-    "path.json",
-    "sweep.json",
+    PATH_MANIFEST,
+    SWEEP_MANIFEST,
 ]
 _GROUPS = ("multipliers", "history", "_checkpoint")
 _LARGEST = 2_000_000_000  # Bytes, unpacked.
@@ -74,7 +75,7 @@ def save(result: Result, folder: Path, series: bool = True) -> None:
         **arrays,
     )
 
-    replaces = holds_result(folder) or (folder / "sweep.json").is_file()
+    replaces = holds_result(folder) or (folder / SWEEP_MANIFEST).is_file()
     folder.mkdir(parents=True, exist_ok=True)
     files.tidy(folder)
     files.write_atomically(folder / STATE_FILE, buffer.getvalue(), durable=True)

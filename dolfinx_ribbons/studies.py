@@ -26,10 +26,10 @@ COLUMNS = [
     for axis in ("xyz" if key in _VECTORS else [""])
 ]
 _OWN_FILES = (
-    "sweep.json",
+    storage.SWEEP_MANIFEST,
     "sweep.csv",
     "sweep.png",
-    "path.json",
+    storage.PATH_MANIFEST,
     "path.csv",
     "events.csv",
     "path.png",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .checks import Array, Indices
-from .frames import Curve, dot, mean, norm, unit
+from .frames import STRAIN_NOISE, Curve, dot, mean, norm, unit
 
 DEFAULT_WIDTH = 1 / 20  # Of the length.
 
@@ -71,9 +71,8 @@ def strip(curve: Curve, width: Array, density: Array) -> Surface:
         "energy_density": at_nodes(curve, density),
     }
     # The normal is constant along b − (τ/κ) t. Where twist dominates there is no such line.
-    noise = 1e-8 / curve.s[-1]
-    dominates = abs(tau) > abs(kappa) + noise
-    ruled = ~dominates & (abs(kappa) > noise)
+    dominates = curve.twist_dominates()
+    ruled = ~dominates & (abs(kappa) > STRAIN_NOISE / curve.s[-1])
     slope = np.divide(tau, kappa, where=ruled, out=np.zeros_like(tau))
     ruling = (unit(mean(b)) - slope[:, None] * unit(mean(t))) * (ruled * width)[:, None]
     return Surface(

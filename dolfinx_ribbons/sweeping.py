@@ -23,7 +23,7 @@ from .result import Result
 from .solving import solve
 from .studies import Maker, Row
 
-MANIFEST, TABLE = "sweep.json", "sweep.csv"
+TABLE = "sweep.csv"
 _DONE = "row.json"  # Written last, so it marks a finished case.
 
 
@@ -99,10 +99,13 @@ def _case_folder(folder: Path, index: int) -> Path:
 
 def _prepare(folder: Path, manifest: dict[str, Any], total: int, overwrite: bool) -> list[int]:
     """Start or resume a sweep, and list the cases that are still to do."""
-    resumes = not overwrite and (folder / MANIFEST).is_file()
+    resumes = not overwrite and (folder / storage.SWEEP_MANIFEST).is_file()
     files.claim(folder, overwrite or resumes)
     if resumes:
-        saved, now = studies.read_manifest(folder / MANIFEST), json.loads(storage.to_json(manifest))
+        saved, now = (
+            studies.read_manifest(folder / storage.SWEEP_MANIFEST),
+            json.loads(storage.to_json(manifest)),
+        )
         for key, what in (("vary", "other values"), ("version", "a case that has since changed")):
             if saved.get(key) != now[key]:
                 raise InputError(
@@ -111,7 +114,7 @@ def _prepare(folder: Path, manifest: dict[str, Any], total: int, overwrite: bool
                 )
     else:
         studies.clear(folder)
-        studies.write_manifest(folder / MANIFEST, manifest)
+        studies.write_manifest(folder / storage.SWEEP_MANIFEST, manifest)
     return [k for k in range(total) if _saved_row(_case_folder(folder, k)) is None]
 
 
