@@ -13,6 +13,7 @@ from scipy.integrate import solve_bvp
 import dolfinx_ribbons as dr
 
 ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
 COMMAND = [sys.executable, "-m", "dolfinx_ribbons"]
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 

@@ -8,12 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, call, wait_for
+from helpers import COMMAND, DATA, call, wait_for
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons import files
 
-DATA = Path(__file__).parent / "data"
 FLOW = ["run", "paper-moebius", "--set", "ribbon.cells=100", "--set", "solver.final_time=50"]
 
 
