@@ -16,20 +16,19 @@ with contextlib.suppress(ImportError, RuntimeError):
 
 if TYPE_CHECKING:
     from . import models, shapes
-    from .case import read_case
-    from .errors import ConvergenceError, InputError
-    from .flow import Flow
-    from .following import LoadPath, follow
-    from .loads import Loads
-    from .material import Material
-    from .newton import Newton
-    from .problem import RibbonProblem
-    from .record import Step
-    from .result import Result
-    from .solving import solve
-    from .storage import load
-    from .supports import Clamped, Free, Pinned, Sliding
-    from .sweeping import sweep
+    from .cases.casefile import read_case
+    from .core.errors import InputError
+    from .results.history import Step
+    from .results.result import ConvergenceError, Result, load
+    from .ribbon.loads import Loads
+    from .ribbon.material import Material
+    from .ribbon.problem import RibbonProblem
+    from .ribbon.supports import Clamped, Free, Pinned, Sliding
+    from .solvers.flow.run import Flow
+    from .solvers.newton.run import Newton
+    from .solvers.solve import solve
+    from .studies.paths import LoadPath, follow
+    from .studies.sweeps import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,24 +38,23 @@ __all__ = [
 ]  # fmt: skip
 
 _WITHOUT_DOLFINX = {
-    "errors": "ConvergenceError InputError",
-    "loads": "Loads",
-    "material": "Material",
-    "record": "Step",
-    "result": "Result",
+    "core.errors": "InputError",
+    "ribbon.loads": "Loads",
+    "ribbon.material": "Material",
+    "results.history": "Step",
+    "results.result": "ConvergenceError Result load",
     "shapes": "shapes",
-    "storage": "load",
-    "supports": "Clamped Free Pinned Sliding",
-    "case": "read_case",
+    "ribbon.supports": "Clamped Free Pinned Sliding",
+    "cases.casefile": "read_case",
 }
 _WITH_DOLFINX = {
-    "flow": "Flow",
-    "following": "LoadPath follow",
+    "solvers.flow.run": "Flow",
+    "studies.paths": "LoadPath follow",
     "models": "models",
-    "newton": "Newton",
-    "problem": "RibbonProblem",
-    "solving": "solve",
-    "sweeping": "sweep",
+    "solvers.newton.run": "Newton",
+    "ribbon.problem": "RibbonProblem",
+    "solvers.solve": "solve",
+    "studies.sweeps": "sweep",
 }
 
 
@@ -64,7 +62,7 @@ def __getattr__(name: str) -> Any:
     for module, names in (_WITHOUT_DOLFINX | _WITH_DOLFINX).items():
         if name in names.split():
             if module in _WITH_DOLFINX:
-                importlib.import_module(".environment", __name__).require_dolfinx()
+                importlib.import_module(".core.environment", __name__).require_dolfinx()
             found = importlib.import_module(f".{module}", __name__)
             globals()[name] = found if name == module else getattr(found, name)
             return globals()[name]

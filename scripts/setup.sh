@@ -24,7 +24,7 @@ is_recent() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 12))' >/dev/n
 check_dolfinx() {
     "$1" -B -c '
 import sys
-from dolfinx_ribbons.environment import SetupError, require_dolfinx
+from dolfinx_ribbons.core.environment import SetupError, require_dolfinx
 try:
     require_dolfinx()
 except SetupError as error:

@@ -10,7 +10,7 @@ import released
 from helpers import DATA
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons.case import Case
+from dolfinx_ribbons.cases.casefile import Case
 
 STORED = DATA / "format_1"
 PROMISED = json.loads((STORED / "interface.json").read_text())

@@ -18,19 +18,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import checks, examples, schema, shapes, storage
-from .environment import require_dolfinx
-from .errors import FolderError, InputError
-from .files import PathLike
-from .loads import Loads
-from .material import PROPERTIES, Material
-from .supports import SUPPORTS, Support
-from .text import read_text
+from ..core import checks
+from ..core.environment import require_dolfinx
+from ..core.errors import FolderError, InputError
+from ..core.files import PathLike
+from ..core.text import read_text
+from ..results import storage
+from ..results.result import load
+from ..ribbon import shapes
+from ..ribbon.loads import Loads
+from ..ribbon.material import PROPERTIES, Material
+from ..ribbon.supports import SUPPORTS, Support
+from . import examples, schema
 
 if TYPE_CHECKING:
-    from .flow import Flow
-    from .newton import Newton
-    from .problem import RibbonProblem
+    from ..ribbon.problem import RibbonProblem
+    from ..solvers.flow.run import Flow
+    from ..solvers.newton.run import Newton
 
 
 def read_case(
@@ -186,7 +190,7 @@ class Case:
             )
 
         def result(file: str, length: float | None = None) -> shapes.Shape:
-            shape = shapes.from_result(storage.load(self._file(file)), length)
+            shape = shapes.from_result(load(self._file(file)), length)
             return dataclasses.replace(
                 shape, description={"kind": "result", "file": str(self._file(file))}
             )
@@ -207,9 +211,9 @@ class Case:
         loads, shape = _call(Loads, "loads", "", tables.loads.given()), self._shape(tables)
 
         require_dolfinx()
-        from .flow import Flow
-        from .newton import Newton
-        from .problem import RibbonProblem
+        from ..ribbon.problem import RibbonProblem
+        from ..solvers.flow.run import Flow
+        from ..solvers.newton.run import Newton
 
         method = tables.solver.method
         solver = _call(

@@ -1,10 +1,10 @@
-"""The built-in cases, which are commented case files in the folder ``cases``."""
+"""The built-in cases, which are commented case files in the folder ``builtin``."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
-_FOLDER = Path(__file__).with_name("cases")
+_FOLDER = Path(__file__).with_name("builtin")
 
 
 def names() -> list[str]:

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from . import checks
-from .errors import InputError
+from ..core import checks
+from ..core.errors import InputError
 
 
 def _whole(value: Any) -> Any:

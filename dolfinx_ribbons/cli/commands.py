@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import __version__
-from . import examples as built_in
-from .errors import InputError, SetupError
+from .. import __version__
+from ..cases import examples as built_in
+from ..core.errors import InputError, SetupError
 
 if TYPE_CHECKING:
-    from .case import Case
-    from .record import Step
+    from ..cases.casefile import Case
+    from ..results.history import Step
 
 BROKEN, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
@@ -88,7 +88,7 @@ def _options(
 
 def _ranks() -> Any:
     """Load DOLFINx and return the world, with PETSc's handlers for some signals taken back."""
-    from .environment import require_dolfinx
+    from ..core.environment import require_dolfinx
 
     require_dolfinx()
     from mpi4py import MPI
@@ -102,7 +102,7 @@ def _draw(folder: Path, to_stderr: bool = False, **style: Any) -> None:
     from .terminal import is_first_rank, say
 
     if is_first_rank():
-        from .gallery import draw_folder
+        from ..plotting.folders import draw_folder
 
         for path in draw_folder(folder, **style):
             say(f"{'picture':<17}{path}", error=to_stderr)
@@ -126,12 +126,13 @@ def run(
     ] = False,
 ) -> None:
     """Solve one case."""
-    from . import files, storage, terminal
-    from .case import naming, read_case
+    from ..cases.casefile import naming, read_case
+    from ..core import files
+    from . import terminal
 
     problem, solver = read_case(case, terminal.settings(settings))
     world = _ranks()
-    from .solving import solve
+    from ..solvers.solve import solve
 
     if resume and out is None:
         raise InputError("--resume needs --out, the folder of the flow to go on with")
@@ -145,7 +146,7 @@ def run(
         result = solve(problem, solver, callback=show, out=folder, **options)
     for warning in result.warnings:
         terminal.say(f"Warning: {warning}", error=True)
-    terminal.say(storage.to_json(result.summary).strip() if as_json else terminal.report(result))
+    terminal.say(files.to_json(result.summary).strip() if as_json else terminal.report(result))
     terminal.say(f"{'results':<17}{folder}", error=as_json)
     if result.status == "interrupted" and result.method == "flow":
         terminal.say(f"To go on, repeat the command with --out {folder} --resume.", error=True)
@@ -158,8 +159,8 @@ def run(
 def _study(
     case: str, vary: list[str], settings: list[str] | None
 ) -> tuple[Case, dict[str, Any], dict[str, list[Any]]]:
+    from ..cases.casefile import Case
     from . import terminal
-    from .case import Case
 
     source, fixed = Case(case), terminal.settings(settings)
     lists = terminal.variations(vary, fixed)
@@ -178,13 +179,13 @@ def sweep(
     source, fixed, lists = _study(case, vary, settings)
     source.check_some(fixed, lists)
     _ranks()
-    from . import sweeping
+    from ..studies import sweeps
 
     version = " ".join(
         source.digest(fixed | {"shape.file": name}) for name in lists.get("shape.file", [])
     ) or source.digest(fixed)
     with terminal.progress("sweeping") as update:
-        rows = sweeping.sweep(
+        rows = sweeps.sweep(
             lambda **values: source.build(fixed | values),
             lists,
             out,
@@ -197,7 +198,7 @@ def sweep(
         terminal.say(f"Failed: {row['folder']}: {row['reason']}", error=True)
     warned = sum(bool(row["warnings"]) for row in rows)
     terminal.say(
-        f"{len(rows)} cases, {len(failed)} failed, {warned} with warnings: {out / sweeping.TABLE}"
+        f"{len(rows)} cases, {len(failed)} failed, {warned} with warnings: {out / sweeps.TABLE}"
     )
     if failed:
         raise typer.Exit(NOT_CONVERGED)
@@ -224,10 +225,10 @@ def follow(
         raise InputError(f"{whole[0]} cannot change gradually, so it makes no load path. Use sweep")
     source.check_some(fixed, {key: values[:1] for key, values in lists.items()})
     _ranks()
-    from . import following
+    from ..studies import paths
 
     with terminal.progress("following") as update:
-        path = following.follow(
+        path = paths.follow(
             lambda **value: source.build(fixed | value),
             lists,
             out,
@@ -246,7 +247,7 @@ def follow(
         )
     for event in path.events:
         terminal.say(f"{event.kind:<17}at {path.name} = {event.value:.6g}")
-    terminal.say(f"{'path':<17}{out / following.TABLE}")
+    terminal.say(f"{'path':<17}{out / paths.TABLE}")
     if plot and path.results:
         try:
             _draw(out)
@@ -284,12 +285,13 @@ def plot(
     ] = False,
 ) -> None:
     """Draw a result folder, or export its surface."""
-    from . import storage, terminal
+    from ..results.result import load
+    from . import terminal
 
     if not show and not export:
         _draw(folder, color=color, width=width, rulings=rulings)
     elif terminal.is_first_rank():
-        result = storage.load(folder)
+        result = load(folder)
         for path in export or ():
             if path.exists() and not overwrite:
                 raise InputError(f"{path} exists. Name a new file, or pass --overwrite")
@@ -302,7 +304,7 @@ def plot(
 @_command
 def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
     """List the built-in cases, or print one as a case file."""
-    from .checks import suggestion
+    from ..core.checks import suggestion
     from .terminal import say
 
     if name is None:

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import checks
-from .case import parse_value
-from .errors import InputError
+from ..cases.casefile import parse_value
+from ..core import checks
+from ..core.errors import InputError
 
 if TYPE_CHECKING:
-    from .result import Result
+    from ..results.result import Result
 
 
 def is_first_rank() -> bool:
@@ -109,7 +109,7 @@ def progress(label: str) -> Iterator[Callable[[float | None, str], None]]:
             task, description=remark, completed=fraction or 0, total=None if fraction is None else 1
         )
 
-    logger, handler = logging.getLogger("dolfinx_ribbons.compiler"), Compiling()
+    logger, handler = logging.getLogger("dolfinx_ribbons.fem.compiler"), Compiling()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:

@@ -1,12 +1,5 @@
 """The exceptions whose messages are written for users."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .result import Result
-
 
 class InputError(ValueError):
     """The problem, a file or an argument cannot be used. The message names the cause."""
@@ -18,18 +11,6 @@ class FolderError(InputError):
 
 class SetupError(ImportError):
     """Something that the package needs is missing. The message names the fix."""
-
-
-class ConvergenceError(RuntimeError):
-    """A solve failed.
-
-    Attributes:
-        result: The last state, with the status ``"failed"``.
-    """
-
-    def __init__(self, message: str, result: Result) -> None:
-        super().__init__(message)
-        self.result = result
 
 
 class Breakdown(RuntimeError):

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from .errors import FolderError
 
@@ -40,6 +42,12 @@ def write_atomically(path: PathLike, content: str | bytes, durable: bool = False
         if durable:
             file.flush()
             os.fsync(file.fileno())
+
+
+def to_json(data: Any) -> str:
+    """Strict JSON: what is not finite becomes null."""
+    finite = json.loads(json.dumps(data), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=2) + "\n"
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 import ufl
 from dolfinx import fem, mesh
 
+from ..core.checks import Array, Indices
 from . import spaces
-from .checks import Array, Indices
 from .compiler import Compiled
 
 

@@ -22,9 +22,9 @@ import ffcx
 import numpy as np
 import ufl
 
+from ..core.files import write_atomically
 from . import spaces
 from .compiler import Compiled, cache_folder, compile_form, outline
-from .files import write_atomically
 from .potential import Potential
 
 type Forms = dict[str, Compiled]

@@ -20,8 +20,8 @@ import cffi
 import ufl
 from dolfinx import fem, jit
 
-from .environment import require_compiler
-from .errors import SetupError
+from ..core.environment import require_compiler
+from ..core.errors import SetupError
 from .spaces import DOMAIN
 
 logger = logging.getLogger(__name__)

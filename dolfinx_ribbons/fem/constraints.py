@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core.checks import Array, Indices
+from ..core.frames import cross
+from ..ribbon.supports import Grip
 from . import spaces
-from .checks import Array, Indices
-from .frames import cross
 from .spaces import SUPPORT_ROWS, WIDTH, B, T, Y
-from .supports import Grip
 
 type Grips = tuple[Grip, Grip]
 

@@ -11,10 +11,12 @@ from typing import Any
 import ufl
 from ufl.core.expr import Expr
 
-from . import checks, energy, models, spaces
+from ..core import checks
+from ..core.errors import InputError
+from ..ribbon import models
+from ..ribbon.material import PROPERTIES
+from . import energy, spaces
 from .energy import UNIT
-from .errors import InputError
-from .material import PROPERTIES
 from .spaces import DOMAIN, STATE
 
 ENERGY_UNIT = spaces.constant("energy unit")

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from .boundary import Boundary
-from .checks import Array, Indices
-from .errors import Breakdown, InputError
+from ..core.checks import Array, Indices
+from ..core.errors import Breakdown, InputError
+from .constraints import Boundary
 from .spaces import (
     LAMBDA_B,
     LAMBDA_MID,

@@ -16,8 +16,8 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from .checks import Array, Indices
-from .frames import Curve
+from ..core.checks import Array, Indices
+from ..core.frames import Curve
 
 WIDTH = 21
 SUPPORT_ROWS = 18

@@ -5,17 +5,15 @@ from __future__ import annotations
 import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from . import files
-from .errors import InputError
-
-if TYPE_CHECKING:
-    from .result import Result
+from ..core import files
+from ..core.errors import InputError
+from ..results.data import ResultData, curve_of
 
 
 class _Figure(Figure):
@@ -48,7 +46,7 @@ def finish(figure: Figure, path: files.PathLike | None) -> Figure:
     return figure
 
 
-def history(result: Result) -> Figure:
+def history(result: ResultData) -> Figure:
     """The energies against the steps."""
     figure, axes = _axes("step", "energy")
     rows = result.history
@@ -78,14 +76,14 @@ def history(result: Result) -> Figure:
     return figure
 
 
-def strains(result: Result) -> Figure:
+def strains(result: ResultData) -> Figure:
     """Curvature and twist along the length."""
     figure, axes = _axes("arclength", "strain (1 / length)")
     kappa, tau, s = result.curvature, result.twist, result.midpoints
     axes.axhline(0, color="0.5", linewidth=0.8)
     axes.plot(s, kappa, label="curvature κ")
     axes.plot(s, tau, label="twist τ")
-    if (dominates := result._curve.twist_dominates()).any():
+    if (dominates := curve_of(result).twist_dominates()).any():
         band: dict[str, Any] = {
             "transform": axes.get_xaxis_transform(),
             "color": "0.9",

@@ -5,9 +5,11 @@ from __future__ import annotations
 import csv
 from pathlib import Path
 
-from . import charts, storage, studies
-from .errors import InputError
-from .storage import PATH_MANIFEST, SWEEP_MANIFEST
+from ..core.errors import InputError
+from ..results import storage
+from ..results.manifests import PATH_MANIFEST, SWEEP_MANIFEST, read_manifest
+from ..results.result import load
+from . import charts
 
 _MOST_CASES = 24
 
@@ -23,26 +25,24 @@ def draw_folder(
         return written[-1]
 
     if (folder / SWEEP_MANIFEST).is_file():
-        names = [name for name, _ in studies.read_manifest(folder / SWEEP_MANIFEST)["vary"]]
+        names = [name for name, _ in read_manifest(folder / SWEEP_MANIFEST)["vary"]]
         if not (folder / "sweep.csv").is_file():
             raise InputError(f"the sweep in {folder} is not finished. Run it again to finish it")
         with (folder / "sweep.csv").open(encoding="utf-8", newline="") as file:
             rows = list(csv.DictReader(file))
         solved = sorted(path.parent for path in folder.glob(f"case_*/{storage.STATE_FILE}"))
         for case in solved[:: -(-len(solved) // _MOST_CASES) or 1]:
-            storage.load(case).plot(
+            load(case).plot(
                 into(f"{case.name}/ribbon.png"), color=color, width=width, rulings=rulings
             )
         charts.finish(charts.sweep(names, rows), into("sweep.png"))
         return written
 
-    result = storage.load(folder)
+    result = load(folder)
     result.plot_history(into("history.png"))
     result.plot_strains(into("strains.png"))
     if (folder / PATH_MANIFEST).is_file():
-        charts.finish(
-            charts.load_path(studies.read_manifest(folder / PATH_MANIFEST)), into("path.png")
-        )
+        charts.finish(charts.load_path(read_manifest(folder / PATH_MANIFEST)), into("path.png"))
     for name in ("ribbon.gif", "ribbon.png"):
         result.plot(into(name), color=color, width=width, rulings=rulings)
     return written

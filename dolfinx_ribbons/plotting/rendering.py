@@ -7,16 +7,15 @@ import importlib.util
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from . import export, files
-from .errors import InputError, SetupError
+from ..core import files
+from ..core.errors import InputError, SetupError
+from ..results import export
+from ..results.data import ResultData
 from .scene import Scene, Style
-
-if TYPE_CHECKING:
-    from .result import Result
 
 _MOST_FRAMES = 120
 
@@ -51,7 +50,7 @@ def require_renderer() -> Any:
     return pyvista
 
 
-def plot(result: Result, path: files.PathLike | None, width: float | None, style: Style) -> Any:
+def plot(result: ResultData, path: files.PathLike | None, width: float | None, style: Style) -> Any:
     """Show a result, or write a picture or a film of it."""
     suffix = None if path is None else Path(path).suffix.lower()
     if suffix not in (None, ".png", ".gif"):

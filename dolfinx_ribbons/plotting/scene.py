@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .checks import Array, Vector
-from .errors import InputError
-from .frames import dot, interpolate, mean, norm, unit
-from .surface import Surface
+from ..core import checks
+from ..core.checks import Array, Vector
+from ..core.errors import InputError
+from ..core.frames import dot, interpolate, mean, norm, unit
+from ..results.surface import Surface
 
 # For each field: its colour map, and a colour for marks that shows on all of it.
 _COLORS = {

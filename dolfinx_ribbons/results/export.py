@@ -6,26 +6,24 @@ import base64
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from . import checks, files
-from .checks import Array
-from .errors import InputError
-from .frames import mean, unit
-from .record import Frame
+from ..core import checks, files
+from ..core.checks import Array
+from ..core.errors import InputError
+from ..core.frames import mean, unit
+from .data import ResultData, curve_of
+from .history import Frame
 from .surface import DEFAULT_WIDTH, Surface, at_nodes, strip
-
-if TYPE_CHECKING:
-    from .result import Result
 
 SERIES_FILE, FRAMES_FOLDER = "ribbon.pvd", "frames"
 
 
-def surface(result: Result, width: float | None = None, frame: Frame | None = None) -> Surface:
+def surface(result: ResultData, width: float | None = None, frame: Frame | None = None) -> Surface:
     """The surface of a result, or of one of its earlier frames, at the real or a chosen width."""
-    curve, density = frame or (result._curve, result.energy_density)
+    curve, density = frame or (curve_of(result), result.energy_density)
     if width is None and result.width is not None:
         widths = np.interp(mean(curve.s), result.midpoints, result.width)
     else:
@@ -35,16 +33,16 @@ def surface(result: Result, width: float | None = None, frame: Frame | None = No
 
 
 def surfaces(
-    result: Result, width: float | None = None, earlier: bool = True
+    result: ResultData, width: float | None = None, earlier: bool = True
 ) -> dict[int, Surface]:
     """The result's surface, and those of the earlier steps that it keeps, by step number."""
-    frames = result._frames if earlier else {}
+    frames = result.internals.frames if earlier else {}
     return {step: surface(result, width, frames[step]) for step in sorted(frames)} | {
         result.steps: surface(result, width)
     }
 
 
-def export(result: Result, path: Path, width: float | None = None) -> None:
+def export(result: ResultData, path: Path, width: float | None = None) -> None:
     """Write one file, whose suffix gives the format."""
     suffix = path.suffix.lower()
     writers: dict[str, Callable[[Surface], str | bytes]]
@@ -126,8 +124,8 @@ def _obj(strip: Surface) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _centreline(result: Result, path: Path) -> None:
-    curve = result._curve
+def _centreline(result: ResultData, path: Path) -> None:
+    curve = curve_of(result)
     vectors = {"": curve.y, "t": curve.t, "b": curve.b, "d": np.cross(curve.t, curve.b)}
     columns: dict[str, Array] = {"s": curve.s}
     columns |= {name + axis: v[:, i] for name, v in vectors.items() for i, axis in enumerate("xyz")}
@@ -143,7 +141,7 @@ def _centreline(result: Result, path: Path) -> None:
     files.write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
 
 
-def _extended(result: Result, values: Array) -> Array:
+def _extended(result: ResultData, values: Array) -> Array:
     """Cell values at the nodes, extrapolated linearly to the two ends."""
     s, m = result.arclength, result.midpoints
     cell = np.clip(np.arange(len(s)) - 1, 0, len(m) - 2)

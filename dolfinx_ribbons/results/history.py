@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Array
-from .frames import Curve
+from ..core.checks import Array
+from ..core.frames import Curve
 
 MAX_FRAMES = 40
 FRAME_CELLS = 400

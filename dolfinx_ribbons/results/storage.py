@@ -16,15 +16,16 @@ from typing import Any
 
 import numpy as np
 
-from . import export, files
-from .errors import InputError
-from .frames import Curve
-from .record import Frame
-from .result import Result
+from ..core import files
+from ..core.errors import InputError
+from ..core.frames import Curve
+from . import export
+from .data import Internals, ResultData
+from .history import Frame
+from .manifests import PATH_MANIFEST, SWEEP_MANIFEST
 
 FORMAT_VERSION = 1
 STATE_FILE = "result.npz"
-SWEEP_MANIFEST, PATH_MANIFEST = "sweep.json", "path.json"  # They mark a folder as a study's.
 # What would describe the earlier result, or the study, that a new result replaces.
 _OUTDATED = [
     "ribbon.png",
@@ -35,7 +36,7 @@ _OUTDATED = [
     PATH_MANIFEST,
     SWEEP_MANIFEST,
 ]
-_GROUPS = ("multipliers", "history", "_checkpoint")
+_GROUPS = ("multipliers", "history", "checkpoint")
 _LARGEST = 2_000_000_000  # Bytes, unpacked.
 
 
@@ -44,28 +45,22 @@ def holds_result(folder: files.PathLike) -> bool:
     return (Path(folder) / STATE_FILE).is_file()
 
 
-def to_json(data: Any) -> str:
-    """Strict JSON: what is not finite becomes null."""
-    finite = json.loads(json.dumps(data), parse_constant=lambda _: None)
-    return json.dumps(finite, indent=2) + "\n"
-
-
-def save(result: Result, folder: Path, series: bool = True) -> None:
+def save(result: ResultData, folder: Path, series: bool = True) -> None:
     """Write a result, with or without the ParaView files of its earlier steps."""
-    arrays: dict[str, Any] = {}
-    meta: dict[str, Any] = {"format_version": FORMAT_VERSION}
-    for field in dataclasses.fields(result):
-        value, key = getattr(result, field.name), field.name.lstrip("_")
-        if field.name == "_frames":
-            arrays |= {
-                f"frames/{step}": np.c_[c.s, c.y, c.t, c.b, np.r_[0, w]]
-                for step, (c, w) in value.items()
-            }
-        elif field.name in _GROUPS:
+    own = result.internals
+    arrays: dict[str, Any] = {
+        f"frames/{step}": np.c_[c.s, c.y, c.t, c.b, np.r_[0, w]]
+        for step, (c, w) in own.frames.items()
+    }
+    meta: dict[str, Any] = {"format_version": FORMAT_VERSION, "escaped": own.escaped}
+    values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    del values["internals"]
+    for key, value in (values | {"checkpoint": own.checkpoint}).items():
+        if key in _GROUPS:
             arrays |= {f"{key}/{name}": item for name, item in value.items()}
         elif isinstance(value, np.ndarray):
             arrays[key] = value
-        elif field.name != "_context":
+        else:
             meta[key] = value
     buffer = io.BytesIO()
     np.savez(
@@ -82,9 +77,9 @@ def save(result: Result, folder: Path, series: bool = True) -> None:
     for name in _OUTDATED if replaces else ():
         (folder / name).unlink(missing_ok=True)
     files.write_atomically(
-        folder / "summary.json", to_json(result.summary | {"format_version": FORMAT_VERSION})
+        folder / "summary.json", files.to_json(result.summary | {"format_version": FORMAT_VERSION})
     )
-    files.write_atomically(folder / "case.json", to_json(result.case))
+    files.write_atomically(folder / "case.json", files.to_json(result.case))
     columns = [
         c.astype(int) if name in ("step", "cells") else c for name, c in result.history.items()
     ]
@@ -97,8 +92,8 @@ def save(result: Result, folder: Path, series: bool = True) -> None:
     export.write_series(folder, export.surfaces(result, earlier=series))
 
 
-def load(folder: files.PathLike) -> Result:
-    """Read a result folder. It needs no DOLFINx, and runs no code from the folder."""
+def read[R: ResultData](folder: files.PathLike, kind: type[R]) -> R:
+    """The result in a folder, as an instance of `kind`."""
     path = Path(folder) / STATE_FILE
     if not path.is_file():
         raise InputError(f"{folder} is not a result folder: it has no {STATE_FILE}")
@@ -113,7 +108,8 @@ def load(folder: files.PathLike) -> Result:
                     f"{path} has format version {version}, but this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade dolfinx_ribbons"
                 )
-            return _from_arrays(meta, {key: archive[key] for key in archive.files if key != "meta"})
+            arrays = {key: archive[key] for key in archive.files if key != "meta"}
+            return _from_arrays(kind, meta, arrays)
     except InputError:
         raise
     except (
@@ -130,7 +126,7 @@ def load(folder: files.PathLike) -> Result:
         raise InputError(f"{path} is damaged, or is not a ribbon's result ({error})") from None
 
 
-def _from_arrays(values: dict[str, Any], arrays: dict[str, Any]) -> Result:
+def _from_arrays[R: ResultData](kind: type[R], values: dict[str, Any], arrays: dict[str, Any]) -> R:
     values |= {"multipliers": {}, "history": {}, "checkpoint": {}, "frames": {}}
     for key, array in arrays.items():
         group, _, name = key.partition("/")
@@ -141,8 +137,8 @@ def _from_arrays(values: dict[str, Any], arrays: dict[str, Any]) -> Result:
             values[group][name] = array if array.ndim else array.item()
         else:
             values[key] = array
-    private = {f"_{key}": values.pop(key) for key in ("checkpoint", "frames", "escaped")}
-    result = Result(**values, **private)
+    own = Internals(**{key: values.pop(key) for key in ("checkpoint", "frames", "escaped")})
+    result = kind(**values, internals=own)
     if any(
         a.shape != (result.cells + 1, 3) for a in (result.position, result.tangent, result.director)
     ):

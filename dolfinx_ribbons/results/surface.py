@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .checks import Array, Indices
-from .frames import STRAIN_NOISE, Curve, dot, mean, norm, unit
+from ..core.checks import Array, Indices
+from ..core.frames import STRAIN_NOISE, Curve, dot, mean, norm, unit
 
 DEFAULT_WIDTH = 1 / 20  # Of the length.
 

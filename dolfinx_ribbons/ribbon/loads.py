@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .checks import Array, Vector
+from ..core import checks
+from ..core.checks import Array, Vector
 from .material import Material
 
 

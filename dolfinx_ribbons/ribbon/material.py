@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import checks
-from .checks import Array, Profile
-from .errors import InputError
+from ..core import checks
+from ..core.checks import Array, Profile
+from ..core.errors import InputError
 
 _SIZES = ("stiffness", "youngs_modulus", "thickness", "width", "density")
 PROPERTIES = (*_SIZES, "poisson_ratio", "natural_curvature")

@@ -6,9 +6,9 @@ import numpy as np
 from dolfinx.mesh import CellType, Mesh
 from numpy.typing import ArrayLike
 
-from . import checks
-from .checks import Array
-from .errors import InputError
+from ..core import checks
+from ..core.checks import Array
+from ..core.errors import InputError
 
 SHORTEST_CELL = 1e-6  # of the length
 

@@ -15,7 +15,8 @@ from math import factorial
 import ufl
 from ufl.core.expr import Expr
 
-__all__ = ["audoly_neukirch", "kirchhoff", "sadowsky", "sano_wada"]
+from ..core import checks
+from ..core.errors import InputError
 
 type Density = Callable[..., Expr]
 
@@ -105,3 +106,12 @@ BUILT_IN: dict[str, Density] = {
     "audoly-neukirch": audoly_neukirch,
     "sano-wada": sano_wada,
 }
+
+
+def density_of(model: str | Density) -> Density:
+    """The function that a problem's `model` stands for."""
+    if callable(model):
+        return model
+    if not isinstance(model, str) or model not in BUILT_IN:
+        raise InputError(f"model {model!r} is unknown. {checks.suggestion(model, BUILT_IN)}")
+    return BUILT_IN[model]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from mpi4py import MPI
@@ -12,15 +13,35 @@ import ufl
 from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike
 
-from . import checks, meshes, models, parallel
-from .checks import Array, Profile
-from .errors import InputError
+from ..core import parallel
+from ..core.checks import Array, Profile
+from ..core.errors import InputError
+from . import meshes, models
 from .loads import Loads
 from .material import Material
 from .shapes import Shape
 from .supports import Clamped, Support
 
 DEFAULT_CELLS = 200
+
+
+@dataclass(eq=False)
+class Internals:
+    """What the package keeps with a problem for its own use.
+
+    Attributes:
+        guess: The shape that the next solve starts from.
+        twists: The turns, in radians, that the supports have given to that shape.
+        mesh_start: The coordinate at which the user's mesh has the arclength zero.
+    """
+
+    guess: Shape
+    twists: tuple[float, float] = (0.0, 0.0)
+    mesh_start: float = 0.0
+
+    def resume(self, guess: Shape, twists: tuple[float, float]) -> None:
+        """Let the next solve start from this shape."""
+        self.guess, self.twists = guess, twists
 
 
 class RibbonProblem:
@@ -48,6 +69,7 @@ class RibbonProblem:
 
     Attributes:
         nodes: The arclengths of the mesh's nodes.
+        internals: For this package's own use. It may change in any release.
     """
 
     def __init__(
@@ -69,6 +91,7 @@ class RibbonProblem:
     ) -> None:
         if not isinstance(shape, Shape):
             raise InputError(f"shape must come from dolfinx_ribbons.shapes, not be {shape!r}")
+        self.internals = Internals(shape)
         self.mesh = mesh if isinstance(mesh, Mesh) else None
         self.nodes: Array
         if mesh is None:
@@ -80,7 +103,7 @@ class RibbonProblem:
         else:
             x = meshes.nodes_of(mesh) if isinstance(mesh, Mesh) else mesh
             self.nodes = meshes.checked(x, shape.length)
-            self._mesh_start = float(np.asarray(x)[0])
+            self.internals.mesh_start = float(np.asarray(x)[0])
         self.comm = comm or (self.mesh.comm if self.mesh else parallel.default_comm())
         self.material = material or Material()
         self.model = model
@@ -91,7 +114,7 @@ class RibbonProblem:
         self.loads = loads or Loads()
         self.jit_options = dict(jit_options or {})
         self.shape = shape
-        self._density()
+        models.density_of(model)
 
     @property
     def shape(self) -> Shape:
@@ -108,17 +131,7 @@ class RibbonProblem:
 
     def reset(self) -> None:
         """Forget the last shape, so that the next solve starts from the first guess."""
-        # The shape to start from, and the turns in radians that its ends have been given.
-        self._last: tuple[Shape, tuple[float, float]] = self._shape, (0.0, 0.0)
-
-    def _density(self) -> models.Density:
-        if callable(self.model):
-            return self.model
-        if not isinstance(self.model, str) or self.model not in models.BUILT_IN:
-            raise InputError(
-                f"model {self.model!r} is unknown. {checks.suggestion(self.model, models.BUILT_IN)}"
-            )
-        return models.BUILT_IN[self.model]
+        self.internals.resume(self._shape, (0.0, 0.0))
 
     def __repr__(self) -> str:
         model = getattr(self.model, "__name__", self.model)

@@ -5,29 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .checks import Array
-from .errors import InputError
-from .frames import Curve, across, norm, turn, unit
-
-if TYPE_CHECKING:
-    from .result import Result
-
-__all__ = [
-    "Shape",
-    "arch",
-    "from_functions",
-    "from_points",
-    "from_result",
-    "helix",
-    "ring",
-    "straight",
-]
+from ..core import checks
+from ..core.checks import Array
+from ..core.errors import InputError
+from ..core.frames import Curve, across, norm, turn, unit
+from ..results.data import ResultData, curve_of
 
 type Frames = tuple[Array, Array, Array]
 _TWO_PI = 2 * np.pi
@@ -228,8 +215,8 @@ def from_points(
         half_twists: Further half turns of the director, spread evenly.
         length: Scales the curve about the origin; by default it keeps its own length.
     """
-    from .points import fit_curve
-    from .tables import read_points
+    from .points.fitting import fit_curve
+    from .points.tables import read_points
 
     half_twists = _half_twists(half_twists)
     if isinstance(points, str | os.PathLike):
@@ -254,7 +241,7 @@ def from_points(
     )
 
 
-def from_result(result: Result, length: float | None = None) -> Shape:
+def from_result(result: ResultData, length: float | None = None) -> Shape:
     """An earlier result, for a solve on any mesh."""
-    shape = _stretched(result._curve.at, float(result.arclength[-1]), length, kind="result")
+    shape = _stretched(curve_of(result).at, float(result.arclength[-1]), length, kind="result")
     return replace(shape, solved_on=result.cells)

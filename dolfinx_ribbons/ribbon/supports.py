@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import checks
-from .checks import Array, Vector
-from .errors import InputError
-from .frames import across, cross, norm, turn, unit
+from ..core import checks
+from ..core.checks import Array, Vector
+from ..core.errors import InputError
+from ..core.frames import across, cross, norm, turn, unit
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .checks import Array, Indices
-from .frames import Curve, cross, dot, mean, norm
+from ..core.checks import Array, Indices
+from ..core.frames import Curve, cross, dot, mean, norm
 
 _SEGMENTS = 96
 

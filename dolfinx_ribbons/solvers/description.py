@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from . import models
-from .flow import Flow
-from .newton import Newton
+from ..ribbon import models
+from .flow.run import Flow
+from .newton.run import Newton
 from .scaling import Scaled
 
 
@@ -60,5 +60,5 @@ def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
     case["loads"] = _fields(problem.loads)
     case["solver"] = {"method": type(solver).__name__.lower(), **_fields(solver)}
     if isinstance(solver, Flow):
-        case["solver"] |= solver._resolved(problem.nodes)
+        case["solver"] |= solver.resolved(problem.nodes)
     return dict(plain(case))

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from . import models
-from .checks import Array
+from ..core.checks import Array
+from ..core.frames import Curve
+from ..ribbon import models
 from .crossing import intersects
-from .frames import Curve
 from .outcome import Outcome
 from .scaling import Scaled
 

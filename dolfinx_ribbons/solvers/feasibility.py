@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .checks import Array
-from .errors import InputError
-from .frames import across, dot, norm
+from ..core.checks import Array
+from ..core.errors import InputError
+from ..core.frames import across, dot, norm
 from .scaling import LENGTH, Scaled
 
 _TAUT = 1e-12

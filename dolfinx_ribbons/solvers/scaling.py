@@ -7,18 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import checks, forms, models, potential, spaces
-from .boundary import Grips
-from .checks import Array
-from .energy import UNIT
-from .errors import InputError
-from .frames import Curve, mean, norm
-from .grid import Grid, Vector
-from .loads import Loads
-from .material import Material
-from .problem import RibbonProblem
-from .shapes import Shape
-from .supports import Grip
+from ..core import checks
+from ..core.checks import Array
+from ..core.errors import InputError
+from ..core.frames import Curve, mean, norm
+from ..fem import forms, potential, spaces
+from ..fem.assembly import Grid, Vector
+from ..fem.constraints import Grips
+from ..fem.energy import UNIT
+from ..ribbon import models
+from ..ribbon.loads import Loads
+from ..ribbon.material import Material
+from ..ribbon.problem import RibbonProblem
+from ..ribbon.shapes import Shape
+from ..ribbon.supports import Grip
 
 LENGTH = 2 * np.pi
 MAX_LOAD = 1e9  # force × length² / B
@@ -47,7 +49,7 @@ class Scaled:
         self.length = problem.shape.length
         self.unit = self.length / LENGTH
         self.nodes = problem.nodes / self.unit
-        self.model = problem._density()
+        self.model = models.density_of(problem.model)
         needs = {models.kirchhoff: 1, models.audoly_neukirch: 3, models.sano_wada: 3}
         if self.model in models.BUILT_IN.values():
             wanted = ("poisson_ratio", "width", "thickness")[: needs.get(self.model, 0)]

@@ -10,17 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from . import files, parallel, shapes, spaces, storage
+from ..core import files, parallel
+from ..core.errors import Breakdown, InputError
+from ..core.frames import mean
+from ..fem import spaces
+from ..results import storage
+from ..results.data import Internals
+from ..results.history import Callback, Step
+from ..results.result import ConvergenceError, Result, load
+from ..ribbon import shapes
+from ..ribbon.problem import RibbonProblem
 from .description import describe
 from .diagnostics import warnings
-from .errors import Breakdown, ConvergenceError, InputError
-from .flow import Flow, FlowRun
-from .frames import mean
-from .newton import Newton, NewtonRun
+from .flow.run import Flow, FlowRun
+from .newton.run import Newton, NewtonRun
 from .outcome import Outcome
-from .problem import RibbonProblem
-from .record import Callback, Step
-from .result import Result
 from .scaling import Scaled
 
 logger = logging.getLogger(__name__)
@@ -68,18 +72,19 @@ def solve(
         _require_agreement(scaled, solver)
 
     def work(listener: Callback | None) -> Result:
-        earlier = (
-            storage.load(out) if out is not None and resume and storage.holds_result(out) else None
-        )
+        earlier = load(out) if out is not None and resume and storage.holds_result(out) else None
         folder = None if out is None else files.claim(out, overwrite or earlier is not None)
         return _Job(scaled, solver, listener, folder, earlier, begun).finish()
 
     result = parallel.relayed(comm, work, callback)
-    result._context["rank"] = comm.rank
+    result.internals.writes = comm.rank == 0
     if problem.mesh is not None and result.cells == len(problem.nodes) - 1:
-        result._context.update(mesh=problem.mesh, start=problem._mesh_start)
+        result.internals.mesh, result.internals.mesh_start = (
+            problem.mesh,
+            problem.internals.mesh_start,
+        )
     if result.status in ("converged", "time_reached"):
-        problem._last = shapes.from_result(result), scaled.twists
+        problem.internals.resume(shapes.from_result(result), scaled.twists)
         for warning in result.warnings if check and comm.rank == 0 else ():
             logger.warning(warning)
     elif check and result.status == "interrupted":
@@ -221,7 +226,5 @@ def _unscaled(
         eigenvalues=eigenvalues * force / unit**2,
         modes=shapes_of_modes.reshape(len(modes), len(curve.s), 2, 3),
         case=case,
-        _frames=frames,
-        _checkpoint=outcome.checkpoint,
-        _escaped=outcome.escaped,
+        internals=Internals(frames, outcome.checkpoint, outcome.escaped),
     )

@@ -10,15 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import checks, files, parallel, shapes, storage, studies
-from .diagnostics import PASSED_THROUGH
-from .errors import InputError
-from .flow import Flow
-from .frames import norm, unit
-from .record import Frame
-from .result import Result
-from .solving import solve
-from .studies import Maker, Row
+from ..core import checks, files, parallel
+from ..core.errors import InputError
+from ..core.frames import norm, unit
+from ..results import manifests, storage
+from ..results.data import Internals, curve_of
+from ..results.history import Frame
+from ..results.result import Result
+from ..ribbon import shapes
+from ..solvers.diagnostics import PASSED_THROUGH
+from ..solvers.flow.run import Flow
+from ..solvers.solve import solve
+from .rows import (
+    Maker,
+    Row,
+    clear,
+    failed_row,
+    problem_and_solver,
+    row_of,
+    value_lists,
+    write_table,
+)
 
 TABLE = "path.csv"
 _JUMP = 0.15  # A step that turns the frames by more, in radians on average, is subdivided.
@@ -64,10 +76,10 @@ class LoadPath:
 
     def plot(self, path: files.PathLike | None = None) -> Any:
         """Draw force against displacement, and return the Matplotlib figure."""
-        from . import charts
+        from ..plotting import charts
 
         return charts.finish(
-            charts.load_path(self._record()), path if self.results[0]._writes else None
+            charts.load_path(self._record()), path if self.results[0].internals.writes else None
         )
 
     def _record(self) -> dict[str, Any]:
@@ -107,7 +119,7 @@ def _axes(
 
     def loaded(value: float, r: Result) -> list[float]:
         s = np.linspace(0, 1, 101)
-        before, after = (each._curve.cubic(s * each.arclength[-1])[0] for each in (first, r))
+        before, after = (curve_of(each).cubic(s * each.arclength[-1])[0] for each in (first, r))
         return [norm(after - before).max(), value]
 
     return {
@@ -137,7 +149,7 @@ def follow(
         overwrite: Whether `out` may already hold files.
         callback: Called with the number of values reached, and their total.
     """
-    lists = studies.value_lists(vary)
+    lists = value_lists(vary)
     if len(lists) != 1:
         raise InputError("a load path varies exactly one value; a sweep varies several")
     ((name, given),) = lists.items()
@@ -158,9 +170,7 @@ class _Follower:
         overwrite: bool,
     ) -> None:
         self._function, self._values, self._path = function, values, LoadPath(name)
-        self._comm = parallel.sharing(
-            studies.problem_and_solver(function(**{name: values[0]}))[0].comm
-        )
+        self._comm = parallel.sharing(problem_and_solver(function(**{name: values[0]}))[0].comm)
         self._folder = None if out is None else Path(out)
         self._on_folder(lambda folder: files.claim(folder, overwrite))
 
@@ -170,7 +180,7 @@ class _Follower:
 
     def _problem(self, value: float) -> tuple[Any, Any]:
         made = parallel.together(self._comm, lambda: self._function(**{self._path.name: value}))
-        problem, solver = studies.problem_and_solver(made)
+        problem, solver = problem_and_solver(made)
         if isinstance(solver, Flow):
             raise InputError("a load path needs equilibria, so its solver.method must be 'newton'")
         return problem, solver
@@ -182,7 +192,7 @@ class _Follower:
             start, end = (
                 np.radians(last.case[name].get("twist_degrees", 0)) for name in ("start", "end")
             )
-            problem._last = shapes.from_result(last, problem.shape.length), (start, end)
+            problem.internals.resume(shapes.from_result(last, problem.shape.length), (start, end))
         result = solve(problem, solver, check=False)
         if result.status == "interrupted":
             raise KeyboardInterrupt
@@ -190,7 +200,7 @@ class _Follower:
 
     def run(self, callback: Callable[[int, int], object] | None) -> LoadPath:
         path, first = self._path, self._solve(self._values[0])
-        self._on_folder(studies.clear)
+        self._on_folder(clear)
         try:
             for k, value in enumerate(self._values):
                 known = len(path.events)
@@ -198,9 +208,7 @@ class _Follower:
                     value, result = self._advance(value) if k else (value, first)
                 except InputError as error:
                     path.reason = str(error)
-                    path.rows.append(
-                        {path.name: value} | studies.failed_row(path.reason) | {"event": ""}
-                    )
+                    path.rows.append({path.name: value} | failed_row(path.reason) | {"event": ""})
                     break
                 self._keep(value, result, path.events[known:])
                 if path.reason:
@@ -222,8 +230,8 @@ class _Follower:
             (here, last), target = points[-1], targets[-1]
             result = self._solve(target)
             failed = result.status != "converged"
-            jumped = not failed and result._curve.distance(last._curve) > _JUMP
-            unsettled = result._escaped or (last.stability, result.stability) == (
+            jumped = not failed and curve_of(result).distance(curve_of(last)) > _JUMP
+            unsettled = result.internals.escaped or (last.stability, result.stability) == (
                 "stable",
                 "unstable",
             )
@@ -250,7 +258,7 @@ class _Follower:
     def _keep(self, value: float, result: Result, events: list[Event]) -> None:
         path = self._path
         described = "; ".join(f"{event.kind} at {event.value:.6g}" for event in events)
-        path.rows.append({path.name: value} | studies.row_of(result) | {"event": described})
+        path.rows.append({path.name: value} | row_of(result) | {"event": described})
         path.reason = result.reason
         if not result.reason:
             path._points.append((value, result))
@@ -259,14 +267,14 @@ class _Follower:
 
         def write(folder: Path) -> None:
             storage.save(result, folder / f"step_{len(path.rows) - 1:05d}", series=False)
-            studies.write_table(folder / TABLE, path.rows)
+            write_table(folder / TABLE, path.rows)
 
         self._on_folder(write)
 
     def _save(self, folder: Path) -> None:
         """Save the tables, and the last equilibrium with the whole path as its earlier steps."""
         path = self._path
-        studies.write_table(folder / TABLE, path.rows)
+        write_table(folder / TABLE, path.rows)
         files.write_csv(
             folder / "events.csv",
             [path.name, "kind"],
@@ -280,8 +288,11 @@ class _Follower:
             key: np.array([getattr(r, key) for r in path.results])
             for key in ("energy", "elastic_energy")
         }
-        frames = {k: Frame(r._curve, r.energy_density) for k, r in enumerate(earlier)}
+        frames = {k: Frame(curve_of(r), r.energy_density) for k, r in enumerate(earlier)}
         storage.save(
-            dataclasses.replace(last, steps=len(earlier), history=history, _frames=frames), folder
+            dataclasses.replace(
+                last, steps=len(earlier), history=history, internals=Internals(frames)
+            ),
+            folder,
         )
-        studies.write_manifest(folder / storage.PATH_MANIFEST, path._record())
+        manifests.write_manifest(folder / manifests.PATH_MANIFEST, path._record())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from . import files, storage
-from .errors import InputError
-from .result import SUMMARY, Result
+from ..core import files
+from ..core.errors import InputError
+from ..results.data import SUMMARY
+from ..results.manifests import PATH_MANIFEST, SWEEP_MANIFEST
+from ..results.result import Result
+from ..ribbon.problem import RibbonProblem
 
 type Row = dict[str, Any]
 type Maker = Callable[..., Any]
 
-FORMAT_VERSION = 1
 _VECTORS = ("end_position", "start_force", "start_moment", "end_force", "end_moment")
 COLUMNS = [
     f"{key}_{axis}" if axis else key
@@ -26,10 +27,10 @@ COLUMNS = [
     for axis in ("xyz" if key in _VECTORS else [""])
 ]
 _OWN_FILES = (
-    storage.SWEEP_MANIFEST,
+    SWEEP_MANIFEST,
     "sweep.csv",
     "sweep.png",
-    storage.PATH_MANIFEST,
+    PATH_MANIFEST,
     "path.csv",
     "events.csv",
     "path.png",
@@ -56,8 +57,6 @@ def value_lists(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 
 def problem_and_solver(made: Any) -> tuple[Any, Any]:
     """What a user's function returned, as the arguments of `solve`."""
-    from .problem import RibbonProblem  # Late, so that a study's pictures need no DOLFINx.
-
     problem, solver = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
     if not isinstance(problem, RibbonProblem):
         raise InputError(
@@ -86,25 +85,6 @@ def write_table(path: Path, rows: Sequence[Row]) -> None:
     """Write rows that have the same keys."""
     header = list(rows[0]) if rows else []
     files.write_csv(path, header, ([row[key] for key in header] for row in rows))
-
-
-def write_manifest(path: Path, data: Mapping[str, Any]) -> None:
-    """Write the JSON file that marks a folder as a study's."""
-    files.write_atomically(
-        path, storage.to_json({"format_version": FORMAT_VERSION, **data}), durable=True
-    )
-
-
-def read_manifest(path: Path) -> dict[str, Any]:
-    """Read what `write_manifest` wrote."""
-    try:
-        data = dict(json.loads(path.read_text(encoding="utf-8")))
-        newer = data["format_version"] > FORMAT_VERSION
-    except (OSError, ValueError, TypeError, KeyError) as error:
-        raise InputError(f"{path} is damaged ({error})") from None
-    if newer:
-        raise InputError(f"{path} was written by a later release. Upgrade dolfinx_ribbons")
-    return data
 
 
 def clear(folder: Path) -> None:

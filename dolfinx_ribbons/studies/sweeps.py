@@ -16,12 +16,22 @@ from mpi4py import MPI
 
 import numpy as np
 
-from . import checks, files, parallel, storage, studies
-from .description import plain
-from .errors import ConvergenceError, InputError, SetupError
-from .result import Result
-from .solving import solve
-from .studies import Maker, Row
+from ..core import checks, files, parallel
+from ..core.errors import InputError, SetupError
+from ..results import manifests, storage
+from ..results.result import ConvergenceError, Result
+from ..solvers.description import plain
+from ..solvers.solve import solve
+from .rows import (
+    Maker,
+    Row,
+    clear,
+    failed_row,
+    problem_and_solver,
+    row_of,
+    value_lists,
+    write_table,
+)
 
 TABLE = "sweep.csv"
 _DONE = "row.json"  # Written last, so it marks a finished case.
@@ -57,7 +67,7 @@ def sweep(
         ``reason``.
     """
     comm = comm or parallel.default_comm()
-    lists = studies.value_lists(vary)
+    lists = value_lists(vary)
     total = math.prod(map(len, lists.values()))
     checks.count("the number of cases", total, 1, checks.MAX_CASES)
     cases = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
@@ -99,12 +109,12 @@ def _case_folder(folder: Path, index: int) -> Path:
 
 def _prepare(folder: Path, manifest: dict[str, Any], total: int, overwrite: bool) -> list[int]:
     """Start or resume a sweep, and list the cases that are still to do."""
-    resumes = not overwrite and (folder / storage.SWEEP_MANIFEST).is_file()
+    resumes = not overwrite and (folder / manifests.SWEEP_MANIFEST).is_file()
     files.claim(folder, overwrite or resumes)
     if resumes:
         saved, now = (
-            studies.read_manifest(folder / storage.SWEEP_MANIFEST),
-            json.loads(storage.to_json(manifest)),
+            manifests.read_manifest(folder / manifests.SWEEP_MANIFEST),
+            json.loads(files.to_json(manifest)),
         )
         for key, what in (("vary", "other values"), ("version", "a case that has since changed")):
             if saved.get(key) != now[key]:
@@ -113,8 +123,8 @@ def _prepare(folder: Path, manifest: dict[str, Any], total: int, overwrite: bool
                     "folder, or pass --overwrite (in Python, overwrite=True)"
                 )
     else:
-        studies.clear(folder)
-        studies.write_manifest(folder / storage.SWEEP_MANIFEST, manifest)
+        clear(folder)
+        manifests.write_manifest(folder / manifests.SWEEP_MANIFEST, manifest)
     return [k for k in range(total) if _saved_row(_case_folder(folder, k)) is None]
 
 
@@ -149,7 +159,7 @@ def _run(function: Maker, values: Mapping[str, Any], folder: Path) -> None:
     try:
         made = function(**values)
         if not isinstance(made, Result):
-            problem, solver = studies.problem_and_solver(made)
+            problem, solver = problem_and_solver(made)
             problem.reset()  # No case may depend on the one that this rank solved before.
             made = solve(problem, solver, check=False)
         result = made
@@ -158,16 +168,16 @@ def _run(function: Maker, values: Mapping[str, Any], folder: Path) -> None:
     except SetupError:
         raise  # No case could succeed, and none should be marked as finished.
     except InputError as error:
-        row = studies.failed_row(str(error))
+        row = failed_row(str(error))
     except Exception as error:
-        row = studies.failed_row(f"{type(error).__name__}: {error}")
+        row = failed_row(f"{type(error).__name__}: {error}")
     folder.mkdir(exist_ok=True)
     if result is not None:
         if result.status == "interrupted":
             raise KeyboardInterrupt
         storage.save(result, folder, series=False)
-        row = studies.row_of(result)
-    files.write_atomically(folder / _DONE, storage.to_json(row))
+        row = row_of(result)
+    files.write_atomically(folder / _DONE, files.to_json(row))
 
 
 def _saved_row(folder: Path) -> Row | None:
@@ -181,8 +191,8 @@ def _tabulate(folder: Path, cases: list[dict[str, Any]]) -> list[Row]:
     rows = []
     for k, values in enumerate(cases):
         place = _case_folder(folder, k)
-        row = _saved_row(place) or studies.failed_row("not run yet") | {"status": "interrupted"}
+        row = _saved_row(place) or failed_row("not run yet") | {"status": "interrupted"}
         shown = {name: plain(value) for name, value in values.items()}
         rows.append(shown | row | shown | {"folder": place.name})
-    studies.write_table(folder / TABLE, rows)
+    write_table(folder / TABLE, rows)
     return rows

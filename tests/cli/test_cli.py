@@ -8,7 +8,7 @@ import pytest
 from helpers import call, script
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons import examples
+from dolfinx_ribbons.cases import examples
 
 CASE = """# Kragträger, 20 µm
 [ribbon]

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, call
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons import schema
+from dolfinx_ribbons.cases import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = re.compile(r"(?:mpiexec -n (\d) )?dolfinx-ribbons (.*)")

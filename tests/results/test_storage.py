@@ -11,7 +11,7 @@ import pytest
 from helpers import COMMAND, DATA, call, wait_for
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons import files
+from dolfinx_ribbons.core import files
 
 FLOW = ["run", "paper-moebius", "--set", "ribbon.cells=100", "--set", "solver.final_time=50"]
 

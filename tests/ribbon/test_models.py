@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons import compiler, spaces
-from dolfinx_ribbons.grid import Grid
+from dolfinx_ribbons.fem import compiler, spaces
+from dolfinx_ribbons.fem.assembly import Grid
 
 strain = st.floats(-3, 3).map(lambda x: round(x, 3))
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons.tables import read_points
+from dolfinx_ribbons.ribbon.points.tables import read_points
 
 ROWS = [[0.0, -1.5, 2.25], [1.0, 0.125, 1e-3], [2.5, 3.0, -4.0], [4.0, 5.5, 6.0]]
 

@@ -9,7 +9,7 @@ from dolfinx import fem, mesh
 from helpers import cantilever, strip
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons import energy
+from dolfinx_ribbons.fem import energy
 
 SHAPES = {"moebius": dr.shapes.ring(3), "helix": dr.shapes.helix()}
 

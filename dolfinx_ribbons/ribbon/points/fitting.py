@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from . import checks
-from .checks import Array
-from .errors import InputError
-from .frames import Curve, across, angle_about, dot, mean, norm, turn, unit
+from ...core import checks
+from ...core.checks import Array
+from ...core.errors import InputError
+from ...core.frames import Curve, across, angle_about, dot, mean, norm, turn, unit
 
 _PIECES = 2000  # The fewest cells of the fitted curve.
 

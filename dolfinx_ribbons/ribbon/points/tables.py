@@ -8,11 +8,11 @@ import re
 
 import numpy as np
 
-from . import checks
-from .checks import Array
-from .errors import InputError
-from .files import PathLike
-from .text import read_text
+from ...core import checks
+from ...core.checks import Array
+from ...core.errors import InputError
+from ...core.files import PathLike
+from ...core.text import read_text
 
 _NAMES = ("x", "y", "z", "bx", "by", "bz")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)

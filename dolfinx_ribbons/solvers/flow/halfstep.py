@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import triu
 
-from .boundary import Boundary
-from .catalogue import Forms
-from .checks import Array
-from .frames import dot
-from .grid import Grid, Matrix
-from .linear import SaddleSystem
-from .spaces import LAMBDA_B, LAMBDA_T, T_MID, WIDTH, B, N, T, Y
+from ...core.checks import Array
+from ...core.frames import dot
+from ...fem.assembly import Grid, Matrix
+from ...fem.catalogue import Forms
+from ...fem.constraints import Boundary
+from ...fem.saddle import SaddleSystem
+from ...fem.spaces import LAMBDA_B, LAMBDA_T, T_MID, WIDTH, B, N, T, Y
 
 _CONSTANT, _PENALTY, _LENGTHS, _SUPPORTS = range(4)
 # For each step: the unit vector, its multiplier, the other unknowns, and those condensed first.

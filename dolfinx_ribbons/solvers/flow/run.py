@@ -4,25 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import carry, checks, feasibility, forms, models, spaces
-from .boundary import Boundary
-from .checks import Array
-from .crossing import passes_through
-from .errors import Breakdown, InputError
-from .frames import Curve, cross, dot, mean
-from .grid import Vector
+from ...core import checks
+from ...core.checks import Array
+from ...core.errors import Breakdown, InputError
+from ...core.frames import Curve, cross, dot, mean
+from ...fem import forms, spaces
+from ...fem.assembly import Vector
+from ...fem.constraints import Boundary
+from ...fem.spaces import B, N, T
+from ...results.data import ResultData
+from ...results.history import Callback, Record
+from ...ribbon import models
+from .. import feasibility
+from ..crossing import passes_through
+from ..newton import carry
+from ..outcome import Outcome
+from ..scaling import LENGTH, Scaled
 from .halfstep import HalfStep
-from .outcome import Outcome
-from .record import Callback, Record
-from .scaling import LENGTH, Scaled
-from .spaces import B, N, T
-
-if TYPE_CHECKING:
-    from .result import Result
 
 _ENERGIES = ("energy", "bending_energy", "twist_energy", "penalty1_energy", "penalty2_energy")
 _COLUMNS = ("time", "time_step", *_ENERGIES, "step_norm", "constraint_error")
@@ -63,7 +65,8 @@ class Flow:
             if (value := getattr(self, name)) is not None:
                 checks.positive(name, value)
 
-    def _resolved(self, nodes: Array) -> dict[str, float]:
+    def resolved(self, nodes: Array) -> dict[str, float]:
+        """The time step, the penalties and δ on these nodes."""
         h = float(np.diff(nodes).max() * LENGTH / nodes[-1])
         defaults = {"time_step": h / 10, "eps1": h, "eps2": h**0.5, "delta": h**0.5}
         return {name: getattr(self, name) or default for name, default in defaults.items()}
@@ -87,12 +90,12 @@ class FlowRun:
         scaled: Scaled,
         settings: Flow,
         callback: Callback | None,
-        earlier: Result | None = None,
+        earlier: ResultData | None = None,
     ) -> None:
         _require_sadowsky(scaled)
         self.scaled, self.settings, self._earlier = scaled, settings, earlier
         self._taut = feasibility.check(scaled)
-        self._parameters = settings._resolved(scaled.nodes)
+        self._parameters = settings.resolved(scaled.nodes)
         self._tau = self._parameters["time_step"]
         steps = np.floor(settings.final_time / self._tau * (1 + 1e-12))
         if steps > checks.MAX_STEPS:
@@ -104,7 +107,7 @@ class FlowRun:
         self._identity = scaled.fingerprint(
             [f"{v:.8e}" for v in self._parameters.values()], settings.adaptive
         )
-        if earlier is not None and earlier._checkpoint.get("identity") != self._identity:
+        if earlier is not None and earlier.internals.checkpoint.get("identity") != self._identity:
             raise InputError(
                 "the saved result is not a flow of this case, so it cannot be resumed; "
                 "only final_time and tolerance may differ"
@@ -141,8 +144,8 @@ class FlowRun:
             energies = self._measure(state)
             self._commit(_Position(state, energies[0], 0, 0.0, 0), energies, 0.0, 0.0)
         else:
-            saved = earlier._checkpoint
-            self.record.restore(earlier.history, earlier._frames)
+            saved = earlier.internals.checkpoint
+            self.record.restore(earlier.history, earlier.internals.frames)
             self.record.crossed = saved["crossed"]
             state = np.array(saved["state"])
             self._now = _Position(

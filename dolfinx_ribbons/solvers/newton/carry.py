@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from . import spaces
-from .boundary import Grips
-from .checks import Array
+from ...core.checks import Array
+from ...core.errors import Stalled
+from ...core.frames import Curve, angle_about, cross, dot, mean, norm, turn, unit
+from ...fem import spaces
+from ...fem.constraints import Grips
+from ...ribbon.supports import Grip
+from ..scaling import LENGTH, Scaled
 from .descent import MAX_TURN, Descent, largest_turn
 from .equations import Equations
-from .errors import Stalled
-from .frames import Curve, angle_about, cross, dot, mean, norm, turn, unit
-from .scaling import LENGTH, Scaled
-from .supports import Grip
 
 type Twists = tuple[float, float]
 _FIRMNESS = ("free", "pinned", "sliding", "clamped")

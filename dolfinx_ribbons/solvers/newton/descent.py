@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from . import spaces
-from .checks import Array
+from ...core.checks import Array
+from ...core.errors import Breakdown, Stalled
+from ...core.frames import dot
+from ...fem import spaces
+from ..scaling import LENGTH
 from .equations import Equations
-from .errors import Breakdown, Stalled
-from .frames import dot
-from .scaling import LENGTH
 
 MAX_TURN = 0.6  # The most that a step may turn the frame, in radians.
 FINAL_SMOOTHING = 1e-9  # Relative to the mean of κ² + τ².

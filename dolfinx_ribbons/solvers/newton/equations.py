@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
-from . import forms, potential, spaces
-from .boundary import Boundary
-from .checks import Array
-from .errors import Breakdown
-from .frames import Curve, dot, interpolate, mean, unit
-from .grid import Matrix, Vector
-from .linear import SaddleSystem
-from .scaling import Scaled, measure_stiffness
-from .spaces import LAMBDA_MID, MU_MID, NU, STATE, T_MID, B, N, T, Y
+from ...core.checks import Array
+from ...core.errors import Breakdown
+from ...core.frames import Curve, dot, interpolate, mean, unit
+from ...fem import forms, potential, spaces
+from ...fem.assembly import Matrix, Vector
+from ...fem.constraints import Boundary
+from ...fem.saddle import SaddleSystem
+from ...fem.spaces import LAMBDA_MID, MU_MID, NU, STATE, T_MID, B, N, T, Y
+from ..scaling import Scaled, measure_stiffness
 
 _HESSIAN, _JACOBIAN, _SUPPORTS = range(3)
 _ON_CELLS = np.r_[LAMBDA_MID, MU_MID, NU, N]

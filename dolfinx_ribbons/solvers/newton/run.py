@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from . import checks, feasibility, forms, meshes, spaces
+from ...core import checks
+from ...core.checks import Array
+from ...core.errors import Breakdown, InputError
+from ...core.frames import Curve, cross, mean, unit
+from ...fem import forms, spaces
+from ...results.history import Callback, Record
+from ...ribbon import meshes
+from .. import feasibility
+from ..crossing import passes_through
+from ..outcome import Outcome
+from ..scaling import Scaled
 from .carry import Twists, carry, placed, pretwisted, straightened
-from .checks import Array
-from .crossing import passes_through
 from .descent import Descent
 from .equations import Equations
-from .errors import Breakdown, InputError
-from .frames import Curve, cross, mean, unit
-from .outcome import Outcome
-from .record import Callback, Record
-from .scaling import Scaled
 from .stability import lowest_modes, settle
 
 _COLUMNS = ("cells", "energy", "step_norm", "constraint_error", "shift")
@@ -137,7 +140,11 @@ class NewtonRun:
     def _guess(self, cells: int) -> tuple[Curve, Twists]:
         """The shape to start from, and the turns that its ends have been given."""
         problem = self.scaled.problem
-        shape, twists = (problem.shape, (0.0, 0.0)) if self.taut else problem._last
+        shape, twists = (
+            (problem.shape, (0.0, 0.0))
+            if self.taut
+            else (problem.internals.guess, problem.internals.twists)
+        )
         curve = self.scaled.curve(shape, meshes.resized(self.scaled.nodes, cells))
         if self.taut:
             # Only the twist is left to find, so keep just that of the first guess.
@@ -160,7 +167,7 @@ class NewtonRun:
             least = max(
                 least,
                 min(_COARSEST, max(12, self._cells / 3)),
-                self.scaled.problem._last[0].solved_on,
+                self.scaled.problem.internals.guess.solved_on,
             )
         else:
             least = 1.4 * start.equations.cells
@@ -184,7 +191,7 @@ class NewtonRun:
         if coarse is None:
             guess, twists = self._guess(cells)
             descent = Descent(equations, equations.pack(placed(guess, grips, twists)), self._report)
-            if self.scaled.problem._last[0].solved_on:
+            if self.scaled.problem.internals.guess.solved_on:
                 descent.resume()
         else:
             descent, twists = self._transferred(coarse, equations), self.scaled.twists

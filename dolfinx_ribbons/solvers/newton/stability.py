@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from . import spaces
+from ...core.checks import Array
+from ...core.errors import Stalled
+from ...core.frames import cross, dot
+from ...fem import spaces
 from .carry import carry
-from .checks import Array
 from .descent import Descent, largest_turn
 from .equations import Equations
-from .errors import Stalled
-from .frames import cross, dot
 
 NEUTRAL = 1e-6  # An eigenvalue this small, beside the bending stiffness, counts as zero.
 _PROBE_SMOOTHING = 1e-8

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from .checks import Array
-from .record import Record
+from ..core.checks import Array
+from ..results.history import Record
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,0 +1,1 @@
+"""Errors, checks of input, the geometry of frames, MPI helpers and safe writing."""

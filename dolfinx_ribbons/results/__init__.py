@@ -1,0 +1,1 @@
+"""The result as data, its history, storage and export."""

@@ -1,0 +1,143 @@
+"""What a result holds, as plain data in the user's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.frames import Curve, mean
+from .history import Frame
+
+SUMMARY = (
+    "status", "method", "cells", "steps", "seconds", "energy", "elastic_energy", "energy_error",
+    "end_position", "start_force", "start_moment", "end_force", "end_moment",
+    "stability", "constraint_error", "warnings", "reason",
+)  # fmt: skip
+NODE_FIELDS = ("position", "tangent", "director")
+CELL_FIELDS = ("curvature", "twist", "energy_density", "force", "moment")
+
+
+@dataclass(eq=False)
+class Internals:
+    """What the package keeps with a result for its own use.
+
+    Attributes:
+        frames: The shapes of some earlier steps, by their number.
+        checkpoint: What a flow needs to go on.
+        escaped: Whether an unstable equilibrium was left on the way.
+        writes: Of the ranks that share a ribbon, only the first writes files. It is not stored.
+        mesh: The DOLFINx mesh for the result's Functions. It is not stored.
+        mesh_start: The coordinate at which that mesh has the arclength zero.
+    """
+
+    frames: dict[int, Frame] = field(default_factory=dict)
+    checkpoint: dict[str, Any] = field(default_factory=dict)
+    escaped: bool = False
+    writes: bool = True
+    mesh: Any = None
+    mesh_start: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResultData:
+    """A ribbon's shape, with its energies, its reactions and the verdict on it.
+
+    The attributes up to `reason` are those of ``summary.json``. Arrays are in arclength order.
+
+    Attributes:
+        status: ``converged``, ``time_reached`` (flow), ``failed`` or ``interrupted``.
+        method: ``newton`` or ``flow``.
+        steps: The steps taken, on all meshes together.
+        seconds: The time for building and solving, without imports or output.
+        energy: What was minimised, with penalties and the work of the loads from the origin.
+        elastic_energy: The stored energy alone.
+        energy_error: Newton's estimate of the absolute mesh error of `energy`.
+        start_force: What the support exerts on the ribbon; so are the next three. Each moment is
+            taken about its own end.
+        stability: ``stable``, ``unstable`` or ``undecided``.
+        constraint_error: The largest violation of any constraint, without dimension.
+        warnings: Sentences on what to distrust.
+        reason: Why the solve failed, or else empty.
+        arclength: The nodes, at which `position`, `tangent` and `director` are given.
+        energy_density: The elastic energy per length on each cell.
+        force: On each cell, the force that the rest of the ribbon exerts on the part before it.
+        moment: The moment that goes with `force`.
+        width: The width on each cell, if it was given.
+        multipliers: The Lagrange multipliers by name, at the nodes or on the cells.
+        history: A column by name, with a row for each step.
+        eigenvalues: The stiffness of each requested mode, as a force per length squared.
+        modes: By [mode, node, 0 or 1]: the changes of the position and of the director.
+        case: The problem and the solver's settings, with the defaults filled in.
+        internals: For this package's own use. It may change in any release.
+    """
+
+    status: str
+    method: str
+    steps: int
+    seconds: float
+    energy: float
+    elastic_energy: float
+    energy_error: float | None
+    start_force: Array
+    start_moment: Array
+    end_force: Array
+    end_moment: Array
+    stability: str
+    constraint_error: float
+    warnings: list[str]
+    reason: str
+    arclength: Array
+    position: Array
+    tangent: Array
+    director: Array
+    energy_density: Array
+    force: Array
+    moment: Array
+    width: Array | None
+    multipliers: dict[str, Array]
+    history: dict[str, Array]
+    eigenvalues: Array
+    modes: Array
+    case: dict[str, Any]
+    internals: Internals = field(default_factory=Internals)
+
+    @property
+    def cells(self) -> int:
+        """The number of cells."""
+        return len(self.arclength) - 1
+
+    @property
+    def midpoints(self) -> Array:
+        """The arclengths of the cells' midpoints, where cell values are most accurate."""
+        return mean(self.arclength)
+
+    @property
+    def end_position(self) -> Array:
+        """y(L)."""
+        return self.position[-1].copy()
+
+    @property
+    def curvature(self) -> Array:
+        """The signed curvature κ = t'·d on each cell, where d = t × b."""
+        return curve_of(self).strains()[0]
+
+    @property
+    def twist(self) -> Array:
+        """The signed twist τ = b'·d on each cell."""
+        return curve_of(self).strains()[1]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What ``summary.json`` holds."""
+        values = {key: getattr(self, key) for key in SUMMARY}
+        return {
+            k: (v + 0.0).tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()
+        }
+
+
+def curve_of(result: ResultData) -> Curve:
+    """A result's centreline with its frame."""
+    return Curve(result.arclength, result.position, result.tangent, result.director)

@@ -1,0 +1,1 @@
+"""What a user states: material, supports, loads, first guesses and the problem."""

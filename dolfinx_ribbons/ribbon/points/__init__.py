@@ -1,0 +1,1 @@
+"""Measured and drawn centrelines: reading their tables, and fitting a frame."""

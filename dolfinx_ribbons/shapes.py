@@ -1,0 +1,23 @@
+"""First guesses. A shape is where a solve starts, not the shape at rest."""
+
+from .ribbon.shapes import (
+    Shape,
+    arch,
+    from_functions,
+    from_points,
+    from_result,
+    helix,
+    ring,
+    straight,
+)
+
+__all__ = [
+    "Shape",
+    "arch",
+    "from_functions",
+    "from_points",
+    "from_result",
+    "helix",
+    "ring",
+    "straight",
+]
