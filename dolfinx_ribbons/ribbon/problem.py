@@ -33,11 +33,15 @@ class Internals:
         guess: The shape that the next solve starts from.
         twists: The turns, in radians, that the supports have given to that shape.
         mesh_start: The coordinate at which the user's mesh has the arclength zero.
+        units: ``SI`` if the case gave units, or else empty.
+        warnings: What to distrust in the input. Every result repeats them.
     """
 
     guess: Shape
     twists: tuple[float, float] = (0.0, 0.0)
     mesh_start: float = 0.0
+    units: str = ""
+    warnings: tuple[str, ...] = ()
 
     def resume(self, guess: Shape, twists: tuple[float, float]) -> None:
         """Let the next solve start from this shape."""

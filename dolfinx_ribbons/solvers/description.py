@@ -61,4 +61,5 @@ def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
     case["solver"] = {"method": type(solver).__name__.lower(), **_fields(solver)}
     if isinstance(solver, Flow):
         case["solver"] |= solver.resolved(problem.nodes)
+    case["units"] = problem.internals.units or None
     return dict(plain(case))

@@ -28,6 +28,7 @@ def warnings(
     """Sentences about an outcome, given its curve and its cells' material in the user's units."""
     material, cells = scaled.problem.material, len(curve.s) - 1
     real = material.width is not None and material.thickness is not None
+    yield from scaled.problem.internals.warnings
     if outcome.record.crossed:
         yield PASSED_THROUGH
     if intersects(curve, section["width"] if real else None):

@@ -1,0 +1,76 @@
+"""Makes the result, in the user's units, from a solver's outcome."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..core.frames import mean
+from ..fem import spaces
+from ..results.data import Internals
+from ..results.result import Result
+from .diagnostics import warnings
+from .outcome import Outcome
+from .scaling import Scaled
+
+
+def result_of(
+    scaled: Scaled, outcome: Outcome, status: str, reason: str, case: dict[str, Any]
+) -> Result:
+    """The outcome in the user's units."""
+    unit, energy, force = scaled.unit, scaled.energy_unit, scaled.force_unit
+    curve = scaled.unscaled(spaces.unpack(outcome.nodes, outcome.state))
+    rows = spaces.rows(outcome.state)
+    multipliers = {"n": rows[1:, spaces.N] * force}
+    for name in spaces.MULTIPLIERS[1:] if outcome.method == "newton" else ("lambda_t", "lambda_b"):
+        _, nodal, on_cell = spaces.FIELDS[name]
+        values = (rows[:, nodal] if nodal else rows[1:, on_cell]).ravel()
+        multipliers[name] = values * (energy if name == "nu" else force)
+
+    eigenvalues, modes = outcome.modes or (np.zeros(0), np.zeros((0, len(outcome.state))))
+    shapes_of_modes = np.array(
+        [
+            np.stack([(m := spaces.rows(mode))[:, spaces.Y] * unit, m[:, spaces.B]], axis=1)
+            for mode in modes
+        ]
+    )
+    frames = {k: frame for k, frame in outcome.record.frames.items() if k < outcome.steps}
+    (start_force, start_moment), (end_force, end_moment) = outcome.reactions * np.array(
+        [[force], [energy]]
+    )
+    section = scaled.problem.material.at(mean(curve.s), scaled.length)
+    notes = list(warnings(scaled, outcome, curve, section, status == "converged"))
+    return Result(
+        status=status,
+        method=outcome.method,
+        steps=outcome.steps,
+        seconds=0.0,
+        energy=outcome.energy * energy,
+        elastic_energy=float(np.diff(outcome.nodes) @ outcome.density) * energy,
+        energy_error=None
+        if outcome.energy_error is None or status != "converged"
+        else outcome.energy_error * energy,
+        start_force=start_force,
+        start_moment=start_moment,
+        end_force=end_force,
+        end_moment=end_moment,
+        stability=outcome.stability if status == "converged" else "undecided",
+        constraint_error=outcome.constraint_error,
+        warnings=[f"The solve failed: {reason}.", *notes] if reason else notes,
+        reason=reason,
+        arclength=curve.s,
+        position=curve.y,
+        tangent=curve.t,
+        director=curve.b,
+        energy_density=outcome.density * force,
+        force=multipliers["n"],
+        moment=outcome.moment * energy,
+        width=section.get("width"),
+        multipliers=multipliers,
+        history=outcome.record.history(outcome.steps),
+        eigenvalues=eigenvalues * force / unit**2,
+        modes=shapes_of_modes.reshape(len(modes), len(curve.s), 2, 3),
+        case=case,
+        internals=Internals(frames, outcome.checkpoint, outcome.escaped),
+    )
