@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from .ribbon.material import Material
     from .ribbon.problem import RibbonProblem
     from .ribbon.supports import Clamped, Free, Pinned, Sliding
-    from .solvers.flow.run import Flow
-    from .solvers.newton.run import Newton
+    from .solvers.flow.settings import Flow
+    from .solvers.newton.settings import Newton
     from .solvers.solve import solve
     from .studies.paths import LoadPath, follow
     from .studies.sweeps import sweep
@@ -48,10 +48,10 @@ _WITHOUT_DOLFINX = {
     "cases.casefile": "read_case",
 }
 _WITH_DOLFINX = {
-    "solvers.flow.run": "Flow",
+    "solvers.flow.settings": "Flow",
     "studies.paths": "LoadPath follow",
     "models": "models",
-    "solvers.newton.run": "Newton",
+    "solvers.newton.settings": "Newton",
     "ribbon.problem": "RibbonProblem",
     "solvers.solve": "solve",
     "studies.sweeps": "sweep",

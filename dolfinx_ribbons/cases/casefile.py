@@ -33,8 +33,8 @@ from . import examples, schema
 
 if TYPE_CHECKING:
     from ..ribbon.problem import RibbonProblem
-    from ..solvers.flow.run import Flow
-    from ..solvers.newton.run import Newton
+    from ..solvers.flow.settings import Flow
+    from ..solvers.newton.settings import Newton
 
 
 def read_case(
@@ -212,8 +212,8 @@ class Case:
 
         require_dolfinx()
         from ..ribbon.problem import RibbonProblem
-        from ..solvers.flow.run import Flow
-        from ..solvers.newton.run import Newton
+        from ..solvers.flow.settings import Flow
+        from ..solvers.newton.settings import Newton
 
         method = tables.solver.method
         solver = _call(

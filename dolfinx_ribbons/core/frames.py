@@ -50,6 +50,12 @@ def turn(v: Array, axis: Array, angle: Array | float) -> Array:
     return v - rest + np.cos(a) * rest + np.sin(a) * cross(axis, v)
 
 
+def rotate(v: Array, rotation: Array) -> Array:
+    """Rotate `v` by a rotation vector."""
+    angle = norm(rotation)
+    return turn(v, rotation / (angle[..., None] + 1e-300), angle)
+
+
 def angle_about(axis: Array, u: Array, v: Array) -> Array:
     """The signed angle from `u` to `v` about the unit vector `axis`."""
     return np.arctan2(dot(cross(u, v), axis), dot(u, v))
@@ -99,6 +105,31 @@ class Curve:
     def on(self, s: Array) -> Curve:
         """The same curve on other nodes."""
         return Curve(s, *self.at(s))
+
+    def rotations(self) -> Array:
+        """The rotation vector of the frame over each cell, by its parts along t, b and d."""
+        t = unit(self.t)
+        b = unit(across(self.b, t))
+        frames = np.stack([t, b, cross(t, b)], axis=1)
+        turns = frames[:-1] @ frames[1:].transpose(0, 2, 1)
+        sines = (turns[:, _LAST, _NEXT] - turns[:, _NEXT, _LAST]) / 2
+        angles = np.arctan2(norm(sines), (np.einsum("ijj->i", turns) - 1) / 2)
+        return sines / np.sinc(angles / np.pi)[:, None]
+
+    def smoothly_on(self, s: Array) -> Curve:
+        """Likewise, but with strains that vary within a cell as they do from cell to cell."""
+        h, rotations = np.diff(self.s), self.rotations()
+        changes = np.diff(rotations / h[:, None], axis=0) / mean(h)[:, None]
+        left, right = np.vstack([changes[:1], changes]), np.vstack([changes, changes[-1:]])
+        # The harmonic mean of the two slopes does not spread a jump.
+        slopes = (left * abs(right) + abs(left) * right) / (abs(left) + abs(right) + 1e-300)
+        i = np.clip(np.searchsorted(self.s, s, side="right") - 1, 0, len(h) - 1)
+        x, size = (s - self.s[i])[:, None], h[i, None]
+        parts = rotations[i] * x / size + slopes[i] * x * (x - size) / 2
+        t = unit(self.t)[i]
+        b = unit(across(self.b[i], t))
+        vector = parts[:, :1] * t + parts[:, 1:2] * b + parts[:, 2:] * cross(t, b)
+        return Curve(s, self.cubic(s)[0], rotate(t, vector), rotate(b, vector))
 
     def strains(self) -> tuple[Array, Array]:
         """|t'| and |b'| on each cell, with the signs of t'·d and b'·d."""

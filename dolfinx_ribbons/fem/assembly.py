@@ -1,6 +1,15 @@
-"""A DOLFINx mesh of the ribbon on this process, on which compiled forms are assembled."""
+"""Compiled forms on a DOLFINx mesh of the ribbon, on this process.
+
+DOLFINx assembles each form's kernel into a space that is discontinuous, so that it holds the cell
+tensors one after another. They are then added up by index. On a chain of cells that is three times
+quicker than insertion into a sparse matrix, which searches for every entry.
+"""
 
 from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any
 
 from mpi4py import MPI
 
@@ -9,130 +18,180 @@ import ufl
 from dolfinx import fem, mesh
 
 from ..core.checks import Array, Indices
-from . import spaces
+from . import layout, spaces
 from .compiler import Compiled
+from .saddle import Block
+
+_SMALLEST_TENSOR = 24  # Smaller ones are padded to this and share a space, which is slow to make.
+
+
+def interval(nodes: Array) -> tuple[mesh.Mesh, Indices]:
+    """A mesh with these nodes, and the number of the node at each of its points."""
+    domain = mesh.create_unit_interval(MPI.COMM_SELF, len(nodes) - 1)
+    numbers = np.rint(domain.geometry.x[:, 0] * (len(nodes) - 1)).astype(int)
+    domain.geometry.x[:, 0] = nodes[numbers]
+    return domain, numbers
 
 
 class Grid:
-    """The mesh with the given nodes, and data for the forms' coefficients and constants.
+    """A mesh with some number of cells, and values for the forms' coefficients and constants.
 
     Values go in and come out in arclength order, whatever order DOLFINx chooses.
     """
 
-    def __init__(self, nodes: Array) -> None:
-        self.cells = len(nodes) - 1
-        self.size = len(nodes) * spaces.WIDTH + spaces.SUPPORT_ROWS
-        self.mesh = mesh.create_unit_interval(MPI.COMM_SELF, self.cells)
-        x = self.mesh.geometry.x
-        node = np.rint(x[:, 0] * self.cells).astype(int)
-        x[:, 0] = nodes[node]
-        self._cell = node[self.mesh.geometry.dofmaps[0][:, 0]]
-        self._spaces: dict[ufl.FunctionSpace, tuple[fem.FunctionSpace, Indices]] = {}
-        self._functions: dict[ufl.Coefficient, tuple[fem.Function, Array, Indices]] = {}
-        self._packed: dict[fem.Form, Array] = {}
-        self._constants: dict[ufl.Constant, fem.Constant] = {}
+    def __init__(self, cells: int) -> None:
+        self.cells = cells
+        self.mesh, self._node = interval(np.linspace(0, 1, cells + 1))
+        # DOLFINx's number for each cell.
+        self.numbers = np.argsort(self._node[self.mesh.geometry.dofmaps[0][:, 0]]).astype(np.int32)
+        self.values: dict[ufl.Coefficient | ufl.Constant, Array] = {}
+        self.constants_set = 0
+        self._places: dict[tuple[str, ...], Indices] = {}
+        self._outputs: dict[int, tuple[fem.FunctionSpace, Array, Indices]] = {}
+        self._kept: dict[str, tuple[Hashable, Any]] = {}
 
-    def space(self, abstract: ufl.FunctionSpace) -> tuple[fem.FunctionSpace, Indices]:
-        """The space on this mesh, and the place of each degree of freedom in a flat array.
+    def move(self, nodes: Array) -> None:
+        """Put the nodes at these coordinates, and forget all values."""
+        self.mesh.geometry.x[:, 0] = nodes[self._node]
+        self.values.clear()
+        self.constants_set += 1
 
-        That array is a state for the mixed spaces, and has a row per cell for the others.
-        """
-        if abstract not in self._spaces:
-            space = fem.functionspace(self.mesh, abstract.ufl_element())
-            dofs, size = space.dofmap.list, space.dofmap.bs
-            places = np.empty(space.dofmap.index_map.size_local * size, dtype=np.intp)
-            fields = spaces.fields_of(abstract)
-            width, layout = (
-                (spaces.WIDTH, spaces.cell_layout(*fields)) if fields else (size, np.arange(size))
-            )
-            places.reshape(-1, size)[dofs] = self._cell[:, None, None] * width + layout.reshape(
-                -1, size
-            )
-            self._spaces[abstract] = space, places
-        return self._spaces[abstract]
+    def places(self, fields: tuple[str, ...]) -> Indices:
+        """The places in a flat state of each cell's degrees of freedom."""
+        if fields not in self._places:
+            starts = np.arange(self.cells)[:, None] * layout.WIDTH
+            self._places[fields] = starts + layout.cell_layout(*fields)
+        return self._places[fields]
 
     def set(self, symbol: ufl.Coefficient | ufl.Constant, values: Array | float) -> None:
-        """Give a coefficient or a constant its values."""
+        """Give a constant its value, or a coefficient a flat state or a row for each cell."""
         if isinstance(symbol, ufl.Constant):
-            self._packed.clear()
-            self._constant(symbol).value = values
+            self.values[symbol] = np.array(values, dtype=float, ndmin=1)
+            self.constants_set += 1
+        elif np.ndim(values) == 1:
+            fields = spaces.fields_of(symbol.ufl_function_space())
+            self.values[symbol] = np.asarray(values).take(self.places(tuple(fields)), mode="clip")
         else:
-            _, array, places = self._function(symbol)
-            values = np.asarray(values)
-            if values.ndim == 2:  # A row for each cell, perhaps shorter than the space's vectors.
-                values, given = np.zeros((self.cells, symbol.ufl_shape[0])), values
-                values[:, : given.shape[1]] = given
-            values.take(places, out=array, mode="clip")
+            self.values[symbol] = np.ascontiguousarray(values)
 
-    def bind(self, compiled: Compiled) -> list[fem.Form]:
-        """The parts of a compiled form, on this mesh."""
-        forms = []
-        for part in compiled:
-            form = part.ufl_form
-            arguments = [self.space(v.ufl_function_space())[0] for v in form.arguments()]
-            functions = {c: self._function(c)[0] for c in form.coefficients()}
-            constants = {c: self._constant(c) for c in form.constants()}
-            forms.append(fem.create_form(part, arguments, self.mesh, {}, functions, constants))
-        return forms
+    def output(self, size: int) -> tuple[fem.FunctionSpace, Array, Indices]:
+        """The space for tensors of this size, an array for them, and where each cell's begins."""
+        size = max(size, _SMALLEST_TENSOR)
+        if size not in self._outputs:
+            space = fem.functionspace(self.mesh, spaces.element(0, size))
+            starts = space.dofmap.list[self.numbers].astype(np.intp) * size
+            self._outputs[size] = space, np.zeros(self.cells * size), starts
+        return self._outputs[size]
 
-    def constants(self, form: fem.Form) -> Array:
-        """A form's constants as its kernel wants them, packed again only after one has changed."""
-        if form not in self._packed:
-            self._packed[form] = fem.pack_constants(form)
-        return self._packed[form]
+    def keep[T](self, name: str, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` returns, made again only if `key` differs from the last for this name."""
+        if name in self._kept and self._kept[name][0] != key:
+            self._drop(name)
+        if name not in self._kept:
+            self._kept[name] = key, make()
+        return self._kept[name][1]
 
-    def _function(self, symbol: ufl.Coefficient) -> tuple[fem.Function, Array, Indices]:
-        if symbol not in self._functions:
-            space, places = self.space(symbol.ufl_function_space())
-            function = fem.Function(space)
-            self._functions[symbol] = function, function.x.array, places
-        return self._functions[symbol]
+    def _drop(self, name: str) -> None:
+        if destroy := getattr(self._kept.pop(name)[1], "destroy", None):
+            destroy()
 
-    def _constant(self, symbol: ufl.Constant) -> fem.Constant:
-        if symbol not in self._constants:
-            self._constants[symbol] = fem.Constant(self.mesh, np.zeros(symbol.ufl_shape))
-        return self._constants[symbol]
+    def destroy(self) -> None:
+        """Free what was kept. It refers back to this mesh, which holds MPI communicators."""
+        for name in list(self._kept):
+            self._drop(name)
+
+    def vector(self, name: str, compiled: Compiled) -> Vector:
+        """A linear form on this mesh, kept under a name."""
+        return self.keep(name, tuple(map(id, compiled)), lambda: Vector(self, compiled))
+
+    def matrix(self, name: str, compiled: Compiled) -> Matrix:
+        """A bilinear form on this mesh, kept under a name."""
+        return self.keep(name, tuple(map(id, compiled)), lambda: Matrix(self, compiled))
 
 
-class Vector:
-    """A linear form, assembled into arclength order."""
+class _Kernel:
+    """One integral of a compiled form, as a linear form on the space of its cell tensors."""
+
+    def __init__(self, grid: Grid, part: fem.forms.CompiledForm, space: fem.FunctionSpace) -> None:
+        self._grid, code = grid, part.ufcx_form
+        symbols = part.ufl_form.coefficients()
+        used = [code.original_coefficient_positions[k] for k in range(code.num_coefficients)]
+        self._coefficients = [symbols[k] for k in used]
+        self._constants, self._packed = part.ufl_form.constants(), (-1, np.zeros(0))
+        self._at_ends = not code.form_integral_offsets[1]  # Those over cells come first.
+        kind = fem.IntegralType.exterior_facet if self._at_ends else fem.IntegralType.cell
+        ends = np.array([grid.numbers[0], 0, grid.numbers[-1], 1], dtype=np.int32)
+        if self._at_ends:
+            grid.mesh.topology.create_connectivity(0, 1)
+        function = code.form_integrals[0].tabulate_tensor_float64
+        address = int(part.module.ffi.cast("uintptr_t", function))
+        integral = 0, address, ends if self._at_ends else grid.numbers, np.zeros(0, dtype=np.int8)
+        self._form = fem.Form(
+            fem.form_cpp_class(np.float64)(
+                [space._cpp_object], {kind: [integral]}, [], [], False, [], grid.mesh._cpp_object
+            )
+        )
+        self._key = kind, 0
+
+    def add_to(self, tensors: Array) -> None:
+        values = self._grid.values
+        if self._packed[0] != self._grid.constants_set:
+            constants = np.concatenate([np.zeros(0), *map(values.__getitem__, self._constants)])
+            self._packed = self._grid.constants_set, constants
+        parts = [values[symbol] for symbol in self._coefficients]
+        parts = parts or [np.zeros((self._grid.cells, 0))]
+        packed = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        coefficients = {self._key: packed[[0, -1]] if self._at_ends else packed}
+        fem.assemble_vector(tensors, self._form, self._packed[1], coefficients)
+
+
+class Tensors:
+    """A compiled form's tensor on each cell."""
 
     def __init__(self, grid: Grid, compiled: Compiled) -> None:
-        self._grid, self._forms = grid, grid.bind(compiled)
-        space = compiled[0].ufl_form.arguments()[0].ufl_function_space()
-        self._places = grid.space(space)[1]
-        self._shape = (grid.size,) if spaces.fields_of(space) else (grid.cells, space.value_size)
+        self._grid, self._compiled = grid, compiled  # Kept alive, since it is known by its id.
+        self._spaces = [v.ufl_function_space() for v in compiled[0].ufl_form.arguments()]
+        self._fields = [tuple(spaces.fields_of(space)) for space in self._spaces]
+        self._size = math.prod(space.ufl_element().dim for space in self._spaces)
+        space, self._values, self._starts = grid.output(self._size)
+        self._kernels = [_Kernel(grid, part, space) for part in compiled]
 
-    def assemble(self) -> Array:
-        """A new array of the values: a flat state, or a row for each cell."""
-        values = np.zeros(len(self._places))
-        for form in self._forms:
-            fem.assemble_vector(values, form, self._grid.constants(form))
-        ordered = np.zeros(self._shape)
-        ordered.ravel()[self._places] = values
-        return ordered
-
-
-class Matrix:
-    """Bilinear forms on the same mixed spaces, assembled into one list of entries."""
-
-    def __init__(self, grid: Grid, *compiled: Compiled) -> None:
-        self._grid, self._forms = grid, [grid.bind(parts) for parts in compiled]
-        self._matrix = fem.create_matrix(self._forms[0][0])
-        self._values: Array = self._matrix.data
-        arguments = compiled[0][0].ufl_form.arguments()
-        self._rows, self._columns = (grid.space(v.ufl_function_space())[1] for v in arguments)
-
-    def entries(self) -> tuple[Indices, Indices]:
-        """The row and the column of each entry, as places in a flat state."""
-        high, wide = self._matrix.block_size
-        rows = np.repeat(self._rows.reshape(-1, high), np.diff(self._matrix.indptr), axis=0)
-        columns = self._columns.reshape(-1, wide)[self._matrix.indices]
-        return rows.repeat(wide), columns.repeat(high, axis=0).ravel()
-
-    def assemble(self, which: int = 0) -> Array:
-        """The entries of one of the forms. The next call overwrites them."""
+    def tensors(self) -> Array:
+        """All the entries. The next assembly on this mesh may overwrite them."""
         self._values.fill(0)
-        for form in self._forms[which]:
-            fem.assemble_matrix(self._matrix, form, constants=self._grid.constants(form))
+        for kernel in self._kernels:
+            kernel.add_to(self._values)
         return self._values
+
+
+class Vector(Tensors):
+    """A linear form, or a functional."""
+
+    def __init__(self, grid: Grid, compiled: Compiled) -> None:
+        super().__init__(grid, compiled)
+        self._entries = self._starts + np.arange(self._size)
+
+    def by_cell(self) -> Array:
+        """A new array with a row for each cell."""
+        return self.tensors().take(self._entries, mode="clip")
+
+    def assemble(self, size: int) -> Array:
+        """A new flat state of this size."""
+        places = self._grid.places(self._fields[0])
+        return np.bincount(places.ravel(), self.by_cell().ravel(), size)
+
+
+class Matrix(Tensors):
+    """A bilinear form."""
+
+    def block(self, *mixing: str, mirror: bool = False, on: tuple[str, ...] = ()) -> Block:
+        """Where its `tensors` go in a matrix, if only the fields `mixing` couple components.
+
+        A form that lists a cell matrix's entries does not know its fields, so give them as `on`.
+        """
+        test, trial = (on, on) if on else self._fields
+        coupled = layout.couplings(test, trial, mixing)
+        i, j = np.nonzero(coupled)
+        rows, columns = (self._grid.places(fields).astype(np.int32) for fields in (test, trial))
+        sources = self._starts + np.flatnonzero(coupled)
+        return Block(rows[:, i].ravel(), columns[:, j].ravel(), sources.ravel(), mirror)

@@ -28,7 +28,7 @@ from .compiler import Compiled, cache_folder, compile_form, outline
 from .potential import Potential
 
 type Forms = dict[str, Compiled]
-_SOURCES = ("spaces", "energy", "potential", "forms", "compiler", "catalogue")
+_SOURCES = ("layout", "spaces", "energy", "potential", "forms", "compiler", "catalogue")
 _loaded: dict[str, Forms] = {}
 
 

@@ -1,56 +1,69 @@
-"""The supports as linear constraints, whose multipliers are the reactions."""
+"""The supports as linear constraints at nodes, whose multipliers are the reactions."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..core.checks import Array, Indices
-from ..core.frames import cross
-from ..ribbon.supports import Grip
-from . import spaces
-from .spaces import SUPPORT_ROWS, WIDTH, B, T, Y
+from ..core.frames import cross, dot
+from ..ribbon.holds import Hold
+from .discretisation import SLOTS, Discretisation
+from .saddle import Block
 
-type Grips = tuple[Grip, Grip]
+# The nodal constraints that hold by themselves once these vectors of the frame are prescribed.
+_IMPLIED = {"lambda_t": "t", "lambda_b": "b", "mu": "tb"}
 
 
-class Boundary:
-    """Rows e·(v − target) = 0, where v is y, t or b at an end and e is a held direction.
+class SupportRows:
+    """Rows e·(v − target) = 0, where v is y, t or b at a support's node and e is held there.
 
     Attributes:
+        nodes: The node of each support.
         slots: The places of the rows' multipliers in a flat state.
-        redundant: The places of the nodal multipliers that a held frame makes needless.
+        redundant: The places of the nodal multipliers that these rows make needless.
+        key: The same for supports that give a matrix the same entries.
     """
 
-    def __init__(self, cells: int, grips: Grips) -> None:
-        self._first = (cells + 1) * WIDTH
-        self._nodes = np.array([0, cells])
-        used = np.zeros((2, 9), dtype=bool)
-        for end, grip in enumerate(grips):
-            used[end, : len(grip.held_directions)] = True
-            used[end, 3:] = grip.holds_frame
+    def __init__(self, mesh: Discretisation, holds: Sequence[Hold]) -> None:
+        self._mesh, self.nodes = mesh, mesh.nearest(np.array([hold.at for hold in holds]))
+        used = np.zeros((len(holds), SLOTS), dtype=bool)
+        for row, hold in zip(used, holds, strict=True):
+            row[: len(hold.held_directions)] = True
+            row[3:6], row[6:] = "t" in hold.held_vectors, "b" in hold.held_vectors
         self._used = np.flatnonzero(used)
-        self.slots = self._first + self._used
-        self.at_start = self._used < 9
-        triples = np.array([np.arange(WIDTH)[part] for part in (Y, T, B)]).repeat(3, axis=0)
-        self._places = (self._nodes[:, None, None] * WIDTH + triples).reshape(-1, 3)[self._used]
-        held = self._nodes[[grip.holds_frame for grip in grips]]
-        self.redundant = (
-            held[:, None] * WIDTH + spaces.columns("lambda_t", "lambda_b", "mu")
-        ).ravel()
-        self.move(grips)
+        self.slots = mesh.slots().ravel()[self._used]
+        triples = np.stack([mesh.places(name, self.nodes) for name in "ytb"], axis=1)
+        self._places = triples.repeat(3, axis=1).reshape(-1, 3)[self._used]
+        self.redundant = np.concatenate(
+            [
+                mesh.places(name, self.nodes[[vectors in h.held_vectors for h in holds]]).ravel()
+                for name, vectors in _IMPLIED.items()
+            ]
+        )
+        self.key = mesh.size, self.slots.tobytes(), self._places.tobytes()
+        self.move(holds)
 
-    def move(self, grips: Grips) -> None:
-        """Hold the ends at other poses."""
-        directions = np.tile(np.eye(3), (2, 3, 1))
-        for end, grip in enumerate(grips):
-            directions[end, : len(grip.held_directions)] = grip.held_directions
-        targets = np.array([[g.position, g.tangent, g.twisted_director] for g in grips])
+    def move(self, holds: Sequence[Hold]) -> None:
+        """Hold the same points at other poses."""
+        directions = np.tile(np.eye(3), (len(holds), 3, 1))
+        for rows, hold in zip(directions, holds, strict=True):
+            rows[: len(hold.held_directions)] = hold.held_directions
+        targets = np.array([[h.position, h.tangent, h.twisted_director] for h in holds])
         self._directions = directions.reshape(-1, 3)[self._used]
         self._targets = targets.repeat(3, axis=1).reshape(-1, 3)[self._used]
 
-    def entries(self) -> tuple[Indices, Indices]:
-        """Rows and columns of the matrix entries."""
-        return self.slots.repeat(3), self._places.ravel()
+    def rows_of(self, fields: str) -> tuple[Indices, Indices]:
+        """The multipliers of the rows that hold some of y, t and b, and the nodes of these rows."""
+        support, row = np.divmod(self._used, SLOTS)
+        wanted = np.array([name in fields for name in "ytb"])[row // 3]
+        return self.slots[wanted], self.nodes[support[wanted]]
+
+    def block(self) -> Block:
+        """Where `values` go in a matrix."""
+        rows = self.slots.repeat(3)
+        return Block(rows, self._places.ravel(), np.arange(len(rows)), mirror=True)
 
     def values(self) -> Array:
         """The matrix entries."""
@@ -58,16 +71,17 @@ class Boundary:
 
     def gaps(self, state: Array) -> Array:
         """By how much each row is violated."""
-        return ((state[self._places] - self._targets) * self._directions).sum(axis=1)
+        return dot(state[self._places] - self._targets, self._directions)
 
     def add_forces(self, gradient: Array, state: Array) -> None:
         """Add the multipliers' part of the Lagrangian's gradient."""
         np.add.at(gradient, self._places, state[self.slots, None] * self._directions)
 
     def reactions(self, state: Array) -> Array:
-        """What the supports exert, by [end, force or moment], each moment about its own end."""
-        pulls = np.zeros((SUPPORT_ROWS, 3))
+        """What the supports exert, by [support, force or moment], each moment about its point."""
+        pulls = np.zeros((SLOTS * len(self.nodes), 3))
         pulls[self._used] = -state[self.slots, None] * self._directions
-        on_y, on_t, on_b = pulls.reshape(2, 3, 3, 3).sum(axis=2).transpose(1, 0, 2)
-        ends = spaces.rows(state)[self._nodes]
-        return np.stack([on_y, cross(ends[:, T], on_t) + cross(ends[:, B], on_b)], axis=1)
+        on_y, on_t, on_b = pulls.reshape(-1, 3, 3, 3).sum(axis=2).transpose(1, 0, 2)
+        curve = self._mesh.curve(state)
+        moments = cross(curve.t[self.nodes], on_t) + cross(curve.b[self.nodes], on_b)
+        return np.stack([on_y, moments], axis=1)

@@ -18,12 +18,13 @@ from ufl.core.expr import Expr
 
 from .spaces import DOMAIN, constant
 
+type Ends = tuple[Expr, Expr]
+
 UNIT = constant("unit")  # The user's length over 2π.
 h = ufl.CellDiameter(DOMAIN) / UNIT
-_ends = ufl.geometry.CellVertices(DOMAIN)
-z = (
-    ufl.SpatialCoordinate(DOMAIN)[0] - (_ends[0, 0] + _ends[1, 0]) / 2
-) / UNIT  # From the midpoint.
+_vertices = ufl.geometry.CellVertices(DOMAIN)
+_midpoint = (_vertices[0, 0] + _vertices[1, 0]) / 2
+z = (ufl.SpatialCoordinate(DOMAIN)[0] - _midpoint) / UNIT
 
 
 def integral(integrand: Expr, degree: int = 1) -> ufl.Form:
@@ -41,10 +42,14 @@ def M_h(u: Expr) -> Expr:
     return u + h**2 / 8 * D(D(u))
 
 
+def ends(u: Expr) -> Ends:
+    """The values at the cell's two nodes."""
+    return M_h(u) - h / 2 * D(u), M_h(u) + h / 2 * D(u)
+
+
 def I_h(f: Callable[..., Expr], *fields: Expr) -> Expr:
     """The mean of the nodal interpolant of f(fields)."""
-    left, right = ([M_h(u) + side * h / 2 * D(u) for u in fields] for side in (-1, 1))
-    return (f(*left) + f(*right)) / 2
+    return sum(map(f, *map(ends, fields))) / 2
 
 
 def cubic(y: Expr, t: Expr) -> Expr:
@@ -94,9 +99,10 @@ def nonlinear(t: Expr, b: Expr, delta: Expr) -> Expr:
     return psi(dot(D(t), D(t)), dot(D(b), D(b)), delta) / 2
 
 
-def penalties(t: Expr, b: Expr, eps1: Expr, eps2: Expr) -> tuple[Expr, Expr]:
-    """I_h (y'·b)² / 2ε₁ and (M_h y'·b')² / 2ε₂."""
-    return I_h(lambda t, b: dot(t, b) ** 2, t, b) / (2 * eps1), dot(M_h(t), D(b)) ** 2 / (2 * eps2)
+def penalties(t: Ends, b: Ends, eps1: Expr, eps2: Expr) -> tuple[Expr, Expr]:
+    """I_h (y'·b)² / 2ε₁ and (M_h y'·b')² / 2ε₂, from the values at the two nodes."""
+    shear = (dot(t[0], b[0]) ** 2 + dot(t[1], b[1]) ** 2) / 2
+    return shear / (2 * eps1), dot((t[0] + t[1]) / 2, (b[1] - b[0]) / h) ** 2 / (2 * eps2)
 
 
 def slip(y: Expr, t: Expr) -> Expr:

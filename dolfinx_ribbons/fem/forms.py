@@ -12,8 +12,9 @@ from ufl.core.expr import Expr
 from . import energy, spaces
 from .catalogue import compiled
 from .energy import D, h, integral
+from .layout import ALL, MULTIPLIERS, PRIMAL
 from .potential import Potential
-from .spaces import ALL, MULTIPLIERS, PRIMAL, STATE
+from .spaces import STATE
 
 LINE_FORCE = spaces.coefficient("line force", spaces.cellwise(6))  # At the two Gauss points.
 # The density's derivatives on each cell: by κ, τ, κκ, κτ and ττ.
@@ -95,7 +96,7 @@ def newton() -> dict[str, ufl.Form]:
     """
     v, w = _test(*PRIMAL), _trial(*PRIMAL)
     strains = ufl.as_vector(energy.strains(t, b))
-    by_kappa, by_tau, kk, kt, tt, *_ = DERIVATIVES
+    by_kappa, by_tau, kk, kt, tt = DERIVATIVES
     elastic = by_kappa * strains[0] + by_tau * strains[1] + WEIGHT[0] * energy.stabilisation(t, b)
     gradient = _vary(integral(elastic + energy.constraints(_u, _u)), v)
     stiffness = dot(_vary(strains, v), ufl.as_matrix([[kk, kt], [kt, tt]]) * _vary(strains, w))
@@ -131,21 +132,39 @@ def mass() -> dict[str, ufl.Form]:
 
 def _half_step(field: str, fields: tuple[str, ...]) -> dict[str, ufl.Form]:
     """The matrices of the flow's problem for the velocity of `field`."""
-    nodal = "t_nodes" if field == "t" else field
-    test, trial = {field: _test(nodal)[nodal]}, {field: _trial(nodal)[nodal]}
     v, w = _test(*fields), _trial(*fields)
     values = dot(_centreline(v), _centreline(w)) if field == "t" else dot(v["b"], w["b"])
     quadratic = integral(energy.quadratic(*ufl.split(FRAME)))
     return {
         "metric": integral(values + dot(D(v[field]), D(w[field])), degree=6),
         "stiffness": _vary(_vary(quadratic, v, FRAME), w, FRAME),
-        "penalty": TIME_STEP * _vary(_vary(integral(sum(_penalties())), test, FRAME), trial, FRAME),
+        "varying": _varying(field),
     }
 
 
+def _varying(field: str) -> ufl.Form:
+    """The part of that matrix that changes: τ × the penalties, and the rows that keep |field|.
+
+    It sees the nodal values alone. Its entries, by the field's two values and two multipliers, are
+    stated one by one, since that kernel is four times quicker than the bilinear form's.
+    """
+    ends = _ends()
+    x = ufl.variable(ufl.as_vector([*ends[field][0], *ends[field][1], 0, 0]))
+    left, right = (ufl.as_vector([x[i + k] for i in range(3)]) for k in (0, 3))
+    ends[field] = left, right
+    lagrangian = TIME_STEP * sum(energy.penalties(ends["t"], ends["b"], EPS1, EPS2))
+    lagrangian += (x[6] * energy.stretch(left) + x[7] * energy.stretch(right)) / 2
+    hessian = ufl.diff(ufl.diff(h * lagrangian, x), x)
+    return _on_cells(*(hessian[i, j] for i in range(8) for j in range(8)))
+
+
+def _ends() -> dict[str, energy.Ends]:
+    return {name: energy.ends(u) for name, u in spaces.named(FRAME, ("t", "b")).items()}
+
+
 def _penalties() -> tuple[Expr, Expr]:
-    t, b = ufl.split(FRAME)
-    return energy.penalties(t, b, EPS1, EPS2)
+    ends = _ends()
+    return energy.penalties(ends["t"], ends["b"], EPS1, EPS2)
 
 
 @compiled
@@ -165,18 +184,14 @@ def flow_director() -> dict[str, ufl.Form]:
 
 @compiled
 def flow_vectors() -> dict[str, ufl.Form]:
-    """The flow's right-hand sides, its nodal constraints, and its energies on each cell."""
+    """The flow's right-hand sides, and its energies on each cell."""
     t, b = ufl.split(FRAME)
     nonlinear = energy.nonlinear(t, b, DELTA)
     implicit = integral(energy.quadratic(t, b) + sum(_penalties()))
-    v, nodal = _test("t", "b"), _test("t_nodes", "b")
-    # With vertex quadrature a multiplier meets only its own node. The rows of the linearised
-    # constraints are therefore the entries of one vector, which is quicker to assemble.
-    lengths = integral(sum(energy.I_h(energy.stretch, u) for u in (t, b)))
+    v = _test("t", "b")
     return {
         # At the old state: the whole gradient by t, and the explicit part of that by b.
         "old": _vary(implicit, {"t": v["t"]}, FRAME) + _vary(integral(nonlinear), v, FRAME),
-        "lengths": _vary(lengths, {"t": nodal["t_nodes"], "b": nodal["b"]}, FRAME),
         "director": _vary(implicit, _test("b"), FRAME),
         "energies": _on_cells(energy.bending(t), energy.twist(b), nonlinear, *_penalties()),
     }

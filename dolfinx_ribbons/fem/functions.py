@@ -19,11 +19,11 @@ def as_function(result: ResultData, name: str) -> fem.Function:
     require_dolfinx()
     from dolfinx import fem
 
-    from .assembly import Grid
+    from .assembly import interval
 
     own, nodes = result.internals, result.arclength
     if own.mesh is None:
-        own.mesh, own.mesh_start = Grid(nodes).mesh, 0.0
+        own.mesh, own.mesh_start = interval(nodes)[0], 0.0
     values = result.multipliers[name] if name in result.multipliers else getattr(result, name)
     table = values.reshape(len(values), -1)
     degree = {"position": 3, "tangent": 2}.get(name, len(values) - result.cells)

@@ -17,6 +17,7 @@ from ..ribbon import models
 from ..ribbon.material import PROPERTIES
 from . import energy, spaces
 from .energy import UNIT
+from .layout import ALL
 from .spaces import DOMAIN, STATE
 
 ENERGY_UNIT = spaces.constant("energy unit")
@@ -28,7 +29,7 @@ _FIELDS = ("y", "t", "b", "d", "kappa", "tau", "s", "dx", "ds", "smoothing")
 
 @functools.cache
 def _scaled_strains() -> tuple[Expr, Expr]:
-    u = spaces.named(STATE, spaces.ALL)
+    u = spaces.named(STATE, ALL)
     kappa, tau = energy.strains(u["t"], u["b"])
     return ufl.variable(kappa + EXTRA_CURVATURE), ufl.variable(tau)
 
@@ -96,7 +97,7 @@ def _build(
 
     extra = None
     if terms:
-        u = spaces.named(STATE, spaces.ALL)
+        u = spaces.named(STATE, ALL)
         values |= {"y": ORIGIN + UNIT * energy.cubic(u["y"], u["t"]), "t": u["t"], "b": u["b"]}
         values |= {"d": ufl.cross(u["t"], u["b"]), "kappa": kappa, "tau": tau, "s": s}
         values |= {"dx": ufl.dx(DOMAIN, degree=4), "ds": ufl.ds(DOMAIN)}

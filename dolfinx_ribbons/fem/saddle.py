@@ -1,8 +1,8 @@
 """Symmetric saddle-point systems, solved by a PETSc KSP.
 
-The speed tricks live here. The unknowns are ordered along the ribbon with each multiplier after
-its partners, and the cell pattern's structural zeros are dropped. PETSc's own LDLᵀ then needs no
-pivoting, makes almost no fill and reports the inertia. The matrix shares its values with NumPy.
+The unknowns come ordered along the ribbon with each multiplier after its partners, and without the
+cell pattern's structural zeros. PETSc's own LDLᵀ then needs no pivoting, makes almost no fill and
+reports the inertia. The matrix shares its values with NumPy.
 """
 
 from __future__ import annotations
@@ -10,51 +10,96 @@ from __future__ import annotations
 import functools
 import itertools
 import logging
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
 from ..core.checks import Array, Indices
 from ..core.errors import Breakdown, InputError
-from .constraints import Boundary
-from .spaces import (
-    LAMBDA_B,
-    LAMBDA_MID,
-    LAMBDA_T,
-    MU,
-    MU_MID,
-    MULTIPLIERS,
-    NU,
-    SUPPORT_ROWS,
-    T_MID,
-    WIDTH,
-    B,
-    N,
-    T,
-    Y,
-    columns,
-)
 
 logger = logging.getLogger(__name__)
 _serial = itertools.count()
+_RESIDUAL = 1e-9  # Relative to the right-hand side: far below what a step's nonlinearity leaves.
+_BACKWARD_ERROR = 1e-13  # Relative to matrix × solution: round-off, which no refinement removes.
+_MOST_REFINEMENTS = 3
+# Beyond this, memory counts for more than speed: indices are short, and are used in batches.
+_MANY_ENTRIES = 200_000
+_ORDERING = "pc_factor_mat_ordering_type"
 
 
-@functools.cache
-def _couplings(mixing: tuple[int, ...]) -> np.ndarray:
-    """Which columns of a state can couple, by [different rows, column, column].
+class Block(NamedTuple):
+    """Entries of a matrix that come from one array of values.
 
-    Vectors couple component by component, except the columns `mixing`, which couple fully.
+    Attributes:
+        rows: As places in a flat state.
+        columns: Likewise.
+        sources: The places of the entries in that array.
+        mirror: Whether the transpose is added too.
     """
-    table = np.zeros((2, WIDTH, WIDTH), dtype=bool)
-    for u, v in itertools.product((Y, T, T_MID, B, N), (Y, T, T_MID)):
-        table[:, u, v] = np.eye(3)
-    table[:, np.array(mixing)[:, None], mixing] = True
-    table[0, LAMBDA_MID, T_MID] = table[0, LAMBDA_T, T] = table[0, LAMBDA_B, B] = True
-    table[0, MU, T] = table[0, MU, B] = table[:, NU, T] = table[:, NU, B] = True
-    table[:, MU_MID, T] = table[:, MU_MID, B] = table[0, MU_MID, T_MID] = True
-    return table | table.transpose(0, 2, 1)
+
+    rows: Any
+    columns: Any
+    sources: Indices
+    mirror: bool = False
+
+    @classmethod
+    def dense(cls, places: Indices) -> Block:
+        """A square matrix for each row of `places`."""
+        size = places.shape[1]
+        rows, columns = places.repeat(size, axis=1).ravel(), np.tile(places, size).ravel()
+        return cls(rows, columns, np.arange(len(rows)))
+
+
+class Scatter:
+    """Adds a block's values to those of a matrix.
+
+    Attributes:
+        places: The matrix's values that it touches, in rising order.
+    """
+
+    def __init__(self, targets: Indices, sources: Indices) -> None:
+        order = np.argsort(targets, kind="stable")
+        kind = np.int32 if len(order) > _MANY_ENTRIES else np.intp
+        targets, sources = targets.astype(kind)[order], sources.astype(kind)[order]
+        first = np.r_[True, targets[1:] != targets[:-1]][: len(order)]
+        self.places, self._first = targets[first], sources[first]
+        self._again, self._others = targets[~first], sources[~first]
+
+    def add(self, matrix: Array, values: Array) -> None:
+        """Add the block with these values to the matrix's."""
+        for start in range(0, len(self.places), _MANY_ENTRIES):
+            part = slice(start, start + _MANY_ENTRIES)
+            np.add.at(matrix, self.places[part], values.take(self._first[part], mode="clip"))
+        np.add.at(matrix, self._again, values.take(self._others, mode="clip"))
+
+    def sums(self, values: Array) -> Array:
+        """What the block adds at its `places`."""
+        sums = values.take(self._first, mode="clip")
+        np.add.at(sums, self._among_places, values.take(self._others, mode="clip"))
+        return sums
+
+    @functools.cached_property
+    def _among_places(self) -> Indices:
+        return np.searchsorted(self.places, self._again)
+
+
+@dataclass(frozen=True)
+class Options:
+    """A user's PETSc options, without a prefix, and the prefix of those that are set elsewhere."""
+
+    values: Mapping[str, Any] = field(default_factory=dict)
+    prefix: str | None = None
+
+    def key(self) -> object:
+        """Equal for systems that may share a KSP. PETSc's database can change at any time."""
+        return object() if self.values or self.prefix else None
+
+
+def _largest(values: Array) -> float:
+    return float(max(values.max(), -values.min()))
 
 
 def _factoriser(matrix: PETSc.Mat) -> PETSc.KSP:
@@ -75,153 +120,124 @@ class SaddleSystem:
     """A matrix made of blocks of entries, with its solver. Vectors are flat states.
 
     Args:
-        cells: The number of cells.
-        order: The columns of a state that are unknowns, in the order of their elimination.
-        condensed: Further unknowns, inside the cells, that are eliminated before all others.
-        mixing: The columns whose components all couple with each other.
-        blocks: Rows and columns of each block's entries, and whether to add its transpose.
-        boundary: The supports. Their rows are the last block.
-        options: PETSc options, without a prefix.
-        prefix: The KSP's options prefix.
+        size: The size of a flat state.
+        unknowns: Its places that are unknowns, in the order of their elimination.
+        dual: Those of them that are multipliers.
+        blocks: The entries. The diagonal is always there.
+        options: For the KSP.
 
     Attributes:
-        A: The matrix.
-        solver: The KSP.
-        values: The values of `A`. Call `update` after changing them.
+        values: The matrix's values. Call `update` after changing them.
+        scatters: One for each block.
     """
 
     def __init__(
-        self,
-        cells: int,
-        order: Sequence[slice],
-        mixing: Sequence[slice],
-        blocks: Sequence[tuple[Indices, Indices, bool]],
-        boundary: Boundary,
-        options: Mapping[str, Any] | None,
-        prefix: str | None,
-        condensed: slice = slice(0),
+        self, size: int, unknowns: Indices, dual: Indices, blocks: Iterable[Block], options: Options
     ) -> None:
-        self._size = (cells + 1) * WIDTH + SUPPORT_ROWS
-        self._order_unknowns(cells, np.r_[tuple(order)], np.arange(WIDTH)[condensed], boundary)
-        self._build_matrix(blocks, boundary, _couplings(tuple(np.r_[tuple(mixing)].tolist())))
-        self._x, self._b, self._r = (np.zeros(len(self.unknowns)) for _ in range(3))
+        self._size, self.unknowns, self.dual = size, unknowns, dual
+        self._number = np.full(size, -1)
+        self._number[unknowns] = np.arange(len(unknowns))
+        self._build_matrix(blocks)
+        self._x, self._b, self._r = (np.zeros(len(unknowns)) for _ in range(3))
         self._vectors = [
             PETSc.Vec().createWithArray(a, comm=PETSc.COMM_SELF)
             for a in (self._x, self._b, self._r)
         ]
-        self.solver = _factoriser(self.A)
+        self._solver = _factoriser(self._matrix)
         self._counter: PETSc.KSP | None = None
-        self._options = {f"{key}".lstrip("-"): value for key, value in (options or {}).items()}
-        self._prefix = prefix or f"ribbons_{next(_serial)}_"
+        self._options = {f"{key}".lstrip("-"): value for key, value in options.values.items()}
+        self._prefix = options.prefix or f"ribbons_{next(_serial)}_"
         self._tried = False
-        self.solver.setOptionsPrefix(self._prefix)
+        self._solver.setOptionsPrefix(self._prefix)
         for key, value in self._options.items():
             PETSc.Options().setValue(self._prefix + key, value)
         try:
-            self.solver.setFromOptions()
-            # A new type of preconditioner forgets the ordering. The user's options still win.
-            _keep_order(self.solver.getPC())
-            self.solver.setFromOptions()
-        except PETSc.Error as error:
+            self._configure()
+        except (PETSc.Error, InputError) as error:
             self.destroy()
             raise self._refusal(error) from None
 
-    def _order_unknowns(
-        self, cells: int, order: Indices, condensed: Indices, boundary: Boundary
-    ) -> None:
-        places = np.arange(cells + 1)[:, None] * WIDTH + order
-        first = order[~np.isin(order, np.r_[T_MID, LAMBDA_MID, MU_MID, NU, N])]
-        rows, targets = boundary.entries()
-        wanted = np.isin(boundary.slots, rows[np.isin(targets % WIDTH, order)])
-        start, end = (
-            boundary.slots[wanted & (boundary.at_start == side)] for side in (True, False)
-        )
-        unknowns = np.concatenate(
-            [
-                (np.arange(1, cells + 1)[:, None] * WIDTH + condensed).ravel(),
-                first,
-                start,
-                places[1:].ravel(),
-                end,
-            ]
-        )
-        self.unknowns = unknowns[~np.isin(unknowns, boundary.redundant)]
-        nodal = self.unknowns < self._size - SUPPORT_ROWS
-        dual = ~nodal | np.isin(self.unknowns % WIDTH, columns(*MULTIPLIERS))
-        self.primal, self.dual = self.unknowns[~dual], self.unknowns[dual]
+    def _configure(self) -> None:
+        pc = self._solver.getPC()
+        self._solver.setFromOptions()
+        _keep_order(pc)  # A new type of preconditioner forgets the ordering.
+        self._solver.setFromOptions()
+        ordering = PETSc.Options().getString(self._prefix + _ORDERING, "natural")
+        if ordering != "natural" and pc.getFactorSolverType() in (None, "petsc"):
+            raise InputError(
+                f"its own factorisation does not pivot, so {_ORDERING} must be 'natural', not "
+                f"'{ordering}'. For another, set pc_factor_mat_solver_type to 'mumps'"
+            )
 
-    def _build_matrix(
-        self, blocks: Sequence[tuple[Indices, Indices, bool]], boundary: Boundary, table: np.ndarray
-    ) -> None:
-        n = len(self.unknowns)
-        number = np.full(self._size, -1)
-        number[self.unknowns] = np.arange(n)
-        node, column = (a.astype(np.int32) for a in np.divmod(np.arange(self._size), WIDTH))
-        keys, self._sources = [], []
-        for index, (rows, cols, mirror) in enumerate([*blocks, (*boundary.entries(), True)]):
-            source = np.arange(len(rows))
-            if index < len(blocks):
-                flat = ((node[rows] != node[cols]) * WIDTH + column[rows]) * WIDTH + column[cols]
-                source = np.flatnonzero(table.ravel()[flat])
-            i, j = number[rows[source]], number[cols[source]]
-            kept = (i >= 0) & (j >= 0)
-            source, i, j = source[kept], i[kept], j[kept]
-            keys.append(np.concatenate([i * n + j, j * n + i]) if mirror else i * n + j)
-            self._sources.append(np.tile(source, 2) if mirror else source)
-        pattern = np.sort(np.concatenate([*keys, np.arange(n) * (n + 1)]))
-        pattern = pattern[np.diff(pattern, prepend=-1) > 0]
-        self._targets = [np.searchsorted(pattern, key) for key in keys]
+    def _keys(self, block: Block) -> tuple[Indices, Indices]:
+        """Row × size + column for each entry between unknowns, and its source."""
+        i, j = self._number[block.rows], self._number[block.columns]
+        kept, n = (i >= 0) & (j >= 0), len(self.unknowns)
+        keys, sources = (i * n + j)[kept], block.sources[kept]
+        if block.mirror:
+            return np.concatenate([keys, (j * n + i)[kept]]), np.tile(sources, 2)
+        return keys, sources
+
+    def _build_matrix(self, blocks: Iterable[Block]) -> None:
+        n, entries = len(self.unknowns), [self._keys(block) for block in blocks]
+        pattern = np.concatenate([*(keys for keys, _ in entries), np.arange(n) * (n + 1)])
+        pattern.sort()
+        pattern = pattern[np.r_[True, pattern[1:] != pattern[:-1]]]
+        self.scatters = []
+        while entries:
+            keys, sources = entries.pop(0)
+            keys[:] = np.searchsorted(pattern, keys)
+            self.scatters.append(Scatter(keys, sources))
         self._diagonal = np.searchsorted(pattern, np.arange(n) * (n + 1))
-        starts = np.searchsorted(pattern, np.arange(n + 1) * n)
+        self._starts = np.searchsorted(pattern, np.arange(n + 1) * n).astype(PETSc.IntType)
+        self._columns = (pattern % n).astype(PETSc.IntType)
         self.values = np.zeros(len(pattern))
-        csr = starts.astype(PETSc.IntType), (pattern % n).astype(PETSc.IntType), self.values
-        self.A = PETSc.Mat().createAIJWithArrays((n, n), csr, comm=PETSc.COMM_SELF)
-        self.A.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        self.A.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        csr = self._starts, self._columns, self.values
+        self._matrix = PETSc.Mat().createAIJWithArrays((n, n), csr, comm=PETSc.COMM_SELF)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
 
-    def add(self, values: Array, block: int, entries: Array) -> Array:
-        """Add a block's entries to an array that is laid out like `values`, and return it."""
-        np.add.at(values, self._targets[block], entries.take(self._sources[block]))
-        return values
+    def scatter(self, block: Block) -> Scatter:
+        """For a further block, whose entries the matrix already has."""
+        n, (keys, sources) = len(self.unknowns), self._keys(block)
+        pattern = np.arange(n).repeat(np.diff(self._starts)) * n + self._columns
+        return Scatter(np.searchsorted(pattern, keys), sources)
 
-    def spread(self, block: int, entries: Array) -> Array:
-        """A block's entries alone, laid out like `values`."""
-        return self.add(np.zeros_like(self.values), block, entries)
+    def diagonal(self, places: Indices) -> Indices:
+        """Where `values` has the diagonal entries of these unknowns."""
+        return self._diagonal[self._number[places]]
 
-    def add_diagonal(self, entries: Array) -> None:
-        """Add a diagonal, given as a flat state, to `values`."""
-        self.values[self._diagonal] += entries[self.unknowns]
+    def has(self, places: Indices) -> Any:
+        """Which of these places are unknowns."""
+        return self._number[places] >= 0
 
-    def places(self, *blocks: int) -> Indices:
-        """The places in `values` that these blocks add to."""
-        return np.unique(np.concatenate([self._targets[block] for block in blocks]))
-
-    def operator(self, values: Array) -> Any:
-        """A SciPy matrix with these values that acts on flat states."""
+    def operator(self, places: Indices, values: Array) -> Any:
+        """A SciPy matrix that acts on flat states, with these values at some places of ours."""
         from scipy.sparse import csr_array
 
-        starts, cols, _ = self.A.getValuesCSR()
-        kept, places = values != 0, self.unknowns.astype(np.int32)
-        where = places.repeat(np.diff(starts))[kept], places[cols[kept]]
-        return csr_array((values[kept], where), shape=(self._size, self._size))
+        places, values = places[values != 0], values[values != 0]
+        rows = np.searchsorted(self._starts, places, side="right") - 1
+        unknowns = self.unknowns.astype(np.int32)
+        where = unknowns[rows], unknowns[self._columns[places]]
+        return csr_array((values, where), shape=(self._size, self._size))
 
     def update(self) -> None:
         """Tell PETSc that the values have changed."""
-        self.A.stateIncrease()
+        self._matrix.stateIncrease()
 
-    def is_minimum(self) -> bool:
-        """Whether the matrix is positive definite where the constraints hold."""
+    def negative_modes(self) -> int | None:
+        """How many eigenvalues are negative where the constraints hold; None if it is singular."""
         if self._counter is None:
-            pc = self.solver.getPC()
+            pc = self._solver.getPC()
             native = pc.getType() == "cholesky" and pc.getFactorSolverType() in (None, "petsc")
-            self._counter = self.solver if native else _factoriser(self.A)
+            self._counter = self._solver if native else _factoriser(self._matrix)
         pc = self._counter.getPC()
         pc.setUp()  # KSP.setUp would keep the old factors.
         if pc.getFailedReason():
             pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
-            return False
+            return None
         negative, zero, _ = pc.getFactorMatrix().getInertia()
-        return negative == len(self.dual) and not zero
+        return None if zero else negative - len(self.dual)
 
     def solve(self, rhs: Array, check: bool = True) -> Array:
         """Solve for one right-hand side.
@@ -230,35 +246,45 @@ class SaddleSystem:
             Breakdown: If the KSP fails, or if refinement leaves too large a residual. Only a
                 caller that measures a true residual of its own may turn the `check` off.
         """
-        x, b, r = self._vectors
-        np.take(rhs, self.unknowns, out=self._b, mode="clip")
+        solution = np.zeros(self._size)
+        solution[self.unknowns] = self.solve_for_unknowns(rhs, check)
+        return solution
+
+    def solve_for_unknowns(self, rhs: Array, check: bool = True) -> Array:
+        """Likewise, but return the `unknowns` alone, in an array that the next solve overwrites."""
+        x, b, _ = self._vectors
+        rhs.take(self.unknowns, out=self._b, mode="clip")
         self._apply(b, x)
         if check:
-            for attempt in range(4):
-                self.A.mult(x, r)
-                self._r -= self._b
-                error, allowed = abs(self._r).max(), 1e-9 * abs(self._b).max()
-                if error <= allowed or error <= 1e-13 * abs(self.values).max() * abs(self._x).max():
-                    break
-                if attempt == 3:
-                    raise Breakdown(
-                        "the linear solver left a relative residual "
-                        f"of {1e-9 * error / allowed:.1e}"
-                    )
-                first = self._x.copy()
-                self._apply(r, x)
-                self._x[:] = first - self._x
-        solution = np.zeros(self._size)
-        solution[self.unknowns] = self._x
-        return solution
+            self._refine()
+        return self._x
+
+    def _refine(self) -> None:
+        x, _, r = self._vectors
+        size = _largest(self._b)
+        for attempt in itertools.count():
+            self._matrix.mult(x, r)
+            self._r -= self._b
+            if (error := abs(self._r).max()) <= _RESIDUAL * size:
+                return
+            if error <= _BACKWARD_ERROR * _largest(self.values) * _largest(self._x):
+                return
+            if attempt == _MOST_REFINEMENTS:
+                raise Breakdown(f"the linear solver left a relative residual of {error / size:.1e}")
+            first = self._x.copy()
+            self._apply(r, x)
+            np.subtract(first, self._x, out=self._x)
 
     def _apply(self, rhs: PETSc.Vec, solution: PETSc.Vec) -> None:
         rhs.stateIncrease()  # Its values were written through NumPy, so cached norms are stale.
         try:
-            self.solver.solve(rhs, solution)
+            self._solver.solve(rhs, solution)
         except PETSc.Error as error:
+            if not self._options:
+                raise
             raise self._refusal(error) from None
-        if (reason := self.solver.getConvergedReason()) <= 0:
+        if (reason := self._solver.getConvergedReason()) <= 0:
+            self._solver.getPC().setFailedReason(PETSc.PC.FailedReason.NOERROR)
             names = [k for k, v in vars(PETSc.KSP.ConvergedReason).items() if v == reason]
             raise Breakdown(f"the linear solver stopped with {names[0]}")
         if not self._tried:
@@ -267,14 +293,19 @@ class SaddleSystem:
                 if not PETSc.Options().used(self._prefix + key):
                     logger.warning("PETSc did not use the option '%s'. Is it misspelt?", key)
 
-    def _refusal(self, error: PETSc.Error) -> InputError:
+    def _refusal(self, error: Exception) -> InputError:
         cause = str(error).strip().splitlines()[-1].removeprefix("[0] ")
         return InputError(f"PETSc cannot work with the petsc_options {self._options}: {cause}")
 
-    def destroy(self) -> None:
-        """Free the PETSc objects and take the options out of PETSc's database."""
-        for item in (self._counter, self.solver, self.A, *self._vectors):
-            if item is not None:
-                item.destroy()
+    def forget_options(self) -> None:
+        """Take the user's options out of PETSc's database."""
         for key in self._options:
             PETSc.Options().delValue(self._prefix + key)
+        self._options = {}
+
+    def destroy(self) -> None:
+        """Free the PETSc objects."""
+        for item in (self._counter, self._solver, self._matrix, *self._vectors):
+            if item is not None:
+                item.destroy()
+        self.forget_options()

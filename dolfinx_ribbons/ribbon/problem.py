@@ -38,12 +38,12 @@ class Internals:
     """
 
     guess: Shape
-    twists: tuple[float, float] = (0.0, 0.0)
+    twists: tuple[float, ...] = (0.0, 0.0)
     mesh_start: float = 0.0
     units: str = ""
     warnings: tuple[str, ...] = ()
 
-    def resume(self, guess: Shape, twists: tuple[float, float]) -> None:
+    def resume(self, guess: Shape, twists: tuple[float, ...]) -> None:
         """Let the next solve start from this shape."""
         self.guess, self.twists = guess, twists
 

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from ..core import checks
-from ..core.checks import Array, Vector
-from ..core.errors import InputError
-from ..core.frames import across, cross, norm, turn, unit
+from ..core.checks import Vector
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,59 +73,3 @@ SUPPORTS: dict[str, type[Support]] = {
     "pinned": Pinned,
     "free": Free,
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Grip:
-    """A support with nothing left to defaults: its pose, and what of that pose is held.
-
-    `director` is the one before the turn by `twist`, which is in radians.
-    """
-
-    kind: str
-    position: Array
-    tangent: Array
-    director: Array
-    twist: float
-    force: Array
-
-    @classmethod
-    def of(cls, name: str, support: Support, y: Array, t: Array, b: Array) -> Grip:
-        """Complete `support` from the pose that the first guess has at that end."""
-        kinds = [kind for kind in SUPPORTS if type(support) is SUPPORTS[kind]]
-        if not kinds:
-            raise InputError(f"{name} must be Clamped, Sliding, Pinned or Free, not {support!r}")
-
-        def given(key: str, default: Array) -> Array:
-            value = getattr(support, key, None)
-            return default if value is None else np.asarray(value, dtype=float)
-
-        t = unit(given("tangent", t))
-        b = across(unit(given("director", b)), t)
-        if norm(b) < 1e-6:
-            raise InputError(
-                f"{name}.director lies along {name}.tangent: give a director across the ribbon"
-            )
-        twist = float(np.radians(getattr(support, "twist_degrees", 0.0)))
-        return cls(kinds[0], given("position", y), t, unit(b), twist, given("force", 0 * y))
-
-    @property
-    def holds_frame(self) -> bool:
-        """Whether tangent and director are prescribed."""
-        return self.kind in ("clamped", "sliding")
-
-    @property
-    def held_directions(self) -> Array:
-        """Orthonormal rows that span the directions in which the end cannot move."""
-        if self.kind == "sliding":
-            return np.array([self.director, cross(self.tangent, self.director)])
-        return np.eye(3)[: 0 if self.kind == "free" else 3]
-
-    @property
-    def twisted_director(self) -> Array:
-        """The director that the ribbon has at this end."""
-        return turn(self.director, self.tangent, self.twist)
-
-    def around(self, y: Array, t: Array, b: Array, twist: float) -> Grip:
-        """This grip on an end that has the pose y, t, b after a turn by `twist`."""
-        return replace(self, position=y, tangent=t, director=turn(b, t, -twist), twist=twist)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..ribbon import models
-from .flow.run import Flow
-from .newton.run import Newton
+from .flow.settings import Flow, parameters_of
+from .newton.settings import Newton
 from .scaling import Scaled
 
 
@@ -46,20 +46,20 @@ def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
         ribbon["stiffness"] = 2.0
     ribbon |= {"potential": problem.potential, "parameters": problem.parameters or None}
     case: dict[str, Any] = {"ribbon": ribbon, "shape": problem.shape.description}
-    for name, support, grip in zip(
-        ("start", "end"), (problem.start, problem.end), scaled.grips, strict=True
+    for name, support, hold in zip(
+        ("start", "end"), (problem.start, problem.end), scaled.holds, strict=True
     ):
         pose = {
-            "position": grip.position * scaled.unit + scaled.origin,
-            "tangent": grip.tangent,
-            "director": grip.director,
+            "position": hold.position * scaled.unit + scaled.origin,
+            "tangent": hold.tangent,
+            "director": hold.director,
         }
-        case[name] = {"support": grip.kind} | {
+        case[name] = {"support": hold.kind} | {
             k: pose[k] if v is None else v for k, v in _fields(support).items()
         }
     case["loads"] = _fields(problem.loads)
     case["solver"] = {"method": type(solver).__name__.lower(), **_fields(solver)}
     if isinstance(solver, Flow):
-        case["solver"] |= solver.resolved(problem.nodes)
+        case["solver"] |= parameters_of(solver, problem.nodes)
     case["units"] = problem.internals.units or None
     return dict(plain(case))

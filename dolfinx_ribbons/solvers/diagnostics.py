@@ -40,7 +40,7 @@ def warnings(
     kappa, tau = curve.strains()
     h = np.diff(curve.s)
     size = max(
-        float(np.diff(outcome.nodes) @ outcome.density),
+        float(outcome.mesh.h @ outcome.density),
         float(h @ (kappa**2 + tau**2)) * scaled.unit + scaled.natural,
         1e-12,
     )

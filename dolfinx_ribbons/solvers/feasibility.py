@@ -15,23 +15,23 @@ _TAUT = 1e-12
 def check(scaled: Scaled) -> bool:
     """Refuse an impossible problem, and say whether a possible one is pulled taut."""
     _check_loads(scaled)
-    start, end = grips = scaled.grips
+    start, end = holds = scaled.holds
     if "free" in (start.kind, end.kind):
         return False
     chord = end.position - start.position
-    rails = np.array([grip.tangent for grip in grips if grip.kind == "sliding"]).reshape(-1, 3)
+    rails = np.array([hold.tangent for hold in holds if hold.kind == "sliding"]).reshape(-1, 3)
     gap = chord - rails.T @ np.linalg.lstsq(rails.T, chord, rcond=1e-10)[0] if len(rails) else chord
     distance = float(norm(gap))
     if distance < LENGTH * (1 - _TAUT):
         return False
     skew = [
-        (name, grip)
-        for name, grip in zip(("start", "end"), grips, strict=True)
-        if grip.holds_frame and norm(grip.tangent - gap / distance) > 1e-9
+        (name, hold)
+        for name, hold in zip(("start", "end"), holds, strict=True)
+        if hold.holds_frame and norm(hold.tangent - gap / distance) > 1e-9
     ]
     if distance > LENGTH * (1 + _TAUT):
         cause = ""
-        if any(abs(dot(chord, grip.tangent) / LENGTH - 1) < 1e-9 for _, grip in skew):
+        if any(abs(dot(chord, hold.tangent) / LENGTH - 1) < 1e-9 for _, hold in skew):
             cause = "a taut ribbon cannot be shifted sideways: "
         raise InputError(
             f"{cause}the ends are {distance * scaled.unit:.12g} apart, further than the length "
@@ -49,8 +49,8 @@ def check(scaled: Scaled) -> bool:
 def _check_loads(scaled: Scaled) -> None:
     if scaled.potential.extra:
         return  # The user's own terms may hold the ribbon.
-    total = scaled.forces.sum(axis=0) + sum(grip.force for grip in scaled.grips)
-    held = np.vstack([grip.held_directions for grip in scaled.grips])
+    total = scaled.forces.sum(axis=0) + sum(hold.force for hold in scaled.holds)
+    held = np.vstack([hold.held_directions for hold in scaled.holds])
     carried = held.T @ np.linalg.lstsq(held.T, total, rcond=1e-10)[0] if len(held) else 0 * total
     if norm(total - carried) > 1e-12 * scaled.load:
         cause = (
@@ -65,8 +65,8 @@ def _check_loads(scaled: Scaled) -> None:
 
 def _check_taut_loads(scaled: Scaled, axis: Array) -> None:
     """Refuse what would bend a taut ribbon: only an infinite tension could hold it straight."""
-    start, end = scaled.grips
-    held = [grip for grip in scaled.grips if grip.holds_frame]
+    start, end = scaled.holds
+    held = [hold for hold in scaled.holds if hold.holds_frame]
     flat = bool(
         held
         and norm(held[0].twisted_director - held[-1].twisted_director) < 1e-9

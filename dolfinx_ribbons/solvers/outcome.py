@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..core.checks import Array
+from ..fem.discretisation import Discretisation
 from ..results.history import Record
 
 
@@ -13,10 +14,10 @@ class Outcome:
     """A solver's state, from which the result is made.
 
     Attributes:
-        state: The flat state on `nodes`.
+        state: The flat state on `mesh`.
         density: The elastic energy per length on each cell.
         moment: The internal moment on each cell.
-        reactions: By [end, force or moment].
+        reactions: By [support, force or moment].
         modes: Eigenvalues, and modes as flat states.
         escaped: Whether an unstable equilibrium was left on the way.
         notes: Warnings that only this solver can give.
@@ -24,7 +25,7 @@ class Outcome:
     """
 
     method: str
-    nodes: Array
+    mesh: Discretisation
     state: Array
     steps: int
     energy: float

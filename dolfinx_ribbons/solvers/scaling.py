@@ -11,16 +11,18 @@ from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.frames import Curve, mean, norm
-from ..fem import forms, potential, spaces
-from ..fem.assembly import Grid, Vector
-from ..fem.constraints import Grips
+from ..fem import pool, potential
+from ..fem.assembly import Grid
+from ..fem.density import measure_stiffness
+from ..fem.discretisation import Discretisation
 from ..fem.energy import UNIT
+from ..fem.terms.forces import DeadForces
 from ..ribbon import models
+from ..ribbon.holds import Hold
 from ..ribbon.loads import Loads
 from ..ribbon.material import Material
 from ..ribbon.problem import RibbonProblem
 from ..ribbon.shapes import Shape
-from ..ribbon.supports import Grip
 
 LENGTH = 2 * np.pi
 MAX_LOAD = 1e9  # force × length² / B
@@ -34,7 +36,7 @@ class Scaled:
         origin: The point that is the scaled origin, near the ribbon so that no digits are lost.
         energy_unit: The user's energy, or moment, for a scaled one of 1.
         nodes: The scaled arclengths of the problem's mesh.
-        grips: The two supports, scaled.
+        holds: The supports, scaled: the start, and then the end.
         twists: Their turns about the tangent, in radians.
         parameters: What the model takes, on each cell of the problem's mesh.
         natural: The integral of the squared natural curvature, scaled.
@@ -61,29 +63,30 @@ class Scaled:
         self.natural = float(np.diff(self.nodes) @ curled**2)
 
         y, t, b = problem.shape.frames(np.array([0.0, self.length]))
-        start = Grip.of("start", problem.start, y[0], t[0], b[0])
-        end = Grip.of("end", problem.end, y[1], t[1], b[1])
+        start = Hold.of("start", problem.start, 0.0, y[0], t[0], b[0])
+        end = Hold.of("end", problem.end, self.length, y[1], t[1], b[1])
         self.origin = (end if start.kind == "free" else start).position
         self.energy_unit = self._typical_stiffness() / (2 * self.unit)
         self.force_unit = self.energy_unit / self.unit
-        self.grips: Grips = self._scaled(start), self._scaled(end)
-        self.twists = start.twist, end.twist
+        self.holds = [self._scaled(start), self._scaled(end)]
+        self.twists = tuple(hold.twist for hold in self.holds)
         self.forces = (
             self.line_force(self.nodes).reshape(-1, 2, 3).mean(axis=1)
             * np.diff(self.nodes)[:, None]
         )
-        self.load = float(norm(self.forces).sum() + sum(norm(grip.force) for grip in self.grips))
+        self.load = float(norm(self.forces).sum() + sum(norm(hold.force) for hold in self.holds))
         if (size := self.load * LENGTH**2 / 2) > MAX_LOAD:
             raise InputError(
                 f"the loads amount to {size:.2g} B/L², beyond the limit of {MAX_LOAD:g} B/L². "
                 "Are the units consistent?"
             )
 
-    def _scaled(self, grip: Grip) -> Grip:
+    def _scaled(self, hold: Hold) -> Hold:
         return replace(
-            grip,
-            position=(grip.position - self.origin) / self.unit,
-            force=grip.force / self.force_unit,
+            hold,
+            at=hold.at / self.unit,
+            position=(hold.position - self.origin) / self.unit,
+            force=hold.force / self.force_unit,
         )
 
     def _typical_stiffness(self) -> float:
@@ -93,11 +96,17 @@ class Scaled:
             self.energy_unit = 1.0
             nodes = np.linspace(0, LENGTH, 17)
             grid = self.grid(nodes)
-            cells = Vector(
-                grid, forms.cell_values(self.problem.jit_options, self.potential)["values"]
-            )
-            stiffness = measure_stiffness(grid, cells) * self.unit
+            stiffness = self.stiffness(grid, nodes) * self.unit
+            pool.give_back(grid)
         return float(np.exp(np.log(stiffness).mean()))
+
+    def stiffness(self, grid: Grid, nodes: Array) -> Array:
+        """The model's scaled bending stiffness on each cell."""
+        return measure_stiffness(grid, self.potential, self.problem.jit_options)
+
+    def discretisation(self, nodes: Array) -> Discretisation:
+        """The unknowns of this problem on scaled nodes."""
+        return Discretisation(nodes, len(self.holds))
 
     def curve(self, shape: Shape, nodes: Array) -> Curve:
         """A shape on scaled nodes."""
@@ -129,23 +138,23 @@ class Scaled:
         return force.reshape(-1, 6) * (self.unit / self.force_unit)
 
     def grid(self, nodes: Array) -> Grid:
-        """A mesh with this problem's constants and parameters."""
-        grid = Grid(nodes * self.unit)
+        """A mesh with this problem's constants and parameters, borrowed from the pool."""
+        grid = pool.borrow(nodes * self.unit)
         grid.set(UNIT, self.unit)
         grid.set(potential.ENERGY_UNIT, self.energy_unit)
         grid.set(potential.ORIGIN, self.origin)
+        grid.set(potential.EXTRA_CURVATURE, 0.0)
         grid.set(self.potential.data, self.data(nodes))
         return grid
 
-    def load_vector(self, grid: Grid, nodes: Array) -> tuple[Array, float]:
-        """The dead loads as f and c, such that their work on a flat state u is f·u + c."""
-        f = np.zeros(grid.size)
-        if (force := self.line_force(nodes)).any():
-            grid.set(forms.LINE_FORCE, force)
-            f = Vector(grid, forms.load(self.problem.jit_options)["work"]).assemble()
-        on_nodes = spaces.rows(f)[:, spaces.Y]
-        on_nodes[[0, -1]] += [grip.force for grip in self.grips]
-        return f, float(on_nodes.sum(axis=0) @ self.origin / self.unit)
+    def dead_forces(self, grid: Grid, mesh: Discretisation) -> DeadForces:
+        """The forces of fixed direction on a mesh."""
+        jit = self.problem.jit_options
+        return DeadForces(grid, mesh, self.line_force(mesh.nodes), self.holds, jit)
+
+    def work_at_origin(self, forces: DeadForces) -> float:
+        """The scaled work of these forces on the way from the user's origin to the scaled one."""
+        return float(forces.total @ self.origin / self.unit)
 
     def fingerprint(self, *more: object) -> str:
         """A digest of the mesh, the first guess, the supports and the loads, to eight digits.
@@ -161,28 +170,11 @@ class Scaled:
             self.forces / load,
             self.origin / self.unit,
         ]
-        for grip in self.grips:
-            arrays += [grip.position, grip.tangent, grip.director, grip.force / load]
+        for hold in self.holds:
+            arrays += [hold.position, hold.tangent, hold.director, hold.force / load]
         sizes = self.unit, self.energy_unit, self.load, *self.twists
-        words = [f"{size:.7e}" for size in sizes], [grip.kind for grip in self.grips], more
+        words = [f"{size:.7e}" for size in sizes], [hold.kind for hold in self.holds], more
         digest = hashlib.sha256(repr(words).encode())
         for array in arrays:
             digest.update((np.round(array, 8) + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()
-
-
-def measure_stiffness(grid: Grid, cell_values: Vector) -> Array:
-    """The model's scaled bending stiffness on each cell: a second difference of its density."""
-    state = np.zeros(grid.size)
-    u = spaces.rows(state)
-    u[:, spaces.T], u[:, spaces.T_MID], u[:, spaces.B] = (1, 0, 0), (1, 0, 0), (0, 1, 0)
-    grid.set(spaces.STATE, state)
-    energies = []
-    for curvature in (1.0, 2.0, 3.0):
-        grid.set(potential.EXTRA_CURVATURE, curvature)
-        energies.append(cell_values.assemble()[:, forms.DENSITY])
-    grid.set(potential.EXTRA_CURVATURE, 0.0)
-    stiffness = abs(energies[0] - 2 * energies[1] + energies[2])
-    if not np.isfinite(stiffness).all() or not stiffness.max() > 0:
-        raise InputError("the model must be finite for a bent ribbon, and must resist bending")
-    return np.maximum(stiffness, 1e-9 * stiffness.max())

@@ -17,8 +17,10 @@ from ..results.result import ConvergenceError, Result, load
 from ..ribbon import shapes
 from ..ribbon.problem import RibbonProblem
 from .description import describe
-from .flow.run import Flow, FlowRun
-from .newton.run import Newton, NewtonRun
+from .flow.run import FlowRun
+from .flow.settings import Flow
+from .newton.run import NewtonRun
+from .newton.settings import Newton
 from .scaling import Scaled
 from .unscaling import result_of
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..core.frames import mean
-from ..fem import spaces
 from ..results.data import Internals
 from ..results.result import Result
 from .diagnostics import warnings
@@ -20,20 +19,16 @@ def result_of(
 ) -> Result:
     """The outcome in the user's units."""
     unit, energy, force = scaled.unit, scaled.energy_unit, scaled.force_unit
-    curve = scaled.unscaled(spaces.unpack(outcome.nodes, outcome.state))
-    rows = spaces.rows(outcome.state)
-    multipliers = {"n": rows[1:, spaces.N] * force}
-    for name in spaces.MULTIPLIERS[1:] if outcome.method == "newton" else ("lambda_t", "lambda_b"):
-        _, nodal, on_cell = spaces.FIELDS[name]
-        values = (rows[:, nodal] if nodal else rows[1:, on_cell]).ravel()
-        multipliers[name] = values * (energy if name == "nu" else force)
-
+    mesh = outcome.mesh
+    curve = scaled.unscaled(mesh.curve(outcome.state))
+    multipliers = {
+        name: values * (energy if name == "nu" else force)
+        for name, values in mesh.multipliers(outcome.state).items()
+        if outcome.method == "newton" or name in ("n", "lambda_t", "lambda_b")
+    }
     eigenvalues, modes = outcome.modes or (np.zeros(0), np.zeros((0, len(outcome.state))))
     shapes_of_modes = np.array(
-        [
-            np.stack([(m := spaces.rows(mode))[:, spaces.Y] * unit, m[:, spaces.B]], axis=1)
-            for mode in modes
-        ]
+        [np.stack([mesh.field(mode, "y") * unit, mesh.field(mode, "b")], axis=1) for mode in modes]
     )
     frames = {k: frame for k, frame in outcome.record.frames.items() if k < outcome.steps}
     (start_force, start_moment), (end_force, end_moment) = outcome.reactions * np.array(
@@ -47,7 +42,7 @@ def result_of(
         steps=outcome.steps,
         seconds=0.0,
         energy=outcome.energy * energy,
-        elastic_energy=float(np.diff(outcome.nodes) @ outcome.density) * energy,
+        elastic_energy=float(mesh.h @ outcome.density) * energy,
         energy_error=None
         if outcome.energy_error is None or status != "converged"
         else outcome.energy_error * energy,

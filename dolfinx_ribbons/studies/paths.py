@@ -19,7 +19,7 @@ from ..results.history import Frame
 from ..results.result import Result
 from ..ribbon import shapes
 from ..solvers.diagnostics import PASSED_THROUGH
-from ..solvers.flow.run import Flow
+from ..solvers.flow.settings import Flow
 from ..solvers.solve import solve
 from .rows import (
     Maker,

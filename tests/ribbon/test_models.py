@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons.fem import compiler, spaces
+from dolfinx_ribbons.fem import compiler, layout, spaces
 from dolfinx_ribbons.fem.assembly import Grid
+from dolfinx_ribbons.fem.discretisation import Discretisation
 
 strain = st.floats(-3, 3).map(lambda x: round(x, 3))
 
@@ -186,13 +187,13 @@ def test_further_terms_with_other_rules_act_as_loads():
 
 
 def test_a_one_point_rule_does_not_leak_into_another():
-    u = spaces.named(spaces.STATE, spaces.ALL)["t"][0]
-    grid = Grid(np.array([0.0, 1.0]))
-    state = np.zeros(grid.size)
-    spaces.rows(state)[1, [spaces.T.start, spaces.T_MID.start]] = 1, 0.25  # u = x²
+    u = spaces.named(spaces.STATE, layout.ALL)["t"][0]
+    grid, unknowns = Grid(1), Discretisation(np.array([0.0, 1.0]), 0)
+    state = np.zeros(unknowns.size)
+    unknowns.field(state, "t")[1, 0], unknowns.field(state, "t_mid")[0, 0] = 1, 0.25  # u = x²
     grid.set(spaces.STATE, state)
-    forms = grid.bind(compiler.compile_form(u**2 * ufl.dx(degree=1) + u**3 * ufl.dx(degree=6), {}))
-    assert sum(map(fem.assemble_scalar, forms)) == pytest.approx(1 / 16 + 1 / 7)
+    parts = compiler.compile_form(u**2 * ufl.dx(degree=1) + u**3 * ufl.dx(degree=6), {})
+    assert grid.vector("sum", parts).by_cell().sum() == pytest.approx(1 / 16 + 1 / 7)
 
 
 def foreign(kappa, tau, s):

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+import math
 
 import numpy as np
 from scipy.sparse import triu
 
 from ...core.checks import Array
-from ...core.frames import dot
-from ...fem.assembly import Grid, Matrix
+from ...fem.assembly import Grid
 from ...fem.catalogue import Forms
-from ...fem.constraints import Boundary
-from ...fem.saddle import SaddleSystem
-from ...fem.spaces import LAMBDA_B, LAMBDA_T, T_MID, WIDTH, B, N, T, Y
+from ...fem.constraints import SupportRows
+from ...fem.discretisation import Discretisation
+from ...fem.saddle import Options, SaddleSystem
 
-_CONSTANT, _PENALTY, _LENGTHS, _SUPPORTS = range(4)
-# For each step: the unit vector, its multiplier, the other unknowns, and those condensed first.
-_UNKNOWNS = {"y": (T, LAMBDA_T, [N, Y], T_MID), "b": (B, LAMBDA_B, [], slice(0))}
+# The order of elimination. The tangents at the midpoints go first, since they make no fill.
+_FIRST = -1e7
+_RANKS = {
+    "y": {"t_mid": _FIRST, "n": 0.1, "y": 0.2, "t": 0.3, "lambda_t": 0.4},
+    "b": {"b": 0.1, "lambda_b": 0.2},
+}
+# Eliminating the forces next saves a third of the work, but squares the condition number.
+_QUICK_RANKS = _RANKS | {"y": _RANKS["y"] | {"n": -0.9}}
+_QUICK_CELL = 0.01  # With no shorter cell, that leaves a residual that one refinement removes.
 
 
 class HalfStep:
@@ -31,46 +35,50 @@ class HalfStep:
     def __init__(
         self,
         grid: Grid,
+        mesh: Discretisation,
         name: str,
         compiled: Forms,
-        boundary: Boundary,
-        options: Mapping[str, Any] | None,
-        prefix: str | None,
+        supports: SupportRows,
+        options: Options,
     ) -> None:
-        vector, multiplier, others, condensed = _UNKNOWNS[name]
-        self._penalty = Matrix(grid, compiled["penalty"])
-        constant = Matrix(grid, compiled["metric"], compiled["stiffness"], compiled.get("ties", []))
-        nodes = np.arange(grid.cells + 1)[:, None] * WIDTH
-        self._nodal = (nodes + np.arange(WIDTH)[vector]).ravel()
-        blocks = [
-            (*constant.entries(), False),
-            (*self._penalty.entries(), False),
-            ((nodes + multiplier.start).repeat(3), self._nodal, True),
+        matrices = {key: grid.matrix(f"{name} {key}", form) for key, form in compiled.items()}
+        self._varying = matrices.pop("varying")
+        quick = bool(mesh.h.min() >= _QUICK_CELL)
+
+        def make() -> SaddleSystem:
+            ranks = (_QUICK_RANKS if quick else _RANKS)[name]
+            rows = supports.rows_of("yt" if name == "y" else "b")
+            order = mesh.in_order(ranks, *rows, supports.redundant)
+            nodal = ("t_nodes", "lambda_t") if name == "y" else ("b", "lambda_b")
+            varying = self._varying.block("t", "b", on=nodal)
+            blocks = varying, supports.block(), matrices["metric"].block()
+            return SaddleSystem(mesh.size, *order, blocks, options)
+
+        self.system = system = grid.keep(name, (supports.key, quick, options.key()), make)
+        self._scatter, held, constant = system.scatters
+        parts = {key: constant.sums(matrix.tensors()) for key, matrix in matrices.items()}
+        self._fixed, self._stiffness = np.zeros((2, len(system.values)))
+        self._fixed[constant.places] = parts["metric"] + parts.get("ties", 0)
+        self._fixed[held.places] = held.sums(supports.values())
+        self._stiffness[constant.places] = parts["stiffness"]
+        full = system.operator(constant.places, parts["metric"])[system.unknowns][
+            :, system.unknowns
         ]
-        order = [*others, vector, multiplier]
-        system = SaddleSystem(
-            grid.cells, order, [vector], blocks, boundary, options, prefix, condensed
-        )
-        metric, stiffness, ties = (system.spread(_CONSTANT, constant.assemble(k)) for k in range(3))
-        self.system, self._stiffness = system, stiffness
-        self._fixed = system.add(metric + ties, _SUPPORTS, boundary.values())
-        self._varying = system.places(_PENALTY, _LENGTHS)
-        full = system.operator(metric)
         self._metric = (triu(full) + triu(full, 1)).tocsr()  # The same norm from half the entries.
+        self._is_primal = 1.0 - np.isin(system.unknowns, system.dual)
 
     def set_time_step(self, tau: float) -> None:
         """Assemble the part of the matrix that is the same in every step."""
         self.system.values[:] = self._fixed + tau * self._stiffness
-        self._constant = self.system.values[self._varying]
+        self._rates = tau * self._is_primal + (1 - self._is_primal)  # Multipliers are replaced.
+        self._constant = self.system.values[self._scatter.places]
 
-    def advance(self, state: Array, tau: float, rhs: Array, lengths: Array) -> float:
+    def advance(self, state: Array, rhs: Array) -> float:
         """Move `state`, which the grid must hold, and return the norm of the velocity."""
-        system = self.system
-        system.values[self._varying] = self._constant
-        system.add(system.values, _PENALTY, self._penalty.assemble())
-        system.add(system.values, _LENGTHS, lengths.take(self._nodal))
+        system, sums = self.system, self._scatter.sums(self._varying.tensors())
+        sums += self._constant
+        system.values[self._scatter.places] = sums
         system.update()
-        velocity = system.solve(rhs)
-        state[system.dual], velocity[system.dual] = velocity[system.dual], 0
-        state += tau * velocity
-        return float(np.sqrt(abs(dot(velocity, self._metric @ velocity))))
+        velocity, old = system.solve_for_unknowns(rhs), state.take(system.unknowns, mode="clip")
+        state[system.unknowns] = old * self._is_primal + self._rates * velocity
+        return math.sqrt(abs(velocity @ (self._metric @ velocity)))

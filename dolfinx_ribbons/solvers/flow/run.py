@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +10,10 @@ from ...core import checks
 from ...core.checks import Array
 from ...core.errors import Breakdown, InputError
 from ...core.frames import Curve, cross, dot, mean
-from ...fem import forms, spaces
-from ...fem.assembly import Vector
-from ...fem.constraints import Boundary
-from ...fem.spaces import B, N, T
+from ...fem import forms, pool
+from ...fem.assembly import Grid
+from ...fem.constraints import SupportRows
+from ...fem.saddle import Options
 from ...results.data import ResultData
 from ...results.history import Callback, Record
 from ...ribbon import models
@@ -23,53 +21,15 @@ from .. import feasibility
 from ..crossing import passes_through
 from ..newton import carry
 from ..outcome import Outcome
-from ..scaling import LENGTH, Scaled
+from ..scaling import Scaled
 from .halfstep import HalfStep
+from .settings import Flow, parameters_of
 
 _ENERGIES = ("energy", "bending_energy", "twist_energy", "penalty1_energy", "penalty2_energy")
 _COLUMNS = ("time", "time_step", *_ENERGIES, "step_norm", "constraint_error")
 _MOST_HALVINGS = 30
-
-
-@dataclass(frozen=True, kw_only=True)
-class Flow:
-    """The paper's gradient flow with penalties, for the Sadowsky energy alone.
-
-    The parameters refer to the ribbon scaled to the length 2π and B = 2, whose longest cell is h.
-
-    Attributes:
-        final_time: The horizon T. The flow takes floor(T / τ) steps.
-        time_step: τ; by default h / 10.
-        eps1: The penalty parameter for y'·b; by default h.
-        eps2: The penalty parameter for y'·b'; by default √h.
-        delta: The regularisation of the density; by default √h.
-        tolerance: ε_stop. The flow stops early once a step's norm is no larger.
-        adaptive: Whether to halve the time step for as long as the energy would rise.
-        petsc_options: Options for both KSPs, without a prefix.
-        petsc_options_prefix: With ``y_`` or ``b_`` appended, the prefixes of the two KSPs.
-    """
-
-    final_time: float = 10.0
-    time_step: float | None = None
-    eps1: float | None = None
-    eps2: float | None = None
-    delta: float | None = None
-    tolerance: float | None = None
-    adaptive: bool = False
-    petsc_options: Mapping[str, Any] | None = None
-    petsc_options_prefix: str | None = None
-
-    def __post_init__(self) -> None:
-        checks.number("final_time", self.final_time, 0)
-        for name in ("time_step", "eps1", "eps2", "delta", "tolerance"):
-            if (value := getattr(self, name)) is not None:
-                checks.positive(name, value)
-
-    def resolved(self, nodes: Array) -> dict[str, float]:
-        """The time step, the penalties and δ on these nodes."""
-        h = float(np.diff(nodes).max() * LENGTH / nodes[-1])
-        defaults = {"time_step": h / 10, "eps1": h, "eps2": h**0.5, "delta": h**0.5}
-        return {name: getattr(self, name) or default for name, default in defaults.items()}
+# Every so many steps the flow looks for a crossing, if it has moved by half a checked segment.
+_GLANCE, _NOTABLE_MOVE = 16, 0.03
 
 
 class _Position(NamedTuple):
@@ -95,7 +55,7 @@ class FlowRun:
         _require_sadowsky(scaled)
         self.scaled, self.settings, self._earlier = scaled, settings, earlier
         self._taut = feasibility.check(scaled)
-        self._parameters = settings.resolved(scaled.nodes)
+        self._parameters = parameters_of(settings, scaled.nodes)
         self._tau = self._parameters["time_step"]
         steps = np.floor(settings.final_time / self._tau * (1 + 1e-12))
         if steps > checks.MAX_STEPS:
@@ -115,35 +75,39 @@ class FlowRun:
         self.record = Record(_COLUMNS, callback)
         self._halves: list[HalfStep] = []
         self._now: _Position | None = None
-        self._h = np.diff(scaled.nodes)
+        self._mesh = scaled.discretisation(scaled.nodes)
+        self._grids: list[Grid] = []
 
     def _set_up(self) -> None:
         scaled, prefix = self.scaled, self.settings.petsc_options_prefix
         jit = scaled.problem.jit_options
         self._grid = grid = scaled.grid(scaled.nodes)
+        self._grids.append(grid)
         for symbol, name in ((forms.EPS1, "eps1"), (forms.EPS2, "eps2"), (forms.DELTA, "delta")):
             grid.set(symbol, self._parameters[name])
         vectors = forms.flow_vectors(jit)
-        self._old, self._lengths, self._director, self._energies = (
-            Vector(grid, vectors[name]) for name in ("old", "lengths", "director", "energies")
+        self._old, self._director, self._energies = (
+            grid.vector(f"flow {name}", vectors[name]) for name in ("old", "director", "energies")
         )
-        self._load, self._work_at_origin = scaled.load_vector(grid, scaled.nodes)
-        self._boundary = Boundary(grid.cells, scaled.grips)
-        options = self.settings.petsc_options
+        forces = scaled.dead_forces(grid, self._mesh)
+        self._load, self._work_at_origin = forces.vector, scaled.work_at_origin(forces)
+        self._supports = SupportRows(self._mesh, scaled.holds)
         for name, compiled in (("y", forms.flow_centreline(jit)), ("b", forms.flow_director(jit))):
-            own_prefix = prefix and f"{prefix}{name}_"
-            self._halves.append(HalfStep(grid, name, compiled, self._boundary, options, own_prefix))
+            options = Options(self.settings.petsc_options or {}, prefix and f"{prefix}{name}_")
+            self._halves.append(HalfStep(grid, self._mesh, name, compiled, self._supports, options))
         self._set_for = 0.0
 
     def run(self) -> str:
         """Step to the horizon or the tolerance, and return the status."""
-        self._set_up()
         tolerance = self.settings.tolerance or -1.0
         if (earlier := self._earlier) is None:
-            state = spaces.pack(carry.onto_supports(self.scaled, self._taut))
+            curve = carry.onto_supports(self.scaled, self._taut)
+            self._set_up()
+            state = self._mesh.pack(curve, unit_midpoints=False)
             energies = self._measure(state)
             self._commit(_Position(state, energies[0], 0, 0.0, 0), energies, 0.0, 0.0)
         else:
+            self._set_up()
             saved = earlier.internals.checkpoint
             self.record.restore(earlier.history, earlier.internals.frames)
             self.record.crossed = saved["crossed"]
@@ -154,7 +118,7 @@ class FlowRun:
             if earlier.steps and earlier.history["step_norm"][-1] <= tolerance:
                 return "converged"
         assert self._now is not None
-        watched = self._curve(state).y
+        watched = self._mesh.curve(state).y
         while (now := self._now).elapsed < self._total:
             if now.steps >= checks.MAX_STEPS:
                 raise Breakdown(
@@ -163,11 +127,11 @@ class FlowRun:
                 )
             size = self._step(now)
             done = size <= tolerance
-            if not self.record.crossed and (
-                now.steps % 16 == 0 or done or self._now.elapsed >= self._total
-            ):
-                centreline = self._curve(self._now.state).y
-                self.record.crossed, watched = passes_through(watched, centreline), centreline
+            last = done or self._now.elapsed >= self._total
+            if not self.record.crossed and (last or now.steps % _GLANCE == 0):
+                centreline = self._mesh.curve(self._now.state).y
+                if last or abs(centreline - watched).max() > _NOTABLE_MOVE:
+                    self.record.crossed, watched = passes_through(watched, centreline), centreline
             if done:
                 return "converged"
         return "time_reached"
@@ -175,7 +139,7 @@ class FlowRun:
     def _step(self, now: _Position) -> float:
         """Take one step from the state that the grid holds, and return its norm."""
         centreline, director = self._halves
-        rhs, lengths = self._load - self._old.assemble(), self._lengths.assemble()
+        rhs = self._load - self._old.assemble(self._mesh.size)
         for halvings in range(now.halvings, _MOST_HALVINGS):
             if (tau := self._tau / 2**halvings) != self._set_for:
                 self._grid.set(forms.TIME_STEP, tau)
@@ -183,9 +147,9 @@ class FlowRun:
                     half.set_time_step(tau)
                 self._set_for = tau
             state = now.state.copy()
-            size = centreline.advance(state, tau, rhs, lengths)
+            size = centreline.advance(state, rhs)
             self._grid.set(forms.FRAME, state)
-            size += director.advance(state, tau, rhs - self._director.assemble(), lengths)
+            size += director.advance(state, rhs - self._director.assemble(len(rhs)))
             energies = self._measure(state)
             if not self.settings.adaptive or not _rises(now.energy, energies[0]):
                 break
@@ -206,22 +170,17 @@ class FlowRun:
         """Put `state` on the grid and return its energies, as in `_ENERGIES`, and its violation."""
         self._grid.set(forms.FRAME, state)
         bending, twist, nonlinear, first, second = (
-            self._h @ self._energies.assemble()[:, :5]
+            self._mesh.h @ self._energies.by_cell()
         ).tolist()
         total = bending + 5 * twist + nonlinear + first + second - float(dot(self._load, state))
         return total, bending, twist, first, second, self._violation(state)
 
     def _density(self) -> Array:
         """The elastic energy per length of the state on the grid."""
-        return self._energies.assemble()[:, :5] @ np.array([1.0, 5, 1, 0, 0])
+        return self._energies.by_cell() @ np.array([1.0, 5, 1, 0, 0])
 
-    @staticmethod
-    def _violation(state: Array) -> float:
-        frames = np.square(spaces.rows(state)[:, T.start : B.stop])
-        return float(abs(frames @ _PAIRS - 1).max())
-
-    def _curve(self, state: Array) -> Curve:
-        return spaces.unpack(self.scaled.nodes, state)
+    def _violation(self, state: Array) -> float:
+        return float(abs(self._mesh.frame_squares(state) - 1).max())
 
     def _commit(self, now: _Position, energies: tuple[float, ...], tau: float, size: float) -> None:
         total, *parts, violation = energies
@@ -229,7 +188,7 @@ class FlowRun:
         self.record.add((now.elapsed * self._tau, tau, *physical, size, violation))
         self._now = now
         self.record.show(
-            lambda: self.scaled.unscaled(self._curve(now.state)),
+            lambda: self.scaled.unscaled(self._mesh.curve(now.state)),
             lambda: self._density() * self.scaled.force_unit,
             now.elapsed / max(self._total, 1),
         )
@@ -239,14 +198,14 @@ class FlowRun:
         if (now := self._now) is None:
             return None
         self._measure(now.state)
-        curve = self._curve(now.state)
-        reactions = self._boundary.reactions(now.state)
+        curve = self._mesh.curve(now.state)
+        reactions = self._supports.reactions(now.state)
         # The flow has no constitutive moment for its penalties, so integrate m' = n × t.
-        change = cross(spaces.rows(now.state)[1:, N], np.diff(curve.y, axis=0))
+        change = cross(self._mesh.field(now.state, "n"), np.diff(curve.y, axis=0))
         moment = mean(np.vstack([np.zeros(3), np.cumsum(change, axis=0)])) - reactions[0, 1]
         return Outcome(
             method="flow",
-            nodes=self.scaled.nodes,
+            mesh=self._mesh,
             state=now.state,
             steps=now.steps,
             energy=now.energy - self._work_at_origin,
@@ -297,12 +256,11 @@ class FlowRun:
         return notes
 
     def destroy(self) -> None:
-        """Free the linear solvers."""
+        """Leave the mesh and the matrices to later solves."""
         while self._halves:
-            self._halves.pop().system.destroy()
-
-
-_PAIRS = np.kron(np.eye(2), np.ones((3, 1)))  # Sums the squares of t and those of b.
+            self._halves.pop().system.forget_options()
+        while self._grids:
+            pool.give_back(self._grids.pop())
 
 
 def _rises(before: Any, after: Any) -> Any:

@@ -2,113 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...core.checks import Array
 from ...core.errors import Stalled
-from ...core.frames import Curve, angle_about, cross, dot, mean, norm, turn, unit
-from ...fem import spaces
-from ...fem.constraints import Grips
-from ...ribbon.supports import Grip
+from ...core.frames import Curve, cross, dot, mean, norm, unit
+from ...fem.saddle import Options
+from ...ribbon.holds import Hold
 from ..scaling import LENGTH, Scaled
-from .descent import MAX_TURN, Descent, largest_turn
+from . import smoothing
+from .descent import MAX_TURN, Descent
 from .equations import Equations
+from .minimise import minimise
+from .placing import Twists, as_held, needs_moving, placed, rotation_between, straightened
 
-type Twists = tuple[float, float]
-_FIRMNESS = ("free", "pinned", "sliding", "clamped")
-
-
-def _frame(grip: Grip) -> Array:
-    return np.column_stack([grip.tangent, grip.director, cross(grip.tangent, grip.director)])
-
-
-def _rotation(source: Grip, target: Grip) -> Array:
-    """The rotation vector of the shortest turn between two grips, apart from their twists."""
-    if not target.holds_frame:
-        return np.zeros(3)
-    return np.asarray(Rotation.from_matrix(_frame(target) @ _frame(source).T).as_rotvec())
+_MOST_ATTEMPTS = 6
+_SHORTEST_STRIDE = 1e-4  # Of the longest. A guess that cannot follow so far is stuck.
+_RELAXED = 1e-3  # The energy left to gain between strides, relative. More would be wasted.
 
 
-def _present(curve: Curve, grips: Grips, twists: Twists) -> Grips:
-    """The supports as they would be if they held the curve where it is."""
-    start, end = (
-        grip.around(
-            curve.y[i].copy(),
-            t := unit(curve.t[i]),
-            unit(curve.b[i] - dot(curve.b[i], t) * t),
-            twist,
-        )
-        for grip, i, twist in zip(grips, (0, -1), twists, strict=True)
-    )
-    return start, end
-
-
-def _nearest(source: Grip, target: Grip) -> Array:
-    """The point nearest to `source` at which `target` allows the end to be."""
-    held = target.held_directions
-    return source.position + held.T @ held @ (target.position - source.position)
-
-
-def _needs_moving(curve: Curve, grips: Grips) -> bool:
-    """Whether a support holds an end anywhere else than the curve has it."""
-    return any(
-        norm(_nearest(a, b) - a.position) + norm(_rotation(a, b)) + abs(b.twist) > 1e-12
-        for a, b in zip(_present(curve, grips, (0.0, 0.0)), grips, strict=True)
-    )
-
-
-def placed(curve: Curve, grips: Grips, twists: Twists) -> Curve:
-    """The curve, moved rigidly so that its more firmly held end is at its support."""
-    now = _present(curve, grips, twists)
-    i = int(_FIRMNESS.index(grips[1].kind) > _FIRMNESS.index(grips[0].kind))
-    rotation = Rotation.from_rotvec(_rotation(now[i], grips[i]))
-    if grips[0].kind == grips[1].kind == "pinned":
-        chords = [pair[1].position - pair[0].position for pair in (grips, now)]
-        if min(map(norm, chords)) > 1e-6:
-            rotation = Rotation.align_vectors(*chords)[0]
-    matrix = rotation.as_matrix().T
-    y = (curve.y - now[i].position) @ matrix + _nearest(now[i], grips[i])
-    return Curve(curve.s, y, curve.t @ matrix, curve.b @ matrix)
-
-
-def straightened(curve: Curve) -> Curve:
-    """A straight ribbon with the curve's start and its twist."""
-    t, b = curve.t[0], curve.b[0]
-    angle = np.r_[0, np.cumsum(angle_about(unit(mean(curve.t)), curve.b[:-1], curve.b[1:]))]
-    tangents = np.tile(t, (len(angle), 1))
-    return Curve(curve.s, curve.y[0] + np.outer(curve.s, t), tangents, turn(b, tangents, angle))
-
-
-def pretwisted(curve: Curve, grips: Grips) -> tuple[Curve, Twists]:
-    """A straight first guess that lacks only its ends' turns gets them at once, evenly spread.
-
-    Returns:
-        The curve, and the turns that its ends have been given.
-    """
-    if not (grips[0].twist or grips[1].twist):
-        return curve, (0.0, 0.0)
-    untwisted = replace(grips[0], twist=0.0), replace(grips[1], twist=0.0)
-    straight = abs(curve.t - curve.t[0]).max() < 1e-12
-    if not straight or _needs_moving(placed(curve, grips, (0.0, 0.0)), untwisted):
-        return curve, (0.0, 0.0)
-    # An end that can turn follows the other one.
-    held = [grip.twist for grip in grips if grip.holds_frame] or [0.0]
-    b = turn(curve.b, curve.t, held[0] + (held[-1] - held[0]) * curve.s / LENGTH)
-    return replace(curve, b=b), (grips[0].twist, grips[1].twist)
-
-
-def _route(source: Grip, target: Grip, other: Grip) -> tuple[Callable[[float], Grip], float]:
+def _route(source: Hold, target: Hold, other: Hold) -> tuple[Callable[[float], Hold], float]:
     """An end's poses from 0 to 1, and the angle through which it turns on the way."""
-    rotation, arrival = _rotation(source, target), _nearest(source, target)
+    rotation, arrival = rotation_between(source, target), target.nearest(source.position)
     if len(other.held_directions) and norm(arrival - other.position) > 0.9 * LENGTH:
-        arrival = _nearest(other, target)  # On a rail, keep within the other end's reach.
+        arrival = target.nearest(other.position)  # On a rail, keep within the other end's reach.
     twist = (target.twist - source.twist) * target.holds_frame
 
-    def at(z: float) -> Grip:
+    def at(z: float) -> Hold:
         if z == 1:
             return target
         t, b = Rotation.from_rotvec(z * rotation).apply([source.tangent, source.director])
@@ -130,12 +53,12 @@ def carry(descent: Descent, twists: Twists) -> None:
         descent: The state to carry.
         twists: The turns that its ends have been given so far.
     """
-    equations, slack = descent.equations, _slack(descent.equations.scaled.grips)
-    gap = abs(equations.boundary.gaps(descent.state)).max(initial=0)
+    equations, slack = descent.equations, _slack(descent.equations.scaled.holds)
+    gap = abs(equations.supports.gaps(descent.state)).max(initial=0)
     there = twists == equations.scaled.twists and gap < 1e-8 * slack
     if there and equations.violation(descent.state)[1] < 1e-3 * slack:
         return  # Newton's steps remove so small a violation on their way.
-    for attempt in range(6):
+    for attempt in range(_MOST_ATTEMPTS):
         arrived, twists = _travel(descent, twists)
         if arrived:
             return
@@ -148,32 +71,33 @@ def carry(descent: Descent, twists: Twists) -> None:
 def onto_supports(scaled: Scaled, taut: bool) -> Curve:
     """The first guess, changed only if that is needed to bring its ends to their supports."""
     curve = scaled.curve(scaled.problem.shape, scaled.nodes)
-    if _needs_moving(curve, scaled.grips):
-        curve = placed(straightened(curve) if taut else curve, scaled.grips, (0.0, 0.0))
-    if not _needs_moving(curve, scaled.grips):
+    if needs_moving(curve, scaled.holds):
+        curve = placed(straightened(curve) if taut else curve, scaled.holds, (0.0, 0.0))
+    if not needs_moving(curve, scaled.holds):
         return curve
-    equations = Equations(scaled, scaled.nodes, taut, None, None)
+    equations = Equations(scaled, scaled.nodes, taut, Options())
     try:
-        descent = Descent(equations, equations.pack(curve), lambda *_: None)
+        descent = Descent(equations, equations.mesh.pack(curve), lambda *_: None)
+        smoothing.begin(descent, near=False)
         carry(descent, (0.0, 0.0))
         equations.linearise(descent.state)
         descent.factor(least=1.0)
         restored = descent.restore(descent.state, 0.0)
-        return equations.curve(restored[0] if restored else descent.state)
+        return equations.mesh.curve(restored[0] if restored else descent.state)
     finally:
-        equations.destroy()
+        equations.release()
 
 
 def _travel(descent: Descent, twists: Twists) -> tuple[bool, Twists]:
     equations = descent.equations
-    targets = equations.scaled.grips
-    sources = _present(equations.curve(descent.state), targets, twists)
+    targets = equations.scaled.holds
+    sources = as_held(equations.mesh.curve(descent.state), targets, twists)
     (start, start_angle), (end, end_angle) = map(_route, sources, targets, sources[::-1])
     equations.offset[:] = 0
     violation = equations.violation(descent.state)[0]
 
     def aim(z: float) -> None:
-        equations.boundary.move((start(z), end(z)))
+        equations.supports.move((start(z), end(z)))
         equations.offset[:] = (1 - z) * violation
 
     longest = MAX_TURN / max(start_angle, end_angle, MAX_TURN)
@@ -192,36 +116,36 @@ def _travel(descent: Descent, twists: Twists) -> tuple[bool, Twists]:
             if restored := descent.restore(descent.state, tolerance):
                 break
             stride /= 2
-            if stride < 1e-4 * longest:
+            if stride < _SHORTEST_STRIDE * longest:
                 return False, (start(z).twist, end(z).twist)
-        moved = largest_turn(restored[0] - descent.state)
+        moved = descent.mesh.largest_turn(restored[0] - descent.state)
         z, stride = ahead, min(longest, stride * np.clip(0.7 * MAX_TURN / (moved + 1e-9), 1, 2))
         descent.accept(restored)
         if z < 1:
             try:
-                descent.minimise(1e-3, most=3)
+                minimise(descent, _RELAXED, most=3)
             except Stalled:
                 return False, (start(z).twist, end(z).twist)
     return True, twists
 
 
-def _slack(grips: Grips) -> float:
+def _slack(holds: Sequence[Hold]) -> float:
     """The fraction of the length that the supports leave to spare."""
-    if any(len(grip.held_directions) < 3 for grip in grips):
+    if any(len(hold.held_directions) < 3 for hold in holds):
         return 1.0
-    return max(1 - float(norm(grips[1].position - grips[0].position)) / LENGTH, 0.0)
+    return max(1 - float(norm(holds[1].position - holds[0].position)) / LENGTH, 0.0)
 
 
 def _shake(descent: Descent, attempt: int) -> None:
     """Turn the frames a little: into an arch if they are straight, or else at random."""
     equations = descent.equations
-    curve, grips = equations.curve(descent.state), equations.scaled.grips
-    size = min(2 * np.sqrt(_slack(grips)), 0.4)
+    curve, holds = equations.mesh.curve(descent.state), equations.scaled.holds
+    size = min(2 * np.sqrt(_slack(holds)), 0.4)
     if attempt == 0 and abs(curve.t - curve.t[0]).max() < 1e-3:
         normal = cross(curve.t, curve.b)
-        load = dot(spaces.rows(equations.load)[1:-1, spaces.Y], normal[1:-1]).sum()
+        load = dot(equations.mesh.field(equations.forces.vector, "y")[1:-1], normal[1:-1]).sum()
         # The lowest buckling mode of a column, near enough, for each pair of end conditions.
-        x, held = curve.s / LENGTH, [grip.holds_frame for grip in grips]
+        x, held = curve.s / LENGTH, [hold.holds_frame for hold in holds]
         slope = (
             np.cos(np.pi * x)
             * (np.sin(np.pi * x / 2) if held[0] else 1)
@@ -239,6 +163,6 @@ def _shake(descent: Descent, attempt: int) -> None:
         )
     rotation = Rotation.from_rotvec(turns)
     t, b = rotation.apply(curve.t.copy()), rotation.apply(curve.b.copy())
-    steps = equations.h[:, None] * (mean(t) + 2 * unit(mean(t))) / 3
+    steps = equations.mesh.h[:, None] * (mean(t) + 2 * unit(mean(t))) / 3
     y = curve.y[0] + np.vstack([np.zeros(3), np.cumsum(steps, axis=0)])
-    descent.state, descent.shift = equations.pack(Curve(curve.s, y, t, b)), 1.0
+    descent.state, descent.shift = equations.mesh.pack(Curve(curve.s, y, t, b)), 1.0

@@ -1,157 +1,139 @@
-"""The equilibrium equations on one mesh: energy, constraints and their derivatives."""
+"""The equilibrium equations on one mesh: the energy's terms, the constraints and their matrix."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from dolfinx import fem
 
-from ...core.checks import Array
+from ...core.checks import Array, Indices
 from ...core.errors import Breakdown
-from ...core.frames import Curve, dot, interpolate, mean, unit
-from ...fem import forms, potential, spaces
-from ...fem.assembly import Matrix, Vector
-from ...fem.constraints import Boundary
-from ...fem.saddle import SaddleSystem
-from ...fem.spaces import LAMBDA_MID, MU_MID, NU, STATE, T_MID, B, N, T, Y
-from ..scaling import Scaled, measure_stiffness
+from ...core.frames import dot
+from ...fem import forms, pool
+from ...fem.constraints import SupportRows
+from ...fem.discretisation import Discretisation
+from ...fem.saddle import Block, Options, SaddleSystem
+from ...fem.terms.base import Term
+from ...fem.terms.forms import Elastic, FurtherTerms
+from ..scaling import Scaled
 
-_HESSIAN, _JACOBIAN, _SUPPORTS = range(3)
-_ON_CELLS = np.r_[LAMBDA_MID, MU_MID, NU, N]
-_ON_NODES = spaces.columns("lambda_t", "lambda_b", "mu")
+# Each multiplier follows its partners, so that the factorisation needs no pivoting.
+_ORDER = "t_mid lambda_mid y t b lambda_t lambda_b mu mu_mid nu n"
+_RANKS = {name: k / 12 for k, name in enumerate(_ORDER.split())}
+# A straight ribbon that is held at two points has redundant constraints. A trace of compliance,
+# in the matrix alone, shares out their forces as in a uniform strip on much stiffer supports.
+_COMPLIANCE, _OF_SUPPORTS = 1e-10, 1e-4
+# To first order a taut ribbon could still bend, but not to second. This stiffness stops it.
+_TAUT_STIFFNESS = 1e6
+
+
+class Product(NamedTuple):
+    """An inner product of states: its values, and their places among those of the matrix."""
+
+    places: Indices
+    values: Array
 
 
 class Equations:
     """Assembles everything that Newton's method needs. States are flat and scaled.
 
     Attributes:
-        offset: The values that the constraints are to take, zero except while a first guess is
-            being carried to them.
-        taut: Whether the supports leave the centreline no room to move.
+        mesh: What a state means.
+        terms: The energy is their sum. The first is `elastic`.
+        supports: The constraints at nodes.
+        offset: The values that the ribbon's own constraints are to take, zero except while a
+            first guess is being carried to them.
+        metric: The H¹ product that damps a step.
+        work_at_origin: What the dead forces' work lacks, since it is counted from near the ribbon.
     """
 
-    def __init__(
-        self,
-        scaled: Scaled,
-        nodes: Array,
-        taut: bool,
-        petsc_options: Mapping[str, Any] | None,
-        prefix: str | None,
-    ) -> None:
-        self.scaled, self.nodes, self.taut = scaled, nodes, taut
-        self.h, self.cells = np.diff(nodes), len(nodes) - 1
-        jit = scaled.problem.jit_options
-        compiled = forms.newton(jit)
-        further = forms.further_terms(jit, scaled.potential)
-        gradient, hessian = (compiled[k] + further.get(k, []) for k in ("gradient", "hessian"))
+    def __init__(self, scaled: Scaled, nodes: Array, taut: bool, options: Options) -> None:
+        self.scaled, self.taut = scaled, taut
+        self.mesh = mesh = scaled.discretisation(nodes)
         self._grid = grid = scaled.grid(nodes)
-        self._cell_values = Vector(grid, forms.cell_values(jit, scaled.potential)["values"])
-        self._gradient = Vector(grid, gradient)
-        self._violation = Vector(grid, compiled["violation"])
-        self._hessian = Matrix(grid, hessian, compiled["metric"])
-        self._jacobian = Matrix(grid, compiled["jacobian"])
-        self._extra = grid.bind(further.get("energy", []))
-        self._weight = measure_stiffness(grid, self._cell_values) / 2
-        grid.set(forms.WEIGHT, self._weight[:, None])
-        self.load, self.work_at_origin = scaled.load_vector(grid, nodes)
-        self.boundary = Boundary(self.cells, scaled.grips)
-        self.offset = np.zeros(grid.size)
+        jit, potential = scaled.problem.jit_options, scaled.potential
+        self.elastic = Elastic(grid, mesh.h, scaled.stiffness(grid, nodes), potential, jit)
+        self.forces = scaled.dead_forces(grid, mesh)
+        self.work_at_origin = scaled.work_at_origin(self.forces)
+        self.terms: list[Term] = [self.elastic, self.forces]
+        if potential.extra is not None:
+            self.terms.append(FurtherTerms(grid, self.elastic, potential, jit))
+        self.supports = SupportRows(mesh, scaled.holds)
+        self.offset = np.zeros(mesh.size)
 
-        blocks = [(*self._hessian.entries(), False), (*self._jacobian.entries(), True)]
-        order, mixing = [slice(0, spaces.WIDTH)], [T_MID, T, B, *([Y] if further else [])]
-        self.system = SaddleSystem(
-            self.cells, order, mixing, blocks, self.boundary, petsc_options, prefix
-        )
-        self.metric = self.system.spread(_HESSIAN, self._hessian.assemble(1))
-        self._linearised = np.zeros(0)
-        self._valued: tuple[Array, Array] | None = None
-        # Turns assembled constraints into pointwise ones.
-        weight = np.ones(grid.size)
-        spaces.rows(weight)[1:, _ON_CELLS] = self.h[:, None] * [1 / 3, 1, 1, 1, 1, 1]
-        spaces.rows(weight)[:, _ON_NODES] = np.convolve(self.h, [0.5, 0.5])[:, None] * [
-            1 / 6,
-            1 / 2,
-            1,
-        ]
-        self._pointwise = np.zeros(grid.size)
-        self._pointwise[self.system.dual] = 1 / weight[self.system.dual]
-        # A straight ribbon that is held at both ends has redundant constraints. A trace of
-        # compliance, in the matrix alone, shares out their forces as in a uniform strip.
-        self._compliance = np.zeros(grid.size)
-        spaces.rows(self._compliance)[1:, np.r_[LAMBDA_MID, NU]] = self.h[:, None]
-        self._compliance[self.boundary.slots] = 1e-4
+        metric = grid.matrix("metric", forms.newton(jit)["metric"])
 
-    def pack(self, curve: Curve) -> Array:
-        """The state of a curve on this mesh."""
-        state = spaces.pack(curve)
-        spaces.rows(state)[1:, T_MID] = unit(spaces.rows(state)[1:, T_MID])
-        return state
+        def blocks() -> Iterator[Block]:
+            for term in self.terms:
+                yield from term.blocks()
+            yield self.supports.block()
+            yield metric.block()
 
-    def curve(self, state: Array) -> Curve:
-        """The curve of a state."""
-        return spaces.unpack(self.nodes, state)
+        def system() -> SaddleSystem:
+            order = mesh.in_order(_RANKS, *self.supports.rows_of("ytb"), self.supports.redundant)
+            return SaddleSystem(mesh.size, *order, blocks(), options)
 
-    def transfer(self, nodes: Array, state: Array) -> Array:
+        key = self.supports.key, [term.key for term in self.terms], options.key()
+        self.system = grid.keep("newton", key, system)
+        scatter = self.system.scatters[-1]
+        self.metric = Product(scatter.places, scatter.sums(metric.tensors()))
+        self._unshifted = Product(scatter.places[:0], np.zeros(0))
+        self._pointwise = np.zeros(mesh.size)
+        self._pointwise[self.system.dual] = 1 / mesh.constraint_weights()[self.system.dual]
+        yielding = [mesh.places("lambda_mid")[:, 0], mesh.places("nu")[:, 0], self.supports.slots]
+        self._yielding = np.concatenate(yielding)
+        self._yielding_diagonal = self.system.diagonal(self._yielding)
+        self._compliance = np.r_[mesh.h, mesh.h, np.full(len(yielding[-1]), _OF_SUPPORTS)]
+
+    def transfer(self, source: Discretisation, state: Array) -> Array:
         """A state on other nodes, with its multipliers, on this mesh."""
-        new = self.pack(spaces.unpack(nodes, state).on(self.nodes))
-        old = spaces.rows(state)
-        spaces.rows(new)[1:, _ON_CELLS] = interpolate(
-            mean(self.nodes), mean(nodes), old[1:, _ON_CELLS]
-        )
-        spaces.rows(new)[:, _ON_NODES] = interpolate(self.nodes, nodes[1:-1], old[1:-1, _ON_NODES])
-        new[self.boundary.slots] = state[self.boundary.slots - len(new)]
-        new[self.boundary.redundant] = 0
+        new = self.mesh.transfer(source, state)
+        new[self.supports.redundant] = 0
         return new
-
-    def smooth(self, smoothing: float) -> None:
-        """Set the squared curvature by which a model may round its corners."""
-        self._grid.set(potential.SMOOTHING, smoothing)
-        self._valued = None
-
-    def cell_values(self, state: Array) -> Array:
-        """A row for each cell, as in `forms.cell_values`, with the density stabilised."""
-        self._grid.set(STATE, state)
-        if self._valued is None or self._valued[0] is not state:  # No state is changed in place.
-            values = self._cell_values.assemble()
-            values[:, forms.DENSITY] += self._weight * values[:, forms.STABILISATION]
-            self._valued = state, values
-        return self._valued[1]
 
     def energy(self, state: Array) -> float:
         """The total energy, with the loads' work counted from the scaled origin."""
-        elastic = self.h @ self.cell_values(state)[:, forms.DENSITY]
-        return float(
-            elastic - dot(self.load, state) + sum(fem.assemble_scalar(form) for form in self._extra)
-        )
+        return sum(term.value(state) for term in self.terms)
 
-    def strain(self, state: Array) -> float:
-        """∫ κ² + τ², the size against which errors of the energy are measured."""
-        jumps = np.diff(spaces.rows(state)[:, T.start : B.stop], axis=0)
-        return float((dot(jumps, jumps) / self.h).sum())
+    def lagrangian(self, state: Array) -> float:
+        """The energy, corrected to first order for what the state lacks of the constraints."""
+        return self.energy(state) + float(dot(state, self.violation(state)[0]))
 
     def violation(self, state: Array) -> tuple[Array, float]:
         """The constraints' residual, and their largest pointwise violation."""
-        self._grid.set(STATE, state)
-        residual = self._violation.assemble() - self.offset
-        residual[self.boundary.slots] = self.boundary.gaps(state)
-        residual[self.boundary.redundant] = 0
+        residual = self.elastic.violation(state)
+        residual -= self.offset
+        residual[self.supports.slots] = self.supports.gaps(state)
+        residual[self.supports.redundant] = 0
         return residual, float(abs(residual * self._pointwise).max())
+
+    def allows(self, state: Array, target: Array) -> float:
+        """The fraction of the straight way to a target that all terms allow."""
+        return min(term.allows(state, target) for term in self.terms)
 
     def gradient(self, state: Array) -> Array:
         """The derivative of the Lagrangian by y, t and b."""
-        self._grid.set(forms.DERIVATIVES, self.cell_values(state)[:, forms.BY_KAPPA :])
-        gradient = self._gradient.assemble() - self.load
-        self.boundary.add_forces(gradient, state)
+        gradient = np.zeros(len(state))
+        for term in self.terms:
+            term.add_gradient(gradient, state)
+        self.supports.add_forces(gradient, state)
         return gradient
 
     def linearise(self, state: Array) -> Array:
         """Assemble the Hessian and the constraints' Jacobian, and return the gradient."""
-        gradient = self.gradient(state)
-        self._linearised = self.system.spread(_HESSIAN, self._hessian.assemble())
-        self.system.add(self._linearised, _JACOBIAN, self._jacobian.assemble())
-        if not np.isfinite(gradient.sum() + self._linearised.sum()):
+        gradient, values, scatters = self.gradient(state), self.system.values, self.system.scatters
+        values.fill(0)
+        hessians = (hessian for term in self.terms for hessian in term.hessians(state))
+        for scatter, hessian in zip(scatters[:-2], hessians, strict=True):
+            scatter.add(values, hessian)
+        scatters[-2].add(values, self.supports.values())
+        if self.taut:
+            tangents = np.vstack([self.mesh.places("t"), self.mesh.places("t_mid")]).ravel()
+            stiffness = _TAUT_STIFFNESS * max(1, self.scaled.load) / self.mesh.h.min()
+            values[self.system.diagonal(tangents)] += stiffness
+        self._unshifted = Product(self.metric.places[:0], np.zeros(0))
+        if not np.isfinite(gradient.sum() + values.sum()):
             raise Breakdown(
                 "the energy or its derivatives are not finite at this shape. A density that "
                 "divides by a strain must guard against zero, as "
@@ -159,25 +141,33 @@ class Equations:
             )
         return gradient
 
-    def factor(self, shift: float, metric: Array | None = None) -> bool:
-        """Factorise Hessian + shift × metric. Say if it is positive where the constraints hold."""
-        np.multiply(self.metric if metric is None else metric, shift, out=self.system.values)
-        self.system.values += self._linearised
-        self.system.add(self.system.values, _SUPPORTS, self.boundary.values())
-        load = max(1, self.scaled.load)
-        diagonal = -1e-10 / max(load, shift) * self._compliance
-        if self.taut:
-            # To first order a taut ribbon could still bend, but not to second.
-            spaces.rows(diagonal)[:, spaces.columns("t")] = 1e6 * load / self.h.min()
-        self.system.add_diagonal(diagonal)
+    def negative_modes(self, shift: float, product: Product | None = None) -> int | None:
+        """Factorise Hessian + shift × product, and count its negative eigenvalues.
+
+        The product is the metric by default. The count is None if the matrix is singular.
+        """
+        (places, added), values = product or self.metric, self.system.values
+        if self._unshifted.places is not places:
+            values[self._unshifted.places] = self._unshifted.values
+            self._unshifted = Product(places, values[places])
+        values[places] = self._unshifted.values + shift * added
+        softness = _COMPLIANCE / max(1, self.scaled.load, shift)
+        values[self._yielding_diagonal] = -softness * self._compliance
         self.system.update()
-        return self.system.is_minimum()
+        return self.system.negative_modes()
 
-    def mass(self) -> Array:
-        """The values of the mass matrix for modes."""
-        matrix = Matrix(self._grid, forms.mass(self.scaled.problem.jit_options)["mass"])
-        return self.system.spread(_HESSIAN, matrix.assemble())
+    def factor(self, shift: float, product: Product | None = None) -> bool:
+        """Likewise, and say if the matrix is positive where the constraints hold."""
+        return self.negative_modes(shift, product) == 0
 
-    def destroy(self) -> None:
-        """Free the linear solver."""
-        self.system.destroy()
+    def mass(self) -> Product:
+        """The product in which modes are measured."""
+        matrix = self._grid.matrix("mass", forms.mass(self.scaled.problem.jit_options)["mass"])
+        scatter = self.system.scatter(matrix.block())
+        return Product(scatter.places, scatter.sums(matrix.tensors()))
+
+    def release(self) -> None:
+        """Leave the mesh and the matrix to later solves."""
+        self.system.forget_options()
+        pool.give_back(self._grid)
+        del self.system, self._grid, self.terms, self.elastic, self.metric, self._unshifted

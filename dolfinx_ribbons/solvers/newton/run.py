@@ -2,61 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
 from ...core import checks
 from ...core.checks import Array
 from ...core.errors import Breakdown, InputError
 from ...core.frames import Curve, cross, mean, unit
-from ...fem import forms, spaces
+from ...fem import forms
+from ...fem.saddle import Options
 from ...results.history import Callback, Record
 from ...ribbon import meshes
 from .. import feasibility
 from ..crossing import passes_through
 from ..outcome import Outcome
 from ..scaling import Scaled
-from .carry import Twists, carry, placed, pretwisted, straightened
+from . import smoothing
+from .carry import carry
 from .descent import Descent
 from .equations import Equations
-from .stability import lowest_modes, settle
+from .minimise import minimise
+from .modes import lowest_modes
+from .placing import Twists, placed, pretwisted, straightened
+from .settings import Newton
+from .stability import settle
 
 _COLUMNS = ("cells", "energy", "step_norm", "constraint_error", "shift")
 _COARSEST = 24
 _TIGHT = 1e-13  # The energy left to gain on the last mesh, relative to ∫ κ² + τ².
+_LARGE = 3000
 _RATIO = 5  # The most by which one mesh is finer than the last.
 _RESOLVED, _UNRESOLVED = 0.8, 1.6  # Turns of the frame within one cell, in radians.
-
-
-@dataclass(frozen=True, kw_only=True)
-class Newton:
-    """Newton's method for the exact constraints. It is the default solver.
-
-    Attributes:
-        accuracy: Refine the mesh until the estimated error of the energy, relative to the elastic
-            energy, is below this.
-        modes: How many of the lowest modes to compute.
-        escape: Whether to leave an unstable equilibrium for a stable one.
-        max_steps: Give up after this many steps.
-        petsc_options: Options for the KSP, without a prefix.
-        petsc_options_prefix: The KSP's prefix, for options that are set elsewhere.
-    """
-
-    accuracy: float | None = None
-    modes: int = 0
-    escape: bool = True
-    max_steps: int = 5000
-    petsc_options: Mapping[str, Any] | None = None
-    petsc_options_prefix: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.accuracy is not None:
-            checks.number("accuracy", self.accuracy, 1e-9, 1)
-        object.__setattr__(self, "modes", checks.count("modes", self.modes, 0, checks.MAX_MODES))
-        checks.count("max_steps", self.max_steps, 1, checks.MAX_STEPS)
 
 
 class _TooCoarse(Breakdown):
@@ -124,9 +99,11 @@ class NewtonRun:
 
     def _equations(self, cells: int) -> Equations:
         if cells not in self._levels:
+            for size in [size for size in self._levels if size < cells > _LARGE]:
+                self._levels.pop(size).release()
             nodes = meshes.resized(self.scaled.nodes, cells)
-            options, prefix = self.settings.petsc_options, self.settings.petsc_options_prefix
-            self._levels[cells] = Equations(self.scaled, nodes, self.taut, options, prefix)
+            options = Options(self.settings.petsc_options or {}, self.settings.petsc_options_prefix)
+            self._levels[cells] = Equations(self.scaled, nodes, self.taut, options)
         return self._levels[cells]
 
     def _ladder(self, least: float) -> list[int]:
@@ -151,17 +128,17 @@ class NewtonRun:
             curve = straightened(curve)
         if shape.solved_on and not self.taut:
             return curve, twists
-        start, end = self.scaled.grips
+        start, end = self.scaled.holds
         if abs(end.twist - start.twist) > _UNRESOLVED * cells:
             return curve, twists  # So many turns would alias. Carried gradually, they are noticed.
-        return pretwisted(curve, self.scaled.grips)
+        return pretwisted(curve, self.scaled.holds)
 
     def _climb(self, start: Descent | None = None) -> Descent | None:
         """Solve on ever finer meshes, and return the solution on the last but one."""
         if start is None:
             guess, twists = self._guess(self._cells)
-            turns = abs(self.scaled.grips[1].twist - twists[1]) + abs(
-                self.scaled.grips[0].twist - twists[0]
+            turns = abs(self.scaled.holds[1].twist - twists[1]) + abs(
+                self.scaled.holds[0].twist - twists[0]
             )
             least = (guess.sharpest_turn() * self._cells + turns) / 0.4
             least = max(
@@ -170,7 +147,7 @@ class NewtonRun:
                 self.scaled.problem.internals.guess.solved_on,
             )
         else:
-            least = 1.4 * start.equations.cells
+            least = 1.4 * start.equations.mesh.cells
         solved = [start]
         for cells in self._ladder(least):
             last = cells == self._cells
@@ -186,16 +163,17 @@ class NewtonRun:
         return solved[-2]
 
     def _solve_on(self, cells: int, coarse: Descent | None, tolerance: float) -> None:
-        equations, grips = self._equations(cells), self.scaled.grips
+        equations, holds = self._equations(cells), self.scaled.holds
         self._sharpest = _UNRESOLVED if cells == self._cells else _RESOLVED
         if coarse is None:
             guess, twists = self._guess(cells)
-            descent = Descent(equations, equations.pack(placed(guess, grips, twists)), self._report)
-            if self.scaled.problem.internals.guess.solved_on:
-                descent.resume()
+            descent = Descent(
+                equations, equations.mesh.pack(placed(guess, holds, twists)), self._report
+            )
+            smoothing.begin(descent, near=bool(self.scaled.problem.internals.guess.solved_on))
         else:
             descent, twists = self._transferred(coarse, equations), self.scaled.twists
-        self._descent, self._centreline = descent, equations.curve(descent.state).y
+        self._descent, self._centreline = descent, equations.mesh.curve(descent.state).y
         if not len(self.record):
             descent.energy, descent.error = (
                 equations.energy(descent.state),
@@ -207,28 +185,29 @@ class NewtonRun:
         self.escaped |= descent.left_saddle
 
     def _transferred(self, source: Descent, equations: Equations) -> Descent:
-        descent = Descent(
-            equations, equations.transfer(source.equations.nodes, source.state), self._report
-        )
-        descent.resume()
+        descent = Descent(equations, equations.transfer(source.mesh, source.state), self._report)
+        smoothing.begin(descent, near=True)
         return descent
 
     def _report(self, descent: Descent, size: float) -> None:
         equations = descent.equations
-        curve = equations.curve(descent.state)
+        curve = equations.mesh.curve(descent.state)
         if size > 1e-3 and not self.record.crossed:
             self.record.crossed = passes_through(self._centreline, curve.y)
             self._centreline = curve.y
         energy = _energy(descent) * self.scaled.energy_unit
-        row = equations.cells, energy, size, descent.error, descent.shift
+        row = equations.mesh.cells, energy, size, descent.error, descent.shift
         self.record.add(row)
         self.record.show(
             lambda: self.scaled.unscaled(curve),
-            lambda: equations.cell_values(descent.state)[:, forms.DENSITY] * self.scaled.force_unit,
+            lambda: (
+                equations.elastic.cell_values(descent.state)[:, forms.DENSITY]
+                * self.scaled.force_unit
+            ),
         )
         if curve.sharpest_turn() > self._sharpest:
             raise _TooCoarse(
-                f"the mesh is too coarse for the shape: with {equations.cells} cells the ribbon "
+                f"the mesh is too coarse for the shape: with {equations.mesh.cells} cells the ribbon "
                 "turns by more than a right angle within one of them. Use more cells"
             )
         if len(self.record) > self.settings.max_steps:
@@ -237,8 +216,8 @@ class NewtonRun:
     def _estimate(self, coarse: Descent | None) -> float:
         """Richardson's estimate of the energy's error, from the same state on another mesh."""
         fine, self.energy_error = self._current, None
-        curve = fine.equations.curve(fine.state)
-        if coarse is not None and coarse.equations.curve(coarse.state).distance(curve) > 0.1:
+        curve = fine.equations.mesh.curve(fine.state)
+        if coarse is not None and coarse.equations.mesh.curve(coarse.state).distance(curve) > 0.1:
             coarse = None
         halved = self._cells >= 2 * _COARSEST and curve.sharpest_turn() < _RESOLVED / 2
         try:
@@ -247,22 +226,20 @@ class NewtonRun:
                 coarse = self._transferred(fine, self._equations(cells))
                 coarse.report = lambda *_: None
                 carry(coarse, self.scaled.twists)
-                if not coarse.minimise(_enough(cells), most=300):
-                    raise Breakdown(
-                        "a second mesh, for the error estimate, finds no solution nearby"
-                    )
+                if not minimise(coarse, _enough(cells), most=300):
+                    raise Breakdown("a second mesh finds no solution nearby")
         except Breakdown:
             if self.settings.accuracy:
                 raise
             return 0.0
         difference = _energy(coarse) - _energy(fine)
-        self.energy_error = abs(difference / ((self._cells / coarse.equations.cells) ** 2 - 1))
+        self.energy_error = abs(difference / ((self._cells / coarse.equations.mesh.cells) ** 2 - 1))
         return self.energy_error
 
     @staticmethod
     def _elastic(descent: Descent) -> float:
         return float(
-            descent.equations.h @ descent.equations.cell_values(descent.state)[:, forms.DENSITY]
+            descent.mesh.h @ descent.equations.elastic.cell_values(descent.state)[:, forms.DENSITY]
         )
 
     def outcome(self) -> Outcome | None:
@@ -271,17 +248,20 @@ class NewtonRun:
             return None
         descent, equations = self._descent, self._descent.equations
         equations.offset[:] = 0
-        reactions = equations.boundary.reactions(descent.state)
-        equations.boundary.move(self.scaled.grips)
-        curve, values = equations.curve(descent.state), equations.cell_values(descent.state)
+        reactions = equations.supports.reactions(descent.state)
+        equations.supports.move(self.scaled.holds)
+        curve, values = (
+            equations.mesh.curve(descent.state),
+            equations.elastic.cell_values(descent.state),
+        )
         t, b = unit(mean(curve.t)), unit(mean(curve.b))
-        shear = spaces.rows(descent.state)[1:, spaces.NU]
+        shear = descent.mesh.field(descent.state, "nu")
         moment = (
             values[:, [forms.BY_TAU]] * t - values[:, [forms.BY_KAPPA]] * b - shear * cross(t, b)
         )
         return Outcome(
             method="newton",
-            nodes=equations.nodes,
+            mesh=equations.mesh,
             state=descent.state,
             steps=max(len(self.record) - 1, 0),
             energy=equations.energy(descent.state) - equations.work_at_origin,
@@ -300,6 +280,6 @@ class NewtonRun:
     def destroy(self) -> None:
         """Free the linear solvers and the meshes."""
         for equations in self._levels.values():
-            equations.destroy()
+            equations.release()
         self._levels.clear()
         self._descent = None
