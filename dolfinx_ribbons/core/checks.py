@@ -85,7 +85,15 @@ def sample(name: str, function: Callable[[Any], Any], s: Array, vectors: bool = 
     # With three points, rows could not be told from columns.
     at = np.append(s, s[-1]) if len(s) == 3 else s
     try:
-        values = np.asarray(function(at.copy()), dtype=float)
+        found = function(at.copy())
+        if (
+            vectors
+            and isinstance(found, tuple | list)
+            and len(found) == 3
+            and any(map(np.ndim, found))
+        ):
+            found = np.broadcast_arrays(*found)  # As in (0, 0, -s).
+        values = np.asarray(found, dtype=float)
     except (TypeError, ValueError, IndexError):
         values = np.empty(0)
     if vectors and values.shape == (3, len(at)):

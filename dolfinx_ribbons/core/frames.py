@@ -131,6 +131,18 @@ class Curve:
         vector = parts[:, :1] * t + parts[:, 1:2] * b + parts[:, 2:] * cross(t, b)
         return Curve(s, self.cubic(s)[0], rotate(t, vector), rotate(b, vector))
 
+    def with_rotations(self, rotations: Array) -> Curve:
+        """The ribbon with this start and these nodes whose cells are helices that turn so."""
+        halves = rotate(np.eye(3), rotations[:, None] / 2)
+        frames = np.concatenate(
+            [[[self.t[0], self.b[0], cross(self.t[0], self.b[0])]], halves @ halves]
+        )
+        for stride in 2 ** np.arange(len(frames).bit_length()):  # Cumulative products.
+            frames[stride:] = frames[stride:] @ frames[:-stride]
+        t, middle = frames[:, 0], (halves @ frames[:-1])[:, 0]
+        steps = np.diff(self.s)[:, None] * (mean(t) + 2 * middle) / 3
+        return Curve(self.s, np.cumsum(np.vstack([self.y[0], steps]), axis=0), t, frames[:, 1])
+
     def strains(self) -> tuple[Array, Array]:
         """|t'| and |b'| on each cell, with the signs of t'·d and b'·d."""
         d, h = cross(mean(self.t), mean(self.b)), np.diff(self.s)

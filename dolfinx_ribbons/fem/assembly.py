@@ -8,7 +8,8 @@ quicker than insertion into a sparse matrix, which searches for every entry.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from mpi4py import MPI
@@ -72,7 +73,19 @@ class Grid:
             fields = spaces.fields_of(symbol.ufl_function_space())
             self.values[symbol] = np.asarray(values).take(self.places(tuple(fields)), mode="clip")
         else:
-            self.values[symbol] = np.ascontiguousarray(values)
+            self.values[symbol] = np.ascontiguousarray(values, dtype=float)
+
+    @contextmanager
+    def holding(self, values: Mapping[Any, Array | float]) -> Iterator[None]:
+        """Give some coefficients and constants other values for a while."""
+        earlier = self.values.copy()
+        for symbol, value in values.items():
+            self.set(symbol, value)
+        try:
+            yield
+        finally:
+            self.values = earlier
+            self.constants_set += 1
 
     def output(self, size: int) -> tuple[fem.FunctionSpace, Array, Indices]:
         """The space for tensors of this size, an array for them, and where each cell's begins."""

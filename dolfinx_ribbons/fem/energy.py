@@ -21,6 +21,7 @@ from .spaces import DOMAIN, constant
 type Ends = tuple[Expr, Expr]
 
 UNIT = constant("unit")  # The user's length over 2π.
+ARCS = constant("arcs")  # 1 for a ribbon that is curved at rest: helices then have no mesh error.
 h = ufl.CellDiameter(DOMAIN) / UNIT
 _vertices = ufl.geometry.CellVertices(DOMAIN)
 _midpoint = (_vertices[0, 0] + _vertices[1, 0]) / 2
@@ -73,6 +74,17 @@ def stabilisation(t: Expr, b: Expr) -> Expr:
     return 1.6 * ripple(t) + h**2 / 2 * dot(D(t), D(t)) * dot(D(b), D(b))
 
 
+def face_ripple(t: Expr, b: Expr) -> Expr:
+    """In place of `stabilisation`, only the ripple across the ribbon's face. A helix has none."""
+    return 1.6 * h**2 / 24 * dot(D(D(t)), ufl.cross(M_h(t), b)) ** 2
+
+
+def arc_over_chord(kappa: Expr, tau: Expr) -> Expr:
+    """arcsin(x) / x, which makes `strains` the angles through which the frame turns."""
+    x2 = h**2 * (kappa**2 + tau**2) / 4
+    return 1 + x2 * (1 / 6 + x2 * (3 / 40 + x2 * 5 / 112))
+
+
 def bending(t: Expr) -> Expr:
     """½ |y''|²."""
     return dot(D(t), D(t)) / 2 + ripple(t)
@@ -110,6 +122,11 @@ def slip(y: Expr, t: Expr) -> Expr:
     return D(y) - t - h**2 / 24 * D(D(t))
 
 
+def edgewise_ripple(t: Expr, b: Expr) -> Expr:
+    """−h² t''·b / 8, or with `ARCS` −h² (t'·b)' / 8: a ripple in the ribbon's own plane."""
+    return dot(t - M_h(t), b) - ARCS * h**2 / 8 * dot(D(t), D(b))
+
+
 def stretch(v: Expr) -> Expr:
     """What vanishes for a unit vector."""
     return (dot(v, v) - 1) / 2
@@ -128,7 +145,7 @@ def constraints(u: dict[str, Expr], m: dict[str, Expr]) -> Expr:
         + (unit_length(m["lambda_t"], t) + 2 * m["lambda_mid"] * stretch(t)) / 3  # Simpson's rule
         + unit_length(m["lambda_b"], b)
         + I_h(lambda mu, t, b: mu * dot(t, b), m["mu"], t, b)
-        + m["mu_mid"] * dot(t - M_h(t), b)  # Without it a cell could ripple in the ribbon's plane.
+        + m["mu_mid"] * edgewise_ripple(t, b)
         + m["nu"] * dot(M_h(t), D(b))
     )
 

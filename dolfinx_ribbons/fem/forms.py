@@ -13,16 +13,20 @@ from . import energy, spaces
 from .catalogue import compiled
 from .energy import D, h, integral
 from .layout import ALL, MULTIPLIERS, PRIMAL
-from .potential import Potential
+from .potential import Potential, scaled_strains
 from .spaces import STATE
 
 LINE_FORCE = spaces.coefficient("line force", spaces.cellwise(6))  # At the two Gauss points.
 # The density's derivatives on each cell: by κ, τ, κκ, κτ and ττ.
 DERIVATIVES = spaces.coefficient("derivatives", spaces.cellwise(5))
-WEIGHT = spaces.coefficient("weight", spaces.cellwise(1))  # The local stiffness over B.
+WEIGHTS = spaces.coefficient("weights", spaces.cellwise(2))  # Of the two stabilisations.
+# Pulls κ and τ towards its first two values, with a weight of the third + the fourth × (κ² + τ²).
+PULL = spaces.coefficient("pull", spaces.cellwise(4))
 FRAME = spaces.coefficient("frame", spaces.mixed("t", "b"))
 DELTA, EPS1, EPS2, TIME_STEP = map(spaces.constant, ("delta", "eps1", "eps2", "time step"))
-DENSITY, STABILISATION, BY_KAPPA, BY_TAU = range(4)  # The columns of `cell_values`.
+# The columns of `cell_values`.
+DENSITY, STRAINS, MOMENTS = 0, slice(1, 3), slice(3, 5)
+BY_CHORDS, SECOND_DERIVATIVES = slice(5, 10), slice(7, 10)
 
 _u = spaces.named(STATE, ALL)
 t, b = _u["t"], _u["b"]
@@ -69,12 +73,18 @@ def load() -> dict[str, ufl.Form]:
 
 @compiled
 def cell_values(potential: Potential) -> dict[str, ufl.Form]:
-    """On each cell: the density, the stabilisation, and then the density's `DERIVATIVES`."""
-    kappa, tau = potential.strains
-    by_kappa, by_tau = ufl.diff(potential.density, kappa), ufl.diff(potential.density, tau)
-    second = ufl.diff(by_kappa, kappa), ufl.diff(by_kappa, tau), ufl.diff(by_tau, tau)
-    terms = potential.density, energy.stabilisation(t, b), by_kappa, by_tau, *second
-    return {"values": _on_cells(*terms)}
+    """On each cell: the stabilised density, κ and τ, their moments, and the `DERIVATIVES`."""
+    chords, (kappa, tau) = scaled_strains()
+    distance = (kappa - PULL[0]) ** 2 + (tau - PULL[1]) ** 2
+    density = potential.density + (PULL[2] + PULL[3] * (kappa**2 + tau**2)) * distance
+    moments = ufl.diff(potential.density, kappa), ufl.diff(potential.density, tau)
+    first = [ufl.diff(density, chord) for chord in chords]
+    second = [ufl.diff(first[i], chords[j]) for i, j in ((0, 0), (0, 1), (1, 1))]
+    return {"values": _on_cells(density + _stabilisation(), kappa, tau, *moments, *first, *second)}
+
+
+def _stabilisation() -> Expr:
+    return WEIGHTS[0] * energy.stabilisation(t, b) + WEIGHTS[1] * energy.face_ripple(t, b)
 
 
 @compiled
@@ -97,7 +107,7 @@ def newton() -> dict[str, ufl.Form]:
     v, w = _test(*PRIMAL), _trial(*PRIMAL)
     strains = ufl.as_vector(energy.strains(t, b))
     by_kappa, by_tau, kk, kt, tt = DERIVATIVES
-    elastic = by_kappa * strains[0] + by_tau * strains[1] + WEIGHT[0] * energy.stabilisation(t, b)
+    elastic = by_kappa * strains[0] + by_tau * strains[1] + _stabilisation()
     gradient = _vary(integral(elastic + energy.constraints(_u, _u)), v)
     stiffness = dot(_vary(strains, v), ufl.as_matrix([[kk, kt], [kt, tt]]) * _vary(strains, w))
 
@@ -112,6 +122,8 @@ def newton() -> dict[str, ufl.Form]:
         return dot(t, vt) * dot(t, wt) + dot(b, vb) * dot(b, wb) + shear
 
     stiffening = energy.I_h(nodal, t, b, v["t"], v["b"], w["t"], w["b"]) / h**2
+    ripples = [_vary(energy.edgewise_ripple(t, b), direction) for direction in (v, w)]
+    stiffening += energy.ARCS * (dot(t, v["t"]) * dot(t, w["t"]) + ripples[0] * ripples[1]) / h**2
     stiffening += dot(energy.slip(v["y"], v["t"]), energy.slip(w["y"], w["t"]))
     return {
         "gradient": gradient,

@@ -12,26 +12,34 @@ import ufl
 from ufl.core.expr import Expr
 
 from ..core import checks
+from ..core.checks import Array
 from ..core.errors import InputError
 from ..ribbon import models
 from ..ribbon.material import PROPERTIES
-from . import energy, spaces
-from .energy import UNIT
+from . import arclength, energy, spaces
+from .energy import ARCS, UNIT
 from .layout import ALL
 from .spaces import DOMAIN, STATE
 
 ENERGY_UNIT = spaces.constant("energy unit")
 SMOOTHING = spaces.constant("smoothing")
-EXTRA_CURVATURE = spaces.constant("extra curvature")  # Added to κ, to measure a model's stiffness.
+# Added to κ and τ, to evaluate a model apart from any state.
+EXTRA_STRAINS = spaces.coefficient("extra strains", spaces.cellwise(2))
 ORIGIN = spaces.constant("origin", (3,))
 _FIELDS = ("y", "t", "b", "d", "kappa", "tau", "s", "dx", "ds", "smoothing")
 
 
 @functools.cache
-def _scaled_strains() -> tuple[Expr, Expr]:
+def scaled_strains() -> tuple[tuple[Expr, Expr], tuple[Expr, Expr]]:
+    """The frame's chords, and the κ and τ that a model gets of them, all as UFL variables."""
     u = spaces.named(STATE, ALL)
-    kappa, tau = energy.strains(u["t"], u["b"])
-    return ufl.variable(kappa + EXTRA_CURVATURE), ufl.variable(tau)
+    kappa, tau = map(ufl.variable, energy.strains(u["t"], u["b"]))
+    factor = 1 + ARCS * (energy.arc_over_chord(kappa, tau) - 1)
+    extra_kappa, extra_tau = EXTRA_STRAINS
+    return (kappa, tau), (
+        ufl.variable(factor * kappa + extra_kappa),
+        ufl.variable(factor * tau + extra_tau),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +48,22 @@ class Potential:
 
     Attributes:
         density: The scaled energy per length.
-        strains: The scaled κ and τ in `density`, as UFL variables.
         extra: The user's further terms, scaled.
         data: The coefficient that holds the parameters on each cell.
         names: Those parameters, in order.
         smooths: Whether the density takes the solver's smoothing.
         signature: The same for potentials with the same UFL.
+        along: The parts of a user's functions that vary with the arclength, and whose they are.
+            Each takes arclengths, and a `table` that gives all the parameters at arclengths.
     """
 
     density: Expr
-    strains: tuple[Expr, Expr]
     extra: ufl.Form | None
     data: ufl.Coefficient
     names: tuple[str, ...]
     smooths: bool
     signature: str
+    along: tuple[tuple[str, Callable[..., Array]], ...]
 
 
 def build(
@@ -86,7 +95,7 @@ def _build(
         name: next(parts) if size == 1 else ufl.as_vector([next(parts) for _ in range(size)])
         for name, size in zip(names, sizes, strict=True)
     }
-    strains = _scaled_strains()
+    strains = scaled_strains()[1]
     kappa, tau, s = strains[0] / UNIT, strains[1] / UNIT, ufl.SpatialCoordinate(DOMAIN)[0]
     values["smoothing"] = SMOOTHING / UNIT**2
     density = _call("model", model, kappa, tau, s, **{name: values[name] for name in for_model})
@@ -95,7 +104,7 @@ def _build(
     density = density * UNIT / ENERGY_UNIT
     signature = _signature("model", energy.integral(density)) + repr(total)
 
-    extra = None
+    extra, written = None, {"the model": [density]}
     if terms:
         u = spaces.named(STATE, ALL)
         values |= {"y": ORIGIN + UNIT * energy.cubic(u["y"], u["t"]), "t": u["t"], "b": u["b"]}
@@ -114,7 +123,13 @@ def _build(
             )
         signature += _signature("potential", form)
         extra = ufl.Form([i.reconstruct(i.integrand() / ENERGY_UNIT) for i in form.integrals()])
-    return Potential(density, strains, extra, data, names, "smoothing" in for_model, signature)
+        written["the potential"] = [i.integrand() for i in form.integrals_by_type("cell")]
+    along = tuple(
+        (role, function)
+        for role, expressions in written.items()
+        for function in arclength.functions_in(expressions, s, list(data))
+    )
+    return Potential(density, extra, data, names, "smoothing" in for_model, signature, along)
 
 
 def _wanted(role: str, function: Any, skip: int, known: list[str]) -> list[str]:

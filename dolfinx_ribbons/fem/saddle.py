@@ -62,8 +62,8 @@ class Scatter:
 
     def __init__(self, targets: Indices, sources: Indices) -> None:
         order = np.argsort(targets, kind="stable")
-        kind = np.int32 if len(order) > _MANY_ENTRIES else np.intp
-        targets, sources = targets.astype(kind)[order], sources.astype(kind)[order]
+        kind: Any = np.int32 if len(order) > _MANY_ENTRIES else np.intp
+        targets, sources = (np.asarray(part, dtype=kind)[order] for part in (targets, sources))
         first = np.r_[True, targets[1:] != targets[:-1]][: len(order)]
         self.places, self._first = targets[first], sources[first]
         self._again, self._others = targets[~first], sources[~first]

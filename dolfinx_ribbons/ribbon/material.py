@@ -10,8 +10,8 @@ from ..core import checks
 from ..core.checks import Array, Profile
 from ..core.errors import InputError
 
-_SIZES = ("stiffness", "youngs_modulus", "thickness", "width", "density")
-PROPERTIES = (*_SIZES, "poisson_ratio", "natural_curvature")
+SIZES = ("stiffness", "youngs_modulus", "thickness", "width", "density")
+PROPERTIES = (*SIZES, "poisson_ratio", "natural_curvature")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ class Material:
             checks.number("poisson_ratio", self.poisson_ratio, -0.99, 0.5)
         if not np.iterable(self.natural_curvature) or len(self.natural_curvature) != 3:
             raise InputError("natural_curvature must be three values: along, twist, across")
-        for name in _SIZES:
+        for name in SIZES:
             value = getattr(self, name)
             if value is not None and not callable(value):
                 for item in value if np.iterable(value) else [value]:
@@ -62,7 +62,7 @@ class Material:
     def at(self, s: Array, length: float) -> dict[str, Array]:
         """Every property that is given or follows, at the arclengths `s`."""
         values = {}
-        for name in _SIZES:
+        for name in SIZES:
             if (given := getattr(self, name)) is not None:
                 values[name] = checks.profile(name, given, s, length)
                 if (bad := values[name] <= 0).any():

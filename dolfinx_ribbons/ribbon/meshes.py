@@ -52,8 +52,3 @@ def checked(nodes: ArrayLike, length: float) -> Array:
     s *= length / s[-1]
     s[-1] = length
     return s
-
-
-def resized(nodes: Array, cells: int) -> Array:
-    """A mesh with the same grading and another number of cells."""
-    return np.interp(np.linspace(0, len(nodes) - 1, cells + 1), np.arange(len(nodes)), nodes)

@@ -34,13 +34,18 @@ def sadowsky(
 
     With m = τ² − A'₂₂ κ, the minimum over the transverse curvature equals the largest value of
     2 p m − p² κ² for |p| ≤ 1, plus quadratic terms. Adding `smoothing` to that κ² keeps the
-    density convex, never raises it, and leaves the bending stiffness at κ = 0 intact.
+    density convex, never raises it, and leaves the bending stiffness at κ = 0 intact. With
+    A'₂₂ the density is linear on both sides of a crease at m = 0. There |m| is also rounded to a
+    hyperbola, whose curvature leads Newton's method to the crease from afar.
     """
     along, twist, cross = natural_curvature
     a11, a22 = along + poisson_ratio * cross, cross + poisson_ratio * along
     a12 = (1 - poisson_ratio) * twist
     m, w = tau**2 - a22 * kappa, kappa**2 + smoothing
-    developable = ufl.conditional(abs(m) <= w, m**2 / w, 2 * abs(m) - w)
+    rounding = smoothing * a22**2 / (a22**2 + smoothing)
+    square = m**2 + rounding**2
+    size = ufl.sqrt(ufl.conditional(square <= w**2, 1.0, square))
+    developable = ufl.conditional(square <= w**2, square / w, 2 * size - w) - rounding
     constant = a11 * (along - a11) + a22 * (cross - a22) + 2 * a12 * (twist - a12)
     return stiffness / 2 * ((kappa - a11) ** 2 + 2 * (tau - a12) ** 2 + developable + constant)
 

@@ -33,6 +33,7 @@ class Internals:
         guess: The shape that the next solve starts from.
         twists: The turns, in radians, that the supports have given to that shape.
         mesh_start: The coordinate at which the user's mesh has the arclength zero.
+        refines: Whether the mesh was left to the solver, which then refines it as needed.
         units: ``SI`` if the case gave units, or else empty.
         warnings: What to distrust in the input. Every result repeats them.
     """
@@ -40,6 +41,7 @@ class Internals:
     guess: Shape
     twists: tuple[float, ...] = (0.0, 0.0)
     mesh_start: float = 0.0
+    refines: bool = False
     units: str = ""
     warnings: tuple[str, ...] = ()
 
@@ -56,7 +58,8 @@ class RibbonProblem:
 
     Args:
         shape: The first guess, which also gives the length.
-        cells: The number of cells; 200 by default.
+        cells: The number of cells. By default Newton's method takes 200, and more where they are
+            needed for an accuracy of 0.1%.
         grading: The last cell's length over the first's.
         mesh: In place of `cells`: a DOLFINx interval mesh, or the arclengths of the nodes.
         material: By default the paper's, with the stiffness B = 2.
@@ -95,7 +98,7 @@ class RibbonProblem:
     ) -> None:
         if not isinstance(shape, Shape):
             raise InputError(f"shape must come from dolfinx_ribbons.shapes, not be {shape!r}")
-        self.internals = Internals(shape)
+        self.internals = Internals(shape, refines=cells is None and mesh is None)
         self.mesh = mesh if isinstance(mesh, Mesh) else None
         self.nodes: Array
         if mesh is None:

@@ -38,6 +38,5 @@ class Outcome:
     stability: str = "undecided"
     modes: tuple[Array, Array] | None = None
     escaped: bool = False
-    taut: bool = False
     notes: tuple[str, ...] = ()
     checkpoint: dict[str, object] = field(default_factory=dict)

@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.frames import Curve, mean, norm
+from ..core.frames import Curve, dot, mean, norm
 from ..fem import pool, potential
 from ..fem.assembly import Grid
-from ..fem.density import measure_stiffness
+from ..fem.density import Density
 from ..fem.discretisation import Discretisation
 from ..fem.energy import UNIT
 from ..fem.terms.forces import DeadForces
 from ..ribbon import models
+from ..ribbon.features import Feature
 from ..ribbon.holds import Hold
 from ..ribbon.loads import Loads
 from ..ribbon.material import Material
 from ..ribbon.problem import RibbonProblem
+from ..ribbon.profiles import GAUSS, Profiles
 from ..ribbon.shapes import Shape
+from .handedness import hand_of
+from .meshing import Plan
+from .rest import Rest, rest_of
 
 LENGTH = 2 * np.pi
+_FEW = 16  # Cells on which to look at a guess or at a model as a whole.
 MAX_LOAD = 1e9  # force × length² / B
 
 
@@ -36,8 +44,14 @@ class Scaled:
         origin: The point that is the scaled origin, near the ribbon so that no digits are lost.
         energy_unit: The user's energy, or moment, for a scaled one of 1.
         nodes: The scaled arclengths of the problem's mesh.
+        plan: The same, with the nodes that any mesh must have.
         holds: The supports, scaled: the start, and then the end.
+        given_holds: The same in the user's units.
         twists: Their turns about the tangent, in radians.
+        profiles: What varies along the ribbon, in the user's units.
+        features: Where it does, scaled.
+        properties: The material and the parameters on each cell of the problem's mesh.
+        hand: Breaks ties.
         parameters: What the model takes, on each cell of the problem's mesh.
         natural: The integral of the squared natural curvature, scaled.
         load: The sum of the sizes of all scaled dead forces.
@@ -51,16 +65,23 @@ class Scaled:
         self.length = problem.shape.length
         self.unit = self.length / LENGTH
         self.nodes = problem.nodes / self.unit
+        self.plan = Plan.of(self.nodes)
         self.model = models.density_of(problem.model)
         needs = {models.kirchhoff: 1, models.audoly_neukirch: 3, models.sano_wada: 3}
         if self.model in models.BUILT_IN.values():
             wanted = ("poisson_ratio", "width", "thickness")[: needs.get(self.model, 0)]
             problem.material.require(f"the model {self.model.__name__}", *wanted)
         self.potential = potential.build(self.model, problem.potential, tuple(problem.parameters))
-        self.properties = problem.material.at(mean(problem.nodes), self.length)
-        self.parameters = self.data(self.nodes)
-        curled = norm(self.properties["natural_curvature"]) * self.unit
-        self.natural = float(np.diff(self.nodes) @ curled**2)
+        self.profiles = Profiles(problem)
+        for role, function in self.potential.along:
+            self.profiles.follow(role, partial(function, table=self._table))
+        self.features = [
+            Feature(name, jumps / self.unit, pieces / self.unit)
+            for name, jumps, pieces in self.profiles.features
+        ]
+        self.properties = self.profiles.means(problem.nodes)
+        self.parameters = self._columns(self.properties)
+        natural = self.properties["natural_curvature"] * self.unit
 
         y, t, b = problem.shape.frames(np.array([0.0, self.length]))
         start = Hold.of("start", problem.start, 0.0, y[0], t[0], b[0])
@@ -68,18 +89,24 @@ class Scaled:
         self.origin = (end if start.kind == "free" else start).position
         self.energy_unit = self._typical_stiffness() / (2 * self.unit)
         self.force_unit = self.energy_unit / self.unit
-        self.holds = [self._scaled(start), self._scaled(end)]
+        self.given_holds = [start, end]
+        self.holds = [self._scaled(hold) for hold in self.given_holds]
         self.twists = tuple(hold.twist for hold in self.holds)
-        self.forces = (
-            self.line_force(self.nodes).reshape(-1, 2, 3).mean(axis=1)
-            * np.diff(self.nodes)[:, None]
-        )
+        self.forces = self.line_force(self.nodes).mean(axis=1) * np.diff(self.nodes)[:, None]
         self.load = float(norm(self.forces).sum() + sum(norm(hold.force) for hold in self.holds))
         if (size := self.load * LENGTH**2 / 2) > MAX_LOAD:
             raise InputError(
                 f"the loads amount to {size:.2g} B/L², beyond the limit of {MAX_LOAD:g} B/L². "
                 "Are the units consistent?"
             )
+        guess = self.curve(problem.internals.guess, np.linspace(0, LENGTH, _FEW + 1))
+        self.hand = hand_of(guess, self.holds, self.forces, natural)
+        self._uniform_rest: Rest | None = None
+        if self.model not in models.BUILT_IN.values():  # It may have a curl of its own.
+            with self._density() as (density, nodes):
+                rest = self.rest(density, nodes).strains
+            natural = np.c_[natural, np.full(len(natural), np.sqrt(dot(rest, rest).mean()))]
+        self.natural = float(np.diff(self.nodes) @ dot(natural, natural))
 
     def _scaled(self, hold: Hold) -> Hold:
         return replace(
@@ -89,20 +116,36 @@ class Scaled:
             force=hold.force / self.force_unit,
         )
 
+    @contextmanager
+    def _density(self) -> Iterator[tuple[Density, Array]]:
+        """The model on a few cells, and their nodes."""
+        grid = self.grid(nodes := np.linspace(0, LENGTH, _FEW + 1))
+        try:
+            yield Density(grid, self.potential, self.problem.jit_options), nodes
+        finally:
+            pool.give_back(grid)
+
     def _typical_stiffness(self) -> float:
-        if "stiffness" in self.potential.names and self.model in models.BUILT_IN.values():
-            stiffness = self.properties["stiffness"]
+        if self.model in models.BUILT_IN.values():
+            stiffness = self.profiles.at(mean(self.problem.nodes))["stiffness"]
         else:
             self.energy_unit = 1.0
-            nodes = np.linspace(0, LENGTH, 17)
-            grid = self.grid(nodes)
-            stiffness = self.stiffness(grid, nodes) * self.unit
-            pool.give_back(grid)
+            curl = norm(self.properties["natural_curvature"]).max() * self.unit
+            with self._density() as (density, _):
+                stiffness = density.stiffness(0.0, 2 + 4 * curl) * self.unit
         return float(np.exp(np.log(stiffness).mean()))
 
-    def stiffness(self, grid: Grid, nodes: Array) -> Array:
-        """The model's scaled bending stiffness on each cell."""
-        return measure_stiffness(grid, self.potential, self.problem.jit_options)
+    def rest(self, density: Density, nodes: Array) -> Rest:
+        """The model's minimum on each cell."""
+        if (known := self._uniform_rest) is not None:
+            return Rest(*(part[:1].repeat(len(nodes) - 1, axis=0) for part in known))
+        values = self.profiles.means(nodes * self.unit)
+        natural, nu = values["natural_curvature"] * self.unit, values["poisson_ratio"]
+        sheet = values["stiffness"] / (self.energy_unit * self.unit)
+        rest = rest_of(self.model, density, natural, nu, sheet, self.hand.strains)
+        if not self.features and self.model in models.BUILT_IN.values():
+            self._uniform_rest = rest
+        return rest
 
     def discretisation(self, nodes: Array) -> Discretisation:
         """The unknowns of this problem on scaled nodes."""
@@ -119,23 +162,19 @@ class Scaled:
             curve.s * self.unit, curve.y * self.unit + self.origin, curve.t.copy(), curve.b.copy()
         )
 
-    def data(self, nodes: Array) -> Array:
-        """The model's parameters on each cell, in the user's units."""
-        s = mean(nodes) * self.unit
-        values = self.problem.material.at(s, self.length)
-        for name, value in self.problem.parameters.items():
-            values[name] = checks.profile(name, value, s, self.length)
+    def _columns(self, values: Mapping[str, Array]) -> Array:
+        """What the model takes of the properties and parameters, as a table."""
         if missing := [name for name in self.potential.names if name not in values]:
             self.problem.material.require("the model", *missing)
-        return np.column_stack([values[name] for name in self.potential.names] or [0 * s])
+        columns = [values[name] for name in self.potential.names]
+        return np.column_stack(columns or [0 * values["stiffness"]])
+
+    def _table(self, s: Array) -> Array:
+        return self._columns(self.profiles.at(s))
 
     def line_force(self, nodes: Array) -> Array:
-        """The scaled force per length at each cell's two Gauss points, a row for each cell."""
-        s = (
-            mean(nodes)[:, None] + np.diff(nodes)[:, None] * np.array([-1, 1]) / np.sqrt(12)
-        ).ravel()
-        force = self.problem.loads.at(s * self.unit, self.problem.material, self.length)
-        return force.reshape(-1, 6) * (self.unit / self.force_unit)
+        """The scaled force per length, by [cell, Gauss point]."""
+        return self.profiles.line_force(nodes * self.unit) * (self.unit / self.force_unit)
 
     def grid(self, nodes: Array) -> Grid:
         """A mesh with this problem's constants and parameters, borrowed from the pool."""
@@ -143,14 +182,14 @@ class Scaled:
         grid.set(UNIT, self.unit)
         grid.set(potential.ENERGY_UNIT, self.energy_unit)
         grid.set(potential.ORIGIN, self.origin)
-        grid.set(potential.EXTRA_CURVATURE, 0.0)
-        grid.set(self.potential.data, self.data(nodes))
+        grid.set(potential.EXTRA_STRAINS, np.zeros((grid.cells, 2)))
+        grid.set(self.potential.data, self._columns(self.profiles.means(nodes * self.unit)))
         return grid
 
     def dead_forces(self, grid: Grid, mesh: Discretisation) -> DeadForces:
         """The forces of fixed direction on a mesh."""
         jit = self.problem.jit_options
-        return DeadForces(grid, mesh, self.line_force(mesh.nodes), self.holds, jit)
+        return DeadForces(grid, mesh, self.line_force(mesh.nodes).reshape(-1, 6), self.holds, jit)
 
     def work_at_origin(self, forces: DeadForces) -> float:
         """The scaled work of these forces on the way from the user's origin to the scaled one."""
@@ -161,18 +200,24 @@ class Scaled:
 
         Saved flows carry it, so it must stay the same from release to release.
         """
-        guess, load = self.curve(self.problem.shape, self.nodes), self.load or 1.0
+        h = np.diff(self.nodes)[:, None]
+        sampled = self.profiles.force_at(
+            (mean(self.nodes)[:, None] + h * GAUSS).ravel() * self.unit
+        )
+        forces = (sampled * (self.unit / self.force_unit)).reshape(-1, 2, 3).mean(axis=1) * h
+        total = float(norm(forces).sum() + sum(norm(hold.force) for hold in self.holds))
+        guess, load = self.curve(self.problem.shape, self.nodes), total or 1.0
         arrays = [
             self.nodes,
             guess.y,
             guess.t,
             guess.b,
-            self.forces / load,
+            forces / load,
             self.origin / self.unit,
         ]
         for hold in self.holds:
             arrays += [hold.position, hold.tangent, hold.director, hold.force / load]
-        sizes = self.unit, self.energy_unit, self.load, *self.twists
+        sizes = self.unit, self.energy_unit, total, *self.twists
         words = [f"{size:.7e}" for size in sizes], [hold.kind for hold in self.holds], more
         digest = hashlib.sha256(repr(words).encode())
         for array in arrays:

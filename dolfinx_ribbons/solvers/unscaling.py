@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.frames import mean
 from ..results.data import Internals
 from ..results.result import Result
-from .diagnostics import warnings
+from .checking.verdict import checked
 from .outcome import Outcome
 from .scaling import Scaled
 
@@ -17,7 +16,7 @@ from .scaling import Scaled
 def result_of(
     scaled: Scaled, outcome: Outcome, status: str, reason: str, case: dict[str, Any]
 ) -> Result:
-    """The outcome in the user's units."""
+    """The outcome in the user's units, checked."""
     unit, energy, force = scaled.unit, scaled.energy_unit, scaled.force_unit
     mesh = outcome.mesh
     curve = scaled.unscaled(mesh.curve(outcome.state))
@@ -31,12 +30,10 @@ def result_of(
         [np.stack([mesh.field(mode, "y") * unit, mesh.field(mode, "b")], axis=1) for mode in modes]
     )
     frames = {k: frame for k, frame in outcome.record.frames.items() if k < outcome.steps}
-    (start_force, start_moment), (end_force, end_moment) = outcome.reactions * np.array(
-        [[force], [energy]]
-    )
-    section = scaled.problem.material.at(mean(curve.s), scaled.length)
-    notes = list(warnings(scaled, outcome, curve, section, status == "converged"))
-    return Result(
+    reactions = outcome.reactions * np.array([[force], [energy]])
+    (start_force, start_moment), (end_force, end_moment) = reactions[:2]
+    section = scaled.profiles.means(curve.s)
+    result = Result(
         status=status,
         method=outcome.method,
         steps=outcome.steps,
@@ -52,7 +49,7 @@ def result_of(
         end_moment=end_moment,
         stability=outcome.stability if status == "converged" else "undecided",
         constraint_error=outcome.constraint_error,
-        warnings=[f"The solve failed: {reason}.", *notes] if reason else notes,
+        warnings=list(outcome.notes),
         reason=reason,
         arclength=curve.s,
         position=curve.y,
@@ -69,3 +66,5 @@ def result_of(
         case=case,
         internals=Internals(frames, outcome.checkpoint, outcome.escaped),
     )
+    crossed = outcome.record.crossed
+    return checked(result, scaled.problem, scaled.given_holds, reactions, section, crossed)

@@ -18,7 +18,7 @@ from ..results.data import Internals, curve_of
 from ..results.history import Frame
 from ..results.result import Result
 from ..ribbon import shapes
-from ..solvers.diagnostics import PASSED_THROUGH
+from ..solvers.checking.warnings import PASSED_THROUGH
 from ..solvers.flow.settings import Flow
 from ..solvers.solve import solve
 from .rows import (

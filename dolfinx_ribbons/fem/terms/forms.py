@@ -10,6 +10,7 @@ import numpy as np
 from ...core.checks import Array
 from .. import forms
 from ..assembly import Grid
+from ..energy import ARCS
 from ..potential import SMOOTHING, Potential
 from ..saddle import Block
 from ..spaces import STATE
@@ -24,15 +25,15 @@ class Elastic(Term):
     Args:
         grid: The mesh, with the model's parameters.
         h: The scaled lengths of the cells.
-        stiffness: The scaled bending stiffness on each cell.
         potential: The model.
         jit: Options for compiling.
+
+    Attributes:
+        braces: What to add to the density's second derivatives on each cell.
     """
 
-    def __init__(
-        self, grid: Grid, h: Array, stiffness: Array, potential: Potential, jit: Mapping[str, Any]
-    ) -> None:
-        self._grid, self._h, self._weight = grid, h, stiffness / 2
+    def __init__(self, grid: Grid, h: Array, potential: Potential, jit: Mapping[str, Any]) -> None:
+        self._grid, self._h = grid, h
         compiled = forms.newton(jit)
         self._cell_values = grid.vector("values", forms.cell_values(jit, potential)["values"])
         self._gradient, self._violation = (
@@ -41,7 +42,7 @@ class Elastic(Term):
         self._hessian, self._jacobian = (
             grid.matrix(name, compiled[name]) for name in ("hessian", "jacobian")
         )
-        grid.set(forms.WEIGHT, self._weight[:, None])
+        self.braces: Array | None = None
         self._held: Array | None = None
         self._valued: tuple[Array, Array] | None = None
 
@@ -57,13 +58,22 @@ class Elastic(Term):
             self._grid.set(SMOOTHING, smoothing)
             self._valued = None
 
+    def stabilise(self, stiffness: Array, arcs: bool) -> None:
+        """Choose the stabilisation, for a scaled bending stiffness on each cell."""
+        self._grid.set(ARCS, float(arcs))
+        self._grid.set(forms.WEIGHTS, np.outer(stiffness / 2, [not arcs, arcs]))
+        self._valued = None
+
+    def pull(self, strains: Array, constant: Array, growing: Array) -> None:
+        """Add (constant + growing × (κ² + τ²)) × the squared distance from these strains."""
+        self._grid.set(forms.PULL, np.column_stack([strains, constant, growing]))
+        self._valued = None
+
     def cell_values(self, state: Array) -> Array:
-        """A row for each cell, as in `forms.cell_values`, with the density stabilised."""
+        """A row for each cell, as in `forms.cell_values`."""
         self.hold(state)
         if self._valued is None or self._valued[0] is not state:
-            values = self._cell_values.by_cell()
-            values[:, forms.DENSITY] += self._weight * values[:, forms.STABILISATION]
-            self._valued = state, values
+            self._valued = state, self._cell_values.by_cell()
         return self._valued[1]
 
     def violation(self, state: Array) -> Array:
@@ -77,7 +87,10 @@ class Elastic(Term):
 
     def add_gradient(self, gradient: Array, state: Array) -> None:
         """Add the derivative by y, t and b."""
-        self._grid.set(forms.DERIVATIVES, self.cell_values(state)[:, forms.BY_KAPPA :])
+        derivatives = self.cell_values(state)[:, forms.BY_CHORDS].copy()
+        if self.braces is not None:
+            derivatives[:, 2:] += self.braces
+        self._grid.set(forms.DERIVATIVES, derivatives)
         gradient += self._gradient.assemble(len(state))
 
     def blocks(self) -> Iterator[Block]:

@@ -19,11 +19,11 @@ from ...results.history import Callback, Record
 from ...ribbon import models
 from .. import feasibility
 from ..crossing import passes_through
-from ..newton import carry
 from ..outcome import Outcome
 from ..scaling import Scaled
 from .halfstep import HalfStep
 from .settings import Flow, parameters_of
+from .start import onto_supports
 
 _ENERGIES = ("energy", "bending_energy", "twist_energy", "penalty1_energy", "penalty2_energy")
 _COLUMNS = ("time", "time_step", *_ENERGIES, "step_norm", "constraint_error")
@@ -101,7 +101,7 @@ class FlowRun:
         """Step to the horizon or the tolerance, and return the status."""
         tolerance = self.settings.tolerance or -1.0
         if (earlier := self._earlier) is None:
-            curve = carry.onto_supports(self.scaled, self._taut)
+            curve = onto_supports(self.scaled, self._taut)
             self._set_up()
             state = self._mesh.pack(curve, unit_midpoints=False)
             energies = self._measure(state)

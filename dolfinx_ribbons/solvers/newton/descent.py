@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...core.checks import Array
 from ...core.errors import Breakdown, Stalled
 from ...core.frames import dot
 from ..scaling import LENGTH
+from .bracing import braces
 from .equations import Equations
 
 MAX_TURN = 0.6  # The most that a step may turn the frame, in radians: sines are still near angles.
@@ -24,6 +25,7 @@ _CONTRACTION = 0.9  # A correction that leaves more of the violation has stalled
 _SUFFICIENT = 0.05  # The part of its predicted gain that a step must achieve.
 _SHORTEST = 0.1  # Rather than a smaller part of a step, take a new one with a larger shift.
 _BACKTRACK, _MOST_TRIALS = 2.5, 3
+_MOST_BRACINGS = 2  # In one step. Each costs a factorisation.
 _FAR = 1e-4  # While this part of the energy is left to gain, the shift falls slowly.
 
 
@@ -152,7 +154,8 @@ class Descent:
         gradient = equations.linearise(self.state)
         residual, self.error = equations.violation(self.state)
         gap = self.gap(residual, self.error)
-        potential = equations.energy(self.state)
+        potential, left = equations.energy(self.state), 0.0
+        braced, rounds = np.zeros((self.mesh.cells, 3)), _MOST_BRACINGS
         while True:
             indefinite = self.factor()
             try:
@@ -163,15 +166,32 @@ class Descent:
                 self._raise_shift(100)  # The matrix is nearly singular.
                 continue
             gain = abs(float(dot(gradient - gap, step)))
+            if rounds == _MOST_BRACINGS:
+                left = gain * (1 + self.shift)
             # Energies are compared through the Lagrangian, at the new multipliers.
             base = self.state.copy()
             base[system.dual] += step[system.dual]
             step[system.dual] = 0
             bar = potential + float(dot(base, residual)) + noise
-            if fraction := self._search(base, step, gain, bar):
+            trials = self._trials(base, step, gain, bar)
+            if fraction := next(trials, 0.0):
+                break
+            if (
+                rounds
+                and (
+                    more := braces(equations, self.state, step, braced, self.shift, self.smoothing)
+                )
+                is not None
+            ):
+                braced, rounds = more, rounds - 1
+                equations.elastic.braces = braced
+                equations.linearise(self.state)
+                equations.elastic.braces = None
+                continue
+            if fraction := next(filter(None, trials), 0.0):
                 break
             self._raise_shift(8)
-        self.proven_shift, left = self.shift, gain * (1 + self.shift)
+        self.proven_shift = self.shift if rounds == _MOST_BRACINGS else np.inf
         if fraction == 1:
             fall = 2 if indefinite else 5 if left > _FAR * scale else 30
             self.shift = max(self.shift / fall, LEAST_SHIFT)
@@ -179,18 +199,18 @@ class Descent:
             self._raise_shift(2)
         return Progress(left, fraction == 1, indefinite)
 
-    def _search(self, base: Array, step: Array, gain: float, bar: float) -> float:
-        """Take as much of the step as lowers the energy, and return that fraction or zero."""
+    def _trials(self, base: Array, step: Array, gain: float, bar: float) -> Iterator[float]:
+        """Try ever less of a step. Give 0 for a failure, or else move and give that fraction."""
         turn = self.mesh.largest_turn(step)
         fraction = MAX_TURN / max(turn, MAX_TURN)
         if not fraction >= _SHORTEST:
-            return 0.0
+            return
         fraction *= self.equations.allows(base, base + fraction * step)
         for _ in range(_MOST_TRIALS):
             # A violation well below the step's square cannot spoil quadratic convergence.
             point = self.restore(base + fraction * step, min(1e-4, 1e-2 * (fraction * turn) ** 2))
             if point and point.energy <= bar - _SUFFICIENT * fraction * gain:
                 self.accept(point)
-                return fraction
+                yield fraction
+            yield 0.0
             fraction /= _BACKTRACK
-        return 0.0

@@ -12,11 +12,12 @@ from ...core.errors import Breakdown
 from ...core.frames import dot
 from ...fem import forms, pool
 from ...fem.constraints import SupportRows
+from ...fem.density import Density
 from ...fem.discretisation import Discretisation
 from ...fem.saddle import Block, Options, SaddleSystem
 from ...fem.terms.base import Term
 from ...fem.terms.forms import Elastic, FurtherTerms
-from ..scaling import Scaled
+from ..scaling import LENGTH, Scaled
 
 # Each multiplier follows its partners, so that the factorisation needs no pivoting.
 _ORDER = "t_mid lambda_mid y t b lambda_t lambda_b mu mu_mid nu n"
@@ -26,6 +27,7 @@ _RANKS = {name: k / 12 for k, name in enumerate(_ORDER.split())}
 _COMPLIANCE, _OF_SUPPORTS = 1e-10, 1e-4
 # To first order a taut ribbon could still bend, but not to second. This stiffness stops it.
 _TAUT_STIFFNESS = 1e6
+_PULL = 0.01  # Times the squared turn in a cell, it is the part by which this stiffens a ribbon.
 
 
 class Product(NamedTuple):
@@ -40,6 +42,8 @@ class Equations:
 
     Attributes:
         mesh: What a state means.
+        density: Evaluates the model.
+        rest: Its minimum.
         terms: The energy is their sum. The first is `elastic`.
         supports: The constraints at nodes.
         offset: The values that the ribbon's own constraints are to take, zero except while a
@@ -53,7 +57,11 @@ class Equations:
         self.mesh = mesh = scaled.discretisation(nodes)
         self._grid = grid = scaled.grid(nodes)
         jit, potential = scaled.problem.jit_options, scaled.potential
-        self.elastic = Elastic(grid, mesh.h, scaled.stiffness(grid, nodes), potential, jit)
+        self.density = Density(grid, potential, jit)
+        self.rest = scaled.rest(self.density, nodes)
+        self.elastic = Elastic(grid, mesh.h, potential, jit)
+        self.elastic.stabilise(self.rest.tangent_stiffness, arcs=bool(scaled.natural))
+        self.pull_to_rest()
         self.forces = scaled.dead_forces(grid, mesh)
         self.work_at_origin = scaled.work_at_origin(self.forces)
         self.terms: list[Term] = [self.elastic, self.forces]
@@ -85,6 +93,20 @@ class Equations:
         self._yielding = np.concatenate(yielding)
         self._yielding_diagonal = self.system.diagonal(self._yielding)
         self._compliance = np.r_[mesh.h, mesh.h, np.full(len(yielding[-1]), _OF_SUPPORTS)]
+
+    def pull_to_rest(self) -> None:
+        """Where a density is flat, let the strains nearest to those at rest be the minimum."""
+        scaled, rest = self.scaled, self.rest
+        flat = bool(scaled.natural) and scaled.potential.smooths
+        weight = flat * _PULL * rest.stiffness * self.mesh.h**2
+        self.elastic.pull(rest.strains, weight * scaled.natural / LENGTH, weight)
+
+    def deformation(self, state: Array) -> float:
+        """∫ κ² + τ², counted from the strains at rest."""
+        if not self.scaled.natural:
+            return self.mesh.strain(state)
+        strains = self.elastic.cell_values(state)[:, forms.STRAINS] - self.rest.strains
+        return float(self.mesh.h @ dot(strains, strains))
 
     def transfer(self, source: Discretisation, state: Array) -> Array:
         """A state on other nodes, with its multipliers, on this mesh."""
@@ -160,6 +182,12 @@ class Equations:
         """Likewise, and say if the matrix is positive where the constraints hold."""
         return self.negative_modes(shift, product) == 0
 
+    def yielded(self, state: Array) -> Array:
+        """By how much the last matrix's compliance gives way under a state's multipliers."""
+        gaps = np.zeros(len(state))
+        gaps[self._yielding] = -self.system.values[self._yielding_diagonal] * state[self._yielding]
+        return gaps
+
     def mass(self) -> Product:
         """The product in which modes are measured."""
         matrix = self._grid.matrix("mass", forms.mass(self.scaled.problem.jit_options)["mass"])
@@ -170,4 +198,4 @@ class Equations:
         """Leave the mesh and the matrix to later solves."""
         self.system.forget_options()
         pool.give_back(self._grid)
-        del self.system, self._grid, self.terms, self.elastic, self.metric, self._unshifted
+        vars(self).clear()  # A large mesh must be freed before the next is made.

@@ -24,6 +24,23 @@ def rotation_between(source: Hold, target: Hold) -> Array:
     return np.asarray(Rotation.from_matrix(target.frame.T @ source.frame).as_rotvec())
 
 
+def other_way(turn: Array) -> Array:
+    """The rotation vector that reaches the same pose the other way round."""
+    return turn * (1 - 2 * np.pi / norm(turn))
+
+
+def continuing(turn: Array, earlier: Array) -> Array:
+    """`turn` or the other way round, whichever is nearer to an `earlier` rotation vector."""
+    if not turn.any():
+        return turn
+    return min((turn, other_way(turn)), key=lambda way: round(float(norm(way - earlier)), 9))
+
+
+def is_straight(curve: Curve, tolerance: float = _ROUND_OFF) -> bool:
+    """Whether the tangent is the same all along."""
+    return bool(norm(curve.t - curve.t[0]).max() < tolerance)
+
+
 def as_held(curve: Curve, holds: Sequence[Hold], twists: Twists) -> list[Hold]:
     """The supports as they would be if they held the curve where it is."""
     nodes = np.searchsorted(mean(curve.s), [hold.at for hold in holds])
@@ -70,7 +87,7 @@ def pretwisted(curve: Curve, holds: Sequence[Hold]) -> tuple[Curve, Twists]:
         The curve, and the turns that it has been given at each support.
     """
     none = (0.0,) * len(holds)
-    if not any(hold.twist for hold in holds) or abs(curve.t - curve.t[0]).max() > _ROUND_OFF:
+    if not any(hold.twist for hold in holds) or not is_straight(curve):
         return curve, none
     if needs_moving(placed(curve, holds, none), [replace(hold, twist=0.0) for hold in holds]):
         return curve, none

@@ -1,50 +1,34 @@
-"""Exact equilibria: Newton's method from a coarse mesh to the user's, with an error estimate."""
+"""Exact equilibria: Newton's method on a mesh that is fine enough, with an error estimate."""
 
 from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...core import checks
 from ...core.checks import Array
 from ...core.errors import Breakdown, InputError
-from ...core.frames import Curve, cross, mean, unit
-from ...fem import forms
-from ...fem.saddle import Options
 from ...results.history import Callback, Record
-from ...ribbon import meshes
 from .. import feasibility
-from ..crossing import passes_through
+from ..meshing import Plan
 from ..outcome import Outcome
-from ..scaling import Scaled
-from . import smoothing
-from .carry import carry
-from .descent import Descent
-from .equations import Equations
-from .minimise import minimise
+from ..scaling import LENGTH, Scaled
+from . import accuracy
+from .accuracy import Errors
+from .equilibrium import Equilibrium
+from .ladder import COARSEST, COLUMNS, COMFORTABLE, RESOLVED, Ladder, OutOfSteps, TooCoarse
 from .modes import lowest_modes
-from .placing import Twists, placed, pretwisted, straightened
 from .settings import Newton
-from .stability import settle
+from .uniqueness import ambiguity
 
-_COLUMNS = ("cells", "energy", "step_norm", "constraint_error", "shift")
-_COARSEST = 24
-_TIGHT = 1e-13  # The energy left to gain on the last mesh, relative to ∫ κ² + τ².
-_LARGE = 3000
-_RATIO = 5  # The most by which one mesh is finer than the last.
-_RESOLVED, _UNRESOLVED = 0.8, 1.6  # Turns of the frame within one cell, in radians.
-
-
-class _TooCoarse(Breakdown):
-    """The shape needs a finer mesh than the present one."""
-
-
-def _enough(cells: int) -> float:
-    """A tolerance well below the error of a mesh that is not the last."""
-    return 1e-3 / cells**2
-
-
-def _energy(descent: Descent) -> float:
-    return descent.energy - descent.equations.work_at_origin
+_AIM, _WARN = 1e-3, 1e-2  # The relative error of a default mesh, and the largest that passes.
+_MARGIN = 2.0  # A refinement aims this much below what it needs.
+_MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
+_MOST_TO_DOUBLE = 5000  # A larger mesh is checked against a coarser one only.
+_ANOTHER_SHAPE = 0.1  # The mean angle, in radians, from which two meshes hold different solutions.
 
 
 class NewtonRun:
@@ -53,233 +37,170 @@ class NewtonRun:
     def __init__(self, scaled: Scaled, settings: Newton, callback: Callback | None) -> None:
         self.scaled, self.settings = scaled, settings
         self.taut = feasibility.check(scaled)
-        self.record = Record(_COLUMNS, callback)
-        self.stability, self.escaped = "undecided", False
-        self.energy_error: float | None = None
-        self.modes: tuple[Array, Array] | None = None
-        self._cells = len(scaled.nodes) - 1
-        if settings.modes > self._cells:
-            raise InputError(f"{self._cells} cells are too few for {settings.modes} modes")
-        self._levels: dict[int, Equations] = {}
-        self._descent: Descent | None = None
-        self._centreline = np.zeros(0)
-        self._sharpest = _UNRESOLVED
+        self.record = Record(COLUMNS, callback)
+        self._by_default = scaled.problem.internals.refines
+        self._refines = self._by_default or settings.accuracy is not None
+        if settings.modes > (cells := len(scaled.nodes) - 1):
+            raise InputError(f"{cells} cells are too few for {settings.modes} modes")
+        self._ladder = Ladder(scaled, settings, self.taut, self.record)
+        self._best: Equilibrium | None = None
+        self._errors: Errors | None = None
+        self._modes: tuple[Array, Array] | None = None
+        self._converged = False
 
     def run(self) -> str:
         """Solve, and return the status."""
-        start, accuracy = None, self.settings.accuracy
-        while True:
+        plan, limit = self._first_plan(), checks.MAX_CELLS
+        if self.settings.accuracy is None:
+            limit = max(_MOST_DEFAULT_CELLS, plan.cells)
+        for attempt in itertools.count(1):
             try:
-                error = self._estimate(self._climb(start))
-            except _TooCoarse:
-                if not accuracy:
+                self._solve_on(plan)
+            except Breakdown as error:
+                if (
+                    self._best
+                    and self.settings.accuracy is None
+                    and not isinstance(error, TooCoarse)
+                ):
+                    break  # The last mesh's answer stands, with its warning.
+                finer = plan.split(2.0)
+                if not self._refines or not self._may_mend(error, attempt) or finer.cells > limit:
                     raise
-                growth = 2.0
-            else:
-                start = fine = self._current
-                wanted = (accuracy or 0) * max(self._elastic(fine), 1e-3 * fine.scale())
-                if not accuracy or error <= max(wanted, fine.noise()):
-                    break
-                growth = np.sqrt(error / wanted)
-            if growth * self._cells > checks.MAX_CELLS:
-                raise Breakdown(f"the accuracy needs more than the limit of {self._cells:,} cells")
-            growth = np.clip(1.3 * growth, 1.5, 16)
-            self._cells = min(2 * int(growth * self._cells / 2), checks.MAX_CELLS)
+                plan = finer
+                continue
+            assert self._best is not None
+            if (gain := self._shortfall(self._best)) <= 1:
+                break
+            # If a local refinement has not sufficed, the error may also arise where it is not seen.
+            plan = accuracy.refined(self._best, _MARGIN * gain, 1.0 if attempt == 1 else 1.5)
+            if plan.cells > limit > 1.5 * self._best.plan.cells:
+                plan = plan.resized(limit)
+            if plan.cells > limit or attempt >= _MOST_PASSES:
+                if self._energy_shortfall(self._best) > 1:
+                    raise Breakdown(f"the accuracy needs more than the limit of {limit:,} cells")
+                break
+        assert self._best is not None
         if self.settings.modes:
-            fine.equations.linearise(fine.state)
-            self.modes = lowest_modes(
-                fine.equations, fine.equations.mass(), self.settings.modes, 1e-10
-            )
+            equations = self._ladder.descent_at(self._best).equations
+            equations.linearise(self._best.state)
+            self._modes = lowest_modes(equations, equations.mass(), self.settings.modes, 1e-10)
+        self._converged = True
         return "converged"
 
-    @property
-    def _current(self) -> Descent:
-        assert self._descent is not None
-        return self._descent
-
-    def _equations(self, cells: int) -> Equations:
-        if cells not in self._levels:
-            for size in [size for size in self._levels if size < cells > _LARGE]:
-                self._levels.pop(size).release()
-            nodes = meshes.resized(self.scaled.nodes, cells)
-            options = Options(self.settings.petsc_options or {}, self.settings.petsc_options_prefix)
-            self._levels[cells] = Equations(self.scaled, nodes, self.taut, options)
-        return self._levels[cells]
-
-    def _ladder(self, least: float) -> list[int]:
-        """The meshes to solve on, each with at least `least` cells."""
-        if self._cells < 1.9 * least:
-            return [self._cells]
-        rungs = max(1, int(np.ceil(np.log(self._cells / (1.7 * least)) / np.log(_RATIO))))
-        coarsest = max(least, self._cells / _RATIO**rungs)
-        return [round(cells) for cells in np.geomspace(coarsest, self._cells, rungs + 1)]
-
-    def _guess(self, cells: int) -> tuple[Curve, Twists]:
-        """The shape to start from, and the turns that its ends have been given."""
-        problem = self.scaled.problem
-        shape, twists = (
-            (problem.shape, (0.0, 0.0))
-            if self.taut
-            else (problem.internals.guess, problem.internals.twists)
-        )
-        curve = self.scaled.curve(shape, meshes.resized(self.scaled.nodes, cells))
-        if self.taut:
-            # Only the twist is left to find, so keep just that of the first guess.
-            curve = straightened(curve)
-        if shape.solved_on and not self.taut:
-            return curve, twists
-        start, end = self.scaled.holds
-        if abs(end.twist - start.twist) > _UNRESOLVED * cells:
-            return curve, twists  # So many turns would alias. Carried gradually, they are noticed.
-        return pretwisted(curve, self.scaled.holds)
-
-    def _climb(self, start: Descent | None = None) -> Descent | None:
-        """Solve on ever finer meshes, and return the solution on the last but one."""
-        if start is None:
-            guess, twists = self._guess(self._cells)
-            turns = abs(self.scaled.holds[1].twist - twists[1]) + abs(
-                self.scaled.holds[0].twist - twists[0]
-            )
-            least = (guess.sharpest_turn() * self._cells + turns) / 0.4
-            least = max(
-                least,
-                min(_COARSEST, max(12, self._cells / 3)),
-                self.scaled.problem.internals.guess.solved_on,
-            )
-        else:
-            least = 1.4 * start.equations.mesh.cells
-        solved = [start]
-        for cells in self._ladder(least):
-            last = cells == self._cells
-            crossed = self.record.crossed
-            try:
-                self._solve_on(cells, solved[-1], _TIGHT if last else _enough(cells))
-            except Breakdown:
-                if last or len(self.record) > self.settings.max_steps:
-                    raise
-                self.record.crossed = crossed  # A finer mesh starts again from the last solution.
-            else:
-                solved.append(self._current)
-        return solved[-2]
-
-    def _solve_on(self, cells: int, coarse: Descent | None, tolerance: float) -> None:
-        equations, holds = self._equations(cells), self.scaled.holds
-        self._sharpest = _UNRESOLVED if cells == self._cells else _RESOLVED
-        if coarse is None:
-            guess, twists = self._guess(cells)
-            descent = Descent(
-                equations, equations.mesh.pack(placed(guess, holds, twists)), self._report
-            )
-            smoothing.begin(descent, near=bool(self.scaled.problem.internals.guess.solved_on))
-        else:
-            descent, twists = self._transferred(coarse, equations), self.scaled.twists
-        self._descent, self._centreline = descent, equations.mesh.curve(descent.state).y
-        if not len(self.record):
-            descent.energy, descent.error = (
-                equations.energy(descent.state),
-                equations.violation(descent.state)[1],
-            )
-            self._report(descent, 0.0)
-        carry(descent, twists)
-        self.stability = settle(descent, tolerance, self.settings.escape)
-        self.escaped |= descent.left_saddle
-
-    def _transferred(self, source: Descent, equations: Equations) -> Descent:
-        descent = Descent(equations, equations.transfer(source.mesh, source.state), self._report)
-        smoothing.begin(descent, near=True)
-        return descent
-
-    def _report(self, descent: Descent, size: float) -> None:
-        equations = descent.equations
-        curve = equations.mesh.curve(descent.state)
-        if size > 1e-3 and not self.record.crossed:
-            self.record.crossed = passes_through(self._centreline, curve.y)
-            self._centreline = curve.y
-        energy = _energy(descent) * self.scaled.energy_unit
-        row = equations.mesh.cells, energy, size, descent.error, descent.shift
-        self.record.add(row)
-        self.record.show(
-            lambda: self.scaled.unscaled(curve),
-            lambda: (
-                equations.elastic.cell_values(descent.state)[:, forms.DENSITY]
-                * self.scaled.force_unit
-            ),
-        )
-        if curve.sharpest_turn() > self._sharpest:
-            raise _TooCoarse(
-                f"the mesh is too coarse for the shape: with {equations.mesh.cells} cells the ribbon "
-                "turns by more than a right angle within one of them. Use more cells"
-            )
-        if len(self.record) > self.settings.max_steps:
-            raise Breakdown(f"it did not converge in max_steps = {self.settings.max_steps} steps")
-
-    def _estimate(self, coarse: Descent | None) -> float:
-        """Richardson's estimate of the energy's error, from the same state on another mesh."""
-        fine, self.energy_error = self._current, None
-        curve = fine.equations.mesh.curve(fine.state)
-        if coarse is not None and coarse.equations.mesh.curve(coarse.state).distance(curve) > 0.1:
-            coarse = None
-        halved = self._cells >= 2 * _COARSEST and curve.sharpest_turn() < _RESOLVED / 2
-        try:
-            if coarse is None:
-                cells = self._cells // 2 if halved else 2 * self._cells
-                coarse = self._transferred(fine, self._equations(cells))
-                coarse.report = lambda *_: None
-                carry(coarse, self.scaled.twists)
-                if not minimise(coarse, _enough(cells), most=300):
-                    raise Breakdown("a second mesh finds no solution nearby")
-        except Breakdown:
-            if self.settings.accuracy:
-                raise
-            return 0.0
-        difference = _energy(coarse) - _energy(fine)
-        self.energy_error = abs(difference / ((self._cells / coarse.equations.mesh.cells) ** 2 - 1))
-        return self.energy_error
+    def _first_plan(self) -> Plan:
+        plan = self.scaled.plan
+        if self._refines:
+            plan = plan.resolving(self.scaled.features)
+            if (parts := self._ladder.turns(plan) / COMFORTABLE).max() > 1:
+                plan = plan.split(np.maximum(parts, 1))
+        return plan.resized(min(plan.cells, checks.MAX_CELLS))
 
     @staticmethod
-    def _elastic(descent: Descent) -> float:
-        return float(
-            descent.mesh.h @ descent.equations.elastic.cell_values(descent.state)[:, forms.DENSITY]
-        )
+    def _may_mend(error: Breakdown, attempt: int) -> bool:
+        """Whether more cells may help."""
+        return isinstance(error, TooCoarse) or (attempt == 1 and not isinstance(error, OutOfSteps))
+
+    def _solve_on(self, plan: Plan) -> None:
+        *coarser, found = self._ladder.climb(plan, self._best)
+        found = dataclasses.replace(found, ambiguity=ambiguity(self._ladder.descent_at(found)))
+        self._best, self._errors = found, None
+        for other in self._second_solutions(found, coarser):
+            self._errors = errors = accuracy.compare(found, other, self.scaled, self.taut)
+            if errors.worst * errors.caution <= _WARN:
+                break
+            if self._by_default and errors.worst > _AIM:
+                break  # It is to be refined in any case.
+
+    def _second_solutions(
+        self, found: Equilibrium, coarser: list[Equilibrium]
+    ) -> Iterator[Equilibrium]:
+        """The same equilibrium on other meshes, from the cheapest to the most telling."""
+        plan, features = found.plan, self.scaled.features
+        rough = any(plan.misses(feature) is not None for feature in features)
+        near = coarser and coarser[-1].curve.distance(found.curve) < _ANOTHER_SHAPE
+        plans = []
+        if near and not rough:
+            yield coarser[-1]
+        halves = plan.cells >= 2 * max(COARSEST, len(plan.fixed)) and not near and not rough
+        if plan.cells > _MOST_TO_DOUBLE or (halves and found.curve.sharpest_turn() < RESOLVED / 2):
+            plans.append(plan.resized(plan.cells // 2))
+        if plan.cells <= _MOST_TO_DOUBLE or rough:
+            plans.append(plan.split(2.0).resolving(features))
+        for other in plans:
+            if solution := self._ladder.check(found, other):
+                yield solution
+
+    def _energy_shortfall(self, found: Equilibrium) -> float:
+        """The energy's error over what the `accuracy` allows."""
+        if self.settings.accuracy is None:
+            return 0.0
+        if self._errors is None:
+            raise Breakdown("a second mesh, for the error estimate, finds no solution nearby")
+        allowed = self.settings.accuracy * accuracy.energy_scale(found, self.scaled)
+        return self._errors.absolute / max(allowed, found.noise)
+
+    def _shortfall(self, found: Equilibrium) -> float:
+        """The factor by which the error has yet to fall."""
+        gain, errors = self._energy_shortfall(found), self._errors
+        if not self._by_default or errors is None:
+            return gain
+        return max(gain, errors.worst / _AIM, found.curve.sharpest_turn() ** 2 / COMFORTABLE**2)
+
+    def _notes(self, found: Equilibrium) -> Iterator[str]:
+        if found.ambiguity:
+            yield (
+                f"The shape is not unique: {found.ambiguity} at no cost in energy. "
+                "This is the smoothest shape that was found."
+            )
+        if (errors := self._errors) is None:
+            yield "The mesh error could not be estimated: a second mesh found no solution nearby."
+        elif errors.worst * errors.caution > _WARN or (
+            self._by_default and errors.worst > 2 * _AIM
+        ):
+            what = ("energy", "shape", "reactions")[int(np.argmax(errors[:3]))]
+            note = (
+                f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
+                f"may be off by about {100 * min(errors.worst, 1):.2g}%."
+            )
+            for feature in self.scaled.features:
+                if (at := found.plan.misses(feature)) is not None:
+                    note += f" It does not resolve {feature.name} near arclength "
+                    note += f"{at * self.scaled.unit:.4g}."
+            yield note + ("" if self._by_default else " Use more cells, or leave their number out.")
+        if found.stability != "stable":
+            yield f"The equilibrium's stability is '{found.stability}': a small push may move it."
+        if self.taut:
+            yield (
+                "The ribbon is taut, so its tension is not determined; "
+                "the one reported is arbitrary."
+            )
 
     def outcome(self) -> Outcome | None:
         """The present state, scaled, or None before there is one."""
-        if self._descent is None:
+        found = self._best if self._converged else self._ladder.present() or self._best
+        if found is None:
             return None
-        descent, equations = self._descent, self._descent.equations
-        equations.offset[:] = 0
-        reactions = equations.supports.reactions(descent.state)
-        equations.supports.move(self.scaled.holds)
-        curve, values = (
-            equations.mesh.curve(descent.state),
-            equations.elastic.cell_values(descent.state),
-        )
-        t, b = unit(mean(curve.t)), unit(mean(curve.b))
-        shear = descent.mesh.field(descent.state, "nu")
-        moment = (
-            values[:, [forms.BY_TAU]] * t - values[:, [forms.BY_KAPPA]] * b - shear * cross(t, b)
-        )
+        error = self._errors.absolute if self._errors else None
+        if error is not None and self.scaled.natural and self.scaled.potential.smooths:
+            error += found.smoothing * LENGTH  # The most by which it lowers the energy.
         return Outcome(
             method="newton",
-            mesh=equations.mesh,
-            state=descent.state,
+            mesh=found.mesh,
+            state=found.state,
             steps=max(len(self.record) - 1, 0),
-            energy=equations.energy(descent.state) - equations.work_at_origin,
-            density=values[:, forms.DENSITY],
-            moment=moment,
-            reactions=reactions,
-            constraint_error=equations.violation(descent.state)[1],
+            energy=found.energy,
+            density=found.density,
+            moment=found.moment,
+            reactions=found.reactions,
+            constraint_error=found.constraint_error,
             record=self.record,
-            energy_error=self.energy_error,
-            stability=self.stability,
-            modes=self.modes,
-            escaped=self.escaped,
-            taut=self.taut,
+            energy_error=error,
+            stability=found.stability,
+            modes=self._modes,
+            escaped=self._ladder.escaped,
+            notes=tuple(self._notes(found)) if self._converged else (),
         )
 
     def destroy(self) -> None:
-        """Free the linear solvers and the meshes."""
-        for equations in self._levels.values():
-            equations.release()
-        self._levels.clear()
-        self._descent = None
+        """Leave the mesh to later solves."""
+        self._ladder.release()

@@ -6,6 +6,10 @@ from ..scaling import LENGTH
 from .descent import Descent, Progress
 
 FIRST = 1e-2  # Small beside the strains of any large deformation.
+_FIRST_NATURAL, _NEAR_NATURAL = (
+    3e-2,
+    1e-3,
+)  # Of the squared natural curvature: for a guess, and near.
 LEAST = 1e-22  # Above the square of the round-off in a strain.
 _FINAL = 1e-9  # Of the mean of κ² + τ²: far below the error of any mesh.
 _FINAL_NATURAL = 1e-7  # Of the squared natural curvature. Less would ruin the matrix's condition.
@@ -29,7 +33,10 @@ def begin(descent: Descent, near: bool) -> None:
     """Set smoothing and damping for a rough guess, or for one that is `near` a minimum."""
     if near:
         descent.expect_minimum()
-    set_smoothing(descent, FIRST * descent.equations.scaled.natural / LENGTH if near else FIRST)
+    natural = descent.equations.scaled.natural / LENGTH
+    set_smoothing(
+        descent, _NEAR_NATURAL * natural if near else max(FIRST, _FIRST_NATURAL * natural)
+    )
 
 
 def lower(descent: Descent, progress: Progress, goal: float) -> bool:

@@ -11,6 +11,7 @@ from .carry import carry
 from .descent import Descent
 from .minimise import minimise
 from .modes import lowest_modes
+from .redundancy import share_redundant
 from .smoothing import set_smoothing
 
 NEUTRAL = 1e-6  # An eigenvalue this small, beside the bending stiffness, counts as zero.
@@ -27,13 +28,17 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
     equations = descent.equations
     for _ in range(_MOST_ESCAPES):
         minimise(descent, tolerance)
+        if share_redundant(descent):
+            minimise(descent, tolerance)
         if descent.proven_shift <= NEUTRAL:
             return "stable"
         equations.linearise(descent.state)
         if equations.factor(NEUTRAL):
             return "stable"
-        (value,), (mode,) = lowest_modes(equations, equations.metric, 1, 1e-4)
-        saddle, smoothing, mode = descent.point, descent.smoothing, _upright(descent, mode)
+        preferred = _preferred(descent)
+        (value,), (mode,) = lowest_modes(equations, equations.metric, 1, 1e-4, preferred)
+        mode *= np.copysign(1 / descent.mesh.largest_turn(mode), dot(mode, preferred))
+        saddle, smoothing = descent.point, descent.smoothing
         lower = _lowered_by_push(descent, mode)
         if lower is None and descent.mesh.strain(descent.state) < _STRAIGHT:
             lower = _lowered_by_bend(descent, mode)
@@ -50,11 +55,14 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
     return "undecided"
 
 
-def _upright(descent: Descent, mode: Array) -> Array:
-    """The mode with a turn of one radian, and the sign that moves the ribbon along its normal."""
-    mesh, curve = descent.mesh, descent.mesh.curve(descent.state)
-    lift = dot(mesh.field(mode, "y"), cross(curve.t, curve.b)).sum()
-    return np.copysign(1 / mesh.largest_turn(mode), lift) * mode
+def _preferred(descent: Descent) -> Array:
+    """A motion without symmetry, mostly along the normal, that a mirror would mirror."""
+    mesh, hand = descent.mesh, descent.equations.scaled.hand
+    curve, motion = mesh.curve(descent.state), np.zeros(mesh.size)
+    x, d = curve.s[:, None] / curve.s[-1], hand.d * cross(curve.t, curve.b)
+    mesh.field(motion, "y")[:] = np.exp(x) * d + hand.b * np.cos(2 * x) / 10 * curve.b
+    mesh.field(motion, "b")[:] = hand.b * np.cos(3 * x) / 100 * d
+    return motion
 
 
 def _lowered_by_push(descent: Descent, mode: Array) -> bool | None:

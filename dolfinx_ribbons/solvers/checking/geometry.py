@@ -1,0 +1,55 @@
+"""Is it a ribbon, and is it where its supports hold it?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.checks import Array
+from ...results.data import ResultData
+from ...ribbon.holds import Hold
+
+_EXACT = 1e-6  # For what Newton's method holds to round-off.
+_CHORD = 0.01  # Of a cell's length, beside what its turn allows.
+
+
+def lengths(vectors: Array) -> Array:
+    """Row by row."""
+    return np.sqrt((vectors * vectors).sum(axis=-1))
+
+
+def length_error(result: ResultData) -> float:
+    """The centreline's length over the ribbon's, less 1, with an arc for each cell."""
+    sines = np.minimum(lengths(np.diff(result.tangent, axis=0)) / 2, 1)
+    arcs = lengths(np.diff(result.position, axis=0)) / np.sinc(np.arcsin(sines) / np.pi)
+    return float(arcs.sum() / result.arclength[-1] - 1)
+
+
+def fault(result: ResultData, holds: Sequence[Hold]) -> str:
+    """What makes an equilibrium impossible, or else nothing. All is in the user's units."""
+    s, y, t, b = result.arclength, result.position, result.tangent, result.director
+    if not all(np.isfinite(v).all() for v in (y, t, b, result.force, result.moment, result.energy)):
+        return "its numbers are not finite"
+    if abs(np.r_[lengths(t) - 1, lengths(b) - 1, (t * b).sum(axis=1)]).max() > _EXACT:
+        return "its tangent and director are not unit vectors at right angles"
+    round_off = 1e-15 * abs(y).max()  # A small ribbon may lie far from the origin.
+    h, middle, bends = np.diff(s), (t[1:] + t[:-1]) / 2, np.diff(t, axis=0)
+    turns = np.hypot(lengths(bends), lengths(np.diff(b, axis=0)))
+    nearby = np.maximum(turns, np.maximum(np.r_[0, turns[:-1]], np.r_[turns[1:], 0]))
+    misfit = lengths(np.diff(y, axis=0) - h[:, None] * middle) - round_off
+    error = length_error(result)
+    if abs(error) > _CHORD + (h @ nearby**2) / s[-1] / 10 + len(h) * round_off / s[-1]:
+        return f"its centreline has {1 + error:.3g} of the ribbon's length"
+    if (astray := misfit > h * (_CHORD + nearby / 3)).any():
+        return f"its centreline does not follow its tangent at arclength {s[:-1][astray][0]:g}"
+    if (bent := abs((bends * (b[1:] + b[:-1])).sum(axis=1)) > _EXACT).any():
+        return f"it bends in its own plane at arclength {s[:-1][bent][0]:g}"
+    for hold in holds:
+        k = abs(s - hold.at).argmin()
+        gaps = [(lengths(hold.held_directions @ (y[k] - hold.position)) - round_off) / s[-1]]
+        gaps += [lengths(t[k] - hold.tangent) * ("t" in hold.held_vectors)]
+        gaps += [lengths(b[k] - hold.twisted_director) * ("b" in hold.held_vectors)]
+        if max(gaps) > _EXACT:
+            return f"it is not where {hold.name} holds it"
+    return ""

@@ -1,0 +1,110 @@
+"""Do the forces and moments balance the loads, and does the model bear those moments?
+
+The user's functions are sampled anew, far more finely than the mesh.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...core.checks import Array
+from ...results.data import ResultData
+from ...ribbon.holds import Hold
+from ...ribbon.material import SIZES
+from ...ribbon.problem import RibbonProblem
+from .densities import DENSITIES, Section
+from .geometry import lengths
+
+_SAMPLES = 40_000  # Not a multiple of the solver's, so that the two look at different points.
+_IMBALANCE = 0.01  # Of the largest force or moment.
+_MISFIT = 0.05  # Of the moment's root mean square. Cells at a jump of curvature miss it by more.
+_PROBE = 1e-3  # The change of a strain, relative to its size, by which the density is tried.
+_NOTHING = 1e-5  # A turn in radians that counts as none.
+
+
+def doubts(
+    result: ResultData, problem: RibbonProblem, holds: Sequence[Hold], reactions: Array
+) -> Iterator[str]:
+    """Sentences on what does not fit. `reactions` are by [support, force or moment]."""
+    if problem.potential is not None:
+        return  # Its forces are not known here.
+    s, h, material = result.arclength, np.diff(result.arclength), problem.material
+    given = [*(getattr(material, name) for name in SIZES), *material.natural_curvature]
+    varies = callable(problem.loads.line_force) or any(callable(v) or np.ndim(v) for v in given)
+    count = 2 * -(-_SAMPLES // (2 * len(h))) if varies else 2
+    z = (np.arange(count) + 0.5) / count
+    points = (s[:-1, None] + h[:, None] * z).ravel()
+    section = _section(material.at(points, s[-1]), count)
+    loads = problem.loads.at(points, material, s[-1]).reshape(len(h), count, 3)
+    # Sampling misses each change of the load by up to half a sample.
+    blur = (lengths(np.diff(loads, axis=1)).sum(axis=1) @ h) / count
+
+    pushes, where = loads * (h / count)[:, None, None], _centreline(result, z)
+    at_nodes = np.zeros((len(s), 6))
+    for hold, (force, moment) in zip(holds, reactions, strict=True):
+        k, force = abs(s - hold.at).argmin(), force + hold.force
+        at_nodes[k] += np.r_[
+            force, moment + np.cross(result.position[k] - result.position[0], force)
+        ]
+    wrenches = np.concatenate([pushes, np.cross(where, pushes)], axis=2)
+    halves = wrenches.reshape(len(h), 2, -1, 6).sum(axis=2)
+    before = np.cumsum(at_nodes[:-1] + halves.sum(axis=1), axis=0) - halves[:, 1]
+    total = before[-1] + halves[-1, 1] + at_nodes[-1]
+    force = -before[:, :3]
+    moment = -before[:, 3:] - np.cross(_centreline(result, np.array([0.5]))[:, 0], force)
+
+    curl = float(lengths(section["natural_curvature"]).max())
+    least = float(section["stiffness"].min()) * (_NOTHING / s[-1] + _PROBE * curl)
+    forces = max(lengths(force).max(), lengths(at_nodes[:, :3]).max(), least / s[-1])
+    moments = max(lengths(moment).max(), _IMBALANCE * forces * s[-1], least)
+    imbalance = max(
+        (lengths(total[:3]) - blur) / forces, (lengths(total[3:]) - blur * s[-1]) / moments
+    )
+    if imbalance > _IMBALANCE:
+        yield f"The reactions miss the loads by {min(imbalance, 1):.0%}."
+        return
+    size = np.sqrt(h @ lengths(moment) ** 2 / s[-1]) + least + _NOTHING * forces * s[-1]
+    misfit = _misfit(result, moment, section, curl)
+    if (off := (np.sqrt(h @ misfit**2 / s[-1]) - blur * s[-1]) / size) > _MISFIT:
+        yield (
+            f"The moments that the loads need differ from the model's by {min(off, 1):.0%}, "
+            f"most of all near arclength {result.midpoints[misfit.argmax()]:.4g}."
+        )
+
+
+def _section(values: Section, count: int) -> Section:
+    """The means of `count` samples on each cell. That of the stiffness is harmonic."""
+    means = {k: v.reshape(-1, count, *v.shape[1:]).mean(axis=1) for k, v in values.items()}
+    return means | {"stiffness": 1 / (1 / values["stiffness"]).reshape(-1, count).mean(axis=1)}
+
+
+def _centreline(result: ResultData, z: Array) -> Array:
+    """By [cell, fraction of it]: Hermite's cubic, counted from the start."""
+    y, t, h = result.position - result.position[0], result.tangent, np.diff(result.arclength)
+    ends = np.stack([y[:-1], h[:, None] * t[:-1], y[1:], h[:, None] * t[1:]], axis=1)
+    w = 1 - z
+    return np.column_stack([w * w * (1 + 2 * z), z * w * w, z * z * (1 + 2 * w), -z * z * w]) @ ends
+
+
+def _misfit(result: ResultData, moment: Array, section: Section, curl: float) -> Array:
+    """On each cell, by how much the model's moment falls short of `moment`."""
+    if (density := DENSITIES.get(result.case["ribbon"]["model"])) is None:
+        return lengths(moment - result.moment)
+    t, b = ((v[1:] + v[:-1]) / 2 for v in (result.tangent, result.director))
+    d = np.cross(t, b)
+    d /= lengths(d)[:, None]
+    chords = np.array(
+        [(np.diff(v, axis=0) * d).sum(axis=1) for v in (result.tangent, result.director)]
+    )
+    half = np.arcsin(np.minimum(np.hypot(*chords) / 2, 1))
+    strains = chords / np.sinc(half / np.pi) / np.diff(result.arclength)
+    conjugate = np.array(
+        [-(moment * b).sum(axis=1) / lengths(b), (moment * t).sum(axis=1) / lengths(t)]
+    )
+    # The density has creases, so try whether a change of strain would gain energy.
+    step = _PROBE * (np.hypot(*strains).mean() + curl) + _NOTHING / result.arclength[-1] / 10
+    changes = step * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])
+    energies = density(*(strains[:, None] + changes[:, :, None]), section) - changes.T @ conjugate
+    return (energies[0] - energies.min(axis=0)) / step

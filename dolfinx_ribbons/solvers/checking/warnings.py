@@ -1,0 +1,64 @@
+"""The warnings that tell a user when not to trust a result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...results.data import ResultData, curve_of
+from ...ribbon.problem import RibbonProblem
+from ..crossing import intersects
+from .densities import Section, kappa_star
+
+PASSED_THROUGH = (
+    "The ribbon has passed through itself on the way, so it may have lost twist or come "
+    "unknotted. The model has no self-contact."
+)
+_SHARP_TURN = 0.5  # Radians within one cell.
+_WELL_ABOVE = 50  # Times κ*.
+
+
+def about_shape(result: ResultData, problem: RibbonProblem, crossed: bool) -> Iterator[str]:
+    """Sentences on a ribbon that goes through itself, or that has `crossed` itself on the way."""
+    if crossed:
+        yield PASSED_THROUGH
+    if intersects(curve_of(result), None if problem.material.thickness is None else result.width):
+        yield (
+            "The ribbon intersects itself: this shape goes through "
+            "itself. The model has no self-contact."
+        )
+
+
+def about_turns(result: ResultData) -> Iterator[str]:
+    """A sentence on cells that turn far, which holds even without an estimate of the error."""
+    if (turn := curve_of(result).sharpest_turn()) > _SHARP_TURN:
+        yield (
+            f"The mesh is too coarse for the shape: it turns by {np.degrees(turn):.0f}° "
+            f"within one of its {result.cells} cells."
+        )
+
+
+def about_model(result: ResultData, problem: RibbonProblem, section: Section) -> Iterator[str]:
+    """Sentences on the model's range, given the material on each cell."""
+    material, h, length = problem.material, np.diff(result.arclength), result.arclength[-1]
+    real = material.width is not None and material.thickness is not None
+    kappa, tau = curve_of(result).strains()
+    twisted = h * tau**2
+    twists = twisted.sum() > 1e-4 * (h @ kappa**2) + 1e-12 / length
+    if real and twists and result.case["ribbon"]["model"] == "sadowsky":
+        ratio = twisted @ (np.hypot(kappa, tau) / kappa_star(section)) / twisted.sum()
+        if ratio < _WELL_ABOVE:
+            yield (
+                "Sadowsky's model is out of its range: where the ribbon twists its strains are "
+                f"{ratio:.2g} κ*, and should be above {_WELL_ABOVE} κ*. It is too stiff "
+                "here; use the model 'audoly-neukirch'."
+            )
+    if real and (section["thickness"] > section["width"] / 3).any():
+        yield "The thickness is not small beside the width, so this is no ribbon. Are they swapped?"
+    if real and section["width"].max() > length / 2:
+        yield "The width is not small beside the length, so this is a plate rather than a ribbon."
+    if material.poisson_ratio is None and section["natural_curvature"].any():
+        yield (
+            "Natural curvature depends on the Poisson ratio, which was not given and is taken as 0."
+        )

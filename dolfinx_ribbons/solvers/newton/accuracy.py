@@ -1,0 +1,113 @@
+"""Estimates the mesh error from the same equilibrium on a second mesh, and says where it arises."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.frames import dot, mean, norm
+from ..meshing import Plan
+from ..scaling import LENGTH, Scaled
+from .equilibrium import Equilibrium
+
+# What counts as none at all, beside round-off: a turn in radians, and a part of the squared
+# natural curvature, which is above what the smoothing leaves.
+_NO_TURN, _OF_NATURAL = 1e-6, 1e-6
+_SAG = 8  # A ribbon that turns by a small angle moves by about that angle times its length over 8.
+_NOTABLY_FLAT = 0.05  # Of the length. Where the density is flat, the shape converges slowly.
+_LOCAL_GAIN = 0.7  # Refine locally only if that takes less than this part of the cells.
+_MOST_PARTS = 16  # Into which a cell is split at once. What is unresolved predicts badly.
+
+
+class Errors(NamedTuple):
+    """A solution's mesh errors. The first three are relative.
+
+    Attributes:
+        energy: Of the total and of the elastic energy, beside what loads and supports put in.
+        shape: Of position and director, beside how far they are from a straight ribbon's.
+        reactions: Beside the largest force or moment.
+        absolute: Of the total energy.
+        caution: By this factor they are larger if they fall as slowly as they can: at first order
+            where the curvature jumps, and at half of that where the density is flat.
+    """
+
+    energy: float
+    shape: float
+    reactions: float
+    absolute: float
+    caution: float
+
+    @property
+    def worst(self) -> float:
+        """The largest relative error."""
+        return max(self[:3])
+
+
+def energy_scale(equilibrium: Equilibrium, scaled: Scaled) -> float:
+    """The energy beside which errors are measured."""
+    least = _NO_TURN**2 * (1 + scaled.load) + _OF_NATURAL * scaled.natural
+    return max(equilibrium.work, least, 1e4 * equilibrium.noise)
+
+
+def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: bool) -> Errors:
+    """Richardson's estimate of the errors of `ours`."""
+    cells = np.searchsorted(other.plan.nodes, mean(ours.plan.nodes)) - 1
+    ratios, weights = other.mesh.h[cells] / ours.mesh.h, _sources(ours)
+    order = 0.5 if ours.flat > _NOTABLY_FLAT else 1
+    first, second = (
+        weights.sum() / max(abs(weights @ (ratios**p - 1)), 1e-300) for p in (order, 2)
+    )
+
+    change = abs(other.energy - ours.energy)
+    energy = max(change, abs(other.elastic_energy - ours.elastic_energy))
+    shape, reactions = _shape(ours, other, scaled), _reactions(ours, other, scaled, taut)
+    if ours.ambiguity:
+        shape = 0.0  # It is already in doubt, and no mesh would settle it.
+    relative = energy / energy_scale(ours, scaled), shape, reactions
+    return Errors(*(second * error for error in (*relative, change)), first / second)
+
+
+def _shape(ours: Equilibrium, other: Equilibrium, scaled: Scaled) -> float:
+    coarse, fine = sorted((ours, other), key=lambda equilibrium: equilibrium.plan.cells)
+    curve, expected = coarse.curve, fine.curve.smoothly_on(coarse.plan.nodes)
+    angle = ours.mesh.h @ norm(ours.strains) + _NO_TURN + np.sqrt(_OF_NATURAL * scaled.natural)
+    moved = norm(curve.y - expected.y).max() / norm(np.ptp(curve.y, axis=0)) / min(1, angle / _SAG)
+    return float(max(moved, norm(curve.b - expected.b).max() / 2 / min(1, angle)))
+
+
+def _reactions(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: bool) -> float:
+    force, moment = norm(other.reactions - ours.reactions).max(axis=0)
+    forces = max(norm(ours.reactions[:, 0]).max(), norm(ours.mesh.field(ours.state, "n")).max())
+    moments = max(norm(ours.reactions[:, 1]).max(), norm(ours.moment).max())
+    moments += _NO_TURN * (1 + LENGTH * forces) + np.sqrt(_OF_NATURAL * scaled.natural / LENGTH)
+    # A taut ribbon's tension is arbitrary.
+    return float(max(0 if taut else force / max(forces, moments / LENGTH), moment / moments))
+
+
+def _sources(equilibrium: Equilibrium) -> Array:
+    """Each cell's share in the energy's error, up to a factor."""
+    h, strains, deformation = equilibrium.mesh.h, equilibrium.strains, equilibrium.deformation
+    changes = norm(np.diff(strains, axis=0)) / mean(h)
+    changes[equilibrium.plan.fixed[1:-1] - 1] = 0  # A jump at such a node is no error.
+    slopes = np.maximum(np.r_[0, changes], np.r_[changes, 0])
+    turning = dot(strains, strains) * dot(deformation, deformation) / 4
+    sources = equilibrium.stiffness * h**3 * (slopes**2 + turning)
+    return sources + (1e-6 * sources.sum() + 1e-100) * h**3 / (h**3).sum()
+
+
+def refined(equilibrium: Equilibrium, gain: float, least: float) -> Plan:
+    """A mesh on which the error should be smaller by the factor `gain`.
+
+    Each cell is split into at least `least` parts, and into more where the error arises.
+    """
+    sources, everywhere = _sources(equilibrium), float(np.clip(np.sqrt(gain), least, _MOST_PARTS))
+    # What is sharp can move by a cell or two.
+    wide = np.lib.stride_tricks.sliding_window_view(np.pad(sources, 2), 5).max(axis=1)
+    levels = np.geomspace(1, 100 * _MOST_PARTS, 60)
+    for level in levels:
+        parts = np.clip(level * np.cbrt(wide / wide.max()), least, _MOST_PARTS)
+        if (sources / parts**2).sum() <= sources.sum() / everywhere**2:
+            break
+    return equilibrium.plan.split(parts if parts.mean() < _LOCAL_GAIN * everywhere else everywhere)

@@ -1,0 +1,235 @@
+"""Solves on one mesh after another, each from the solution on the last."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.errors import Breakdown
+from ...core.frames import norm
+from ...fem import forms
+from ...fem.saddle import Options
+from ...results.history import Record
+from ..crossing import intersects, passes_through
+from ..meshing import Plan
+from ..scaling import Scaled
+from . import smoothing
+from .carry import carry
+from .descent import Descent
+from .equations import Equations
+from .equilibrium import Equilibrium
+from .minimise import TIGHT
+from .routes import Route, routes
+from .settings import Newton
+from .stability import settle
+
+COLUMNS = ("cells", "energy", "step_norm", "constraint_error", "shift")
+COARSEST = 24  # Cells. With fewer, a step costs hardly less.
+# Turns of the frame within one cell, in radians: for a first guess, on the way, and at the end.
+COMFORTABLE, RESOLVED, _UNRESOLVED = 0.4, 0.8, 1.6
+_RATIO = 5  # The most by which one mesh is finer than the last.
+_NOTABLE_TURN = 1e-3  # After a smaller step no crossing is looked for.
+_MOST_UNREPORTED = 600  # Steps on a mesh that serves only as a check.
+_SAME_ENERGY = 1e-3  # Routes that end this close, relatively, tie within a coarse mesh's error.
+
+type Report = Callable[[Descent, float], None]
+
+
+class TooCoarse(Breakdown):
+    """The shape needs a finer mesh than the present one."""
+
+
+class OutOfSteps(Breakdown):
+    """The user's limit is reached, so nothing else may be tried."""
+
+
+def enough(plan: Plan) -> float:
+    """A tolerance well below the error of a mesh that is not the last."""
+    return 1e-3 / plan.cells**2
+
+
+class Ladder:
+    """The meshes of one solve. Only the present one is set up.
+
+    Attributes:
+        escaped: Whether an unstable equilibrium was left on the way.
+    """
+
+    def __init__(self, scaled: Scaled, settings: Newton, taut: bool, record: Record) -> None:
+        self._scaled, self._settings, self._taut, self._record = scaled, settings, taut, record
+        self._options = Options(settings.petsc_options or {}, settings.petsc_options_prefix)
+        self._open: tuple[Plan, Equations] | None = None
+        self._descent: Descent | None = None
+        self._centreline, self._sharpest = np.zeros(0), _UNRESOLVED
+        self.escaped = False
+
+    def turns(self, plan: Plan) -> np.ndarray:
+        """How far the frame may turn in each cell, judging by the guess and the state of rest."""
+        scaled, own = self._scaled, self._scaled.problem.internals
+        h = np.diff(plan.nodes)
+        turns = h * np.hypot(*scaled.curve(own.guess, plan.nodes).strains())
+        twists = np.subtract(scaled.twists, own.twists)
+        turns += h / plan.nodes[-1] * (abs(twists[:2]).sum() + np.ptp(twists) * (len(twists) > 2))
+        if scaled.natural and not own.guess.solved_on:
+            natural = scaled.profiles.means(plan.nodes * scaled.unit)["natural_curvature"]
+            turns = np.maximum(turns, h * scaled.unit * norm(natural * [1, 1, 0.3]))
+        return turns
+
+    def climb(self, plan: Plan, start: Equilibrium | None) -> list[Equilibrium]:
+        """Solve on ever finer meshes up to this one, and return the solutions."""
+        if start is None:
+            least = max(
+                self.turns(plan).max() * plan.cells / COMFORTABLE,
+                min(COARSEST, max(COARSEST / 2, plan.cells / 3)),
+                self._scaled.problem.internals.guess.solved_on,
+                len(plan.fixed) - 1,
+            )
+        else:
+            least = 1.4 * start.plan.cells
+        solved: list[Equilibrium] = []
+        for rung in map(plan.resized, _rungs(least, plan.cells)):
+            last, crossed = rung is plan, self._record.crossed
+            self._sharpest = _UNRESOLVED if last else RESOLVED
+            tolerance = TIGHT if last else enough(rung)
+            try:
+                if source := solved[-1] if solved else start:
+                    solved.append(self._from(source, rung, tolerance, self._report))
+                else:
+                    solved.append(self._from_guess(rung, tolerance))
+            except Breakdown as error:
+                if last or isinstance(error, OutOfSteps):
+                    raise
+                self._record.crossed = crossed  # A finer mesh starts again from the last solution.
+        return solved
+
+    def check(self, source: Equilibrium, plan: Plan) -> Equilibrium | None:
+        """The same equilibrium on another mesh, if there is one. Its steps are not reported."""
+        steps, escaped = itertools.count(), self.escaped
+
+        def count(*_: object) -> None:
+            if next(steps) > _MOST_UNREPORTED:
+                raise OutOfSteps
+
+        try:
+            return self._from(source, plan, min(enough(plan), enough(source.plan)), count)
+        except Breakdown:
+            return None
+        finally:
+            self.escaped, self._descent = escaped, None
+
+    def descent_at(self, equilibrium: Equilibrium) -> Descent:
+        """An equilibrium with its equations, until another mesh is used."""
+        descent = Descent(self._equations(equilibrium.plan), equilibrium.state, self._report)
+        descent.smoothing = equilibrium.smoothing
+        descent.equations.elastic.smooth(descent.smoothing)
+        return descent
+
+    def present(self) -> Equilibrium | None:
+        """The state of a solve that has been cut short, if there is one."""
+        if self._descent is None or self._open is None:
+            return None
+        self._descent.equations.offset[:] = 0
+        self._descent.equations.supports.move(self._scaled.holds)
+        return Equilibrium.of(self._descent, self._open[0], "undecided")
+
+    def release(self) -> None:
+        """Give the present mesh back."""
+        present, self._open, self._descent = self._open, None, None
+        if present:
+            present[1].release()
+
+    def _equations(self, plan: Plan) -> Equations:
+        if self._open is None or self._open[0] is not plan:
+            self.release()
+            self._open = plan, Equations(self._scaled, plan.nodes, self._taut, self._options)
+        self._open[1].offset[:] = 0
+        self._open[1].supports.move(self._scaled.holds)
+        return self._open[1]
+
+    def _from_guess(self, plan: Plan, tolerance: float) -> Equilibrium:
+        """Try each route. Keep the lowest of those that do not go through themselves, if any."""
+        equations, record = self._equations(plan), self._record
+        found, failure = [], None
+        for route in routes(self._scaled, plan.nodes, equations.rest.strains, self._taut):
+            record.crossed = self.escaped = False
+            try:
+                equilibrium = self._along(route, plan, tolerance)
+            except OutOfSteps:
+                raise
+            except Breakdown as error:
+                failure = failure or error
+                continue
+            found.append((equilibrium, record.crossed, self.escaped))
+        if failure and not found:
+            raise failure
+        if len(found) > 1:
+            found = [f for f in found if not (f[1] or intersects(f[0].curve, None))] or found
+            lowest = min((f[0] for f in found), key=lambda equilibrium: equilibrium.energy)
+            found = [f for f in found if f[0].energy <= lowest.energy + _SAME_ENERGY * lowest.work]
+        best, record.crossed, self.escaped = found[0]
+        if self._descent is not None and self._descent.state is not best.state:
+            self._descent = descent = self.descent_at(best)
+            descent.energy, descent.error = equations.energy(best.state), best.constraint_error
+            self._centreline = best.curve.y
+            self._report(descent, 0.0)  # The history goes on from the route that was chosen.
+        return best
+
+    def _along(self, route: Route, plan: Plan, tolerance: float) -> Equilibrium:
+        equations = self._equations(plan)
+        self._descent = descent = Descent(equations, equations.mesh.pack(route.curve), self._report)
+        self._centreline = route.curve.y
+        smoothing.begin(descent, near=bool(self._scaled.problem.internals.guess.solved_on))
+        if not len(self._record):
+            descent.energy = equations.energy(descent.state)
+            descent.error = equations.violation(descent.state)[1]
+            self._report(descent, 0.0)
+        carry(descent, route.twists, route.turns, route.side)
+        return self._settled(descent, plan, tolerance)
+
+    def _from(
+        self, source: Equilibrium, plan: Plan, tolerance: float, report: Report
+    ) -> Equilibrium:
+        equations = self._equations(plan)
+        descent = Descent(equations, equations.transfer(source.mesh, source.state), report)
+        smoothing.begin(descent, near=True)
+        self._centreline = descent.mesh.curve(descent.state).y
+        self._descent = descent if report == self._report else None
+        carry(descent, self._scaled.twists)
+        return self._settled(descent, plan, tolerance)
+
+    def _settled(self, descent: Descent, plan: Plan, tolerance: float) -> Equilibrium:
+        stability = settle(descent, tolerance, self._settings.escape)
+        self.escaped |= descent.left_saddle
+        return Equilibrium.of(descent, plan, stability)
+
+    def _report(self, descent: Descent, size: float) -> None:
+        equations, scaled, record = descent.equations, self._scaled, self._record
+        curve = descent.mesh.curve(descent.state)
+        if size > _NOTABLE_TURN and not record.crossed:
+            record.crossed, self._centreline = passes_through(self._centreline, curve.y), curve.y
+        energy = (descent.energy - equations.work_at_origin) * scaled.energy_unit
+        record.add((descent.mesh.cells, energy, size, descent.error, descent.shift))
+
+        def density() -> np.ndarray:
+            return (
+                equations.elastic.cell_values(descent.state)[:, forms.DENSITY] * scaled.force_unit
+            )
+
+        record.show(lambda: scaled.unscaled(curve), density)
+        if curve.sharpest_turn() > self._sharpest:
+            raise TooCoarse(
+                f"the mesh is too coarse for the shape: with {descent.mesh.cells} cells the ribbon "
+                "turns by more than a right angle within one of them. Use more cells"
+            )
+        if len(record) > self._settings.max_steps:
+            raise OutOfSteps(f"it did not converge in max_steps = {self._settings.max_steps} steps")
+
+
+def _rungs(least: float, cells: int) -> list[int]:
+    """The numbers of cells to solve on, each at least `least`."""
+    if cells < 1.9 * least:
+        return [cells]
+    count = max(1, int(np.ceil(np.log(cells / (1.7 * least)) / np.log(_RATIO))))
+    return [round(n) for n in np.geomspace(max(least, cells / _RATIO**count), cells, count + 1)]

@@ -1,0 +1,117 @@
+"""The ways in which a first guess may be brought to its supports.
+
+The way decides which equilibrium is found. Where more than one is natural, all are tried.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.frames import Curve, dot, norm
+from ...ribbon.holds import Hold
+from ..scaling import LENGTH, Scaled
+from .placing import (
+    Twists,
+    as_held,
+    is_straight,
+    other_way,
+    placed,
+    pretwisted,
+    rotation_between,
+    straightened,
+)
+
+_ALIASED = 1.4  # A turn within one cell, in radians, that a first guess may not be given at once.
+_NOTABLE = 0.2  # A smaller turn of a support gives a straight guess no clear bend.
+_HALF_TURN = np.radians(150)  # From here on, neither way round is clearly the shorter.
+_WIDE_TURN = np.radians(75)  # From here on, a bend the long way round may be what is meant.
+_HIT = 0.1 * LENGTH  # An arc that ends this near to a support is meant too.
+
+
+class Route(NamedTuple):
+    """A first guess, and how to go on from it.
+
+    Attributes:
+        curve: The guess, with one support already in its place.
+        twists: The turns about the tangent that it has been given at each support.
+        turns: For each support, the rotation vector through which it is still to turn.
+        side: +1, or −1 to let a straight guess buckle against the problem's handedness.
+    """
+
+    curve: Curve
+    twists: Twists
+    turns: Array
+    side: float = 1.0
+
+
+def routes(scaled: Scaled, nodes: Array, rest: Array, taut: bool) -> list[Route]:
+    """The routes on these nodes, the plainest first. `rest` are the strains at rest."""
+    problem, holds = scaled.problem, scaled.holds
+    shape = problem.shape if taut else problem.internals.guess
+    curve, twists = scaled.curve(shape, nodes), (0.0,) * len(holds)
+    if shape.solved_on and not taut:
+        return [_direct(curve, holds, problem.internals.twists)]
+    if taut:  # Only the twist is left to find, so keep just that of the first guess.
+        curve = straightened(curve)
+    holding = [hold for hold in holds if hold.kind != "free"]
+    flat = is_straight(curve) and abs(curve.b - curve.b[0]).max() < 1e-12
+    turns = np.diff(nodes)[:, None] * np.c_[rest[:, 1], -rest[:, 0], 0 * rest[:, 0]]
+    if flat and len(holding) < 2 and 0 < norm(turns).max() < _ALIASED:
+        # Nothing stops it from curling up, which would take a step for each half radian.
+        return [_direct(curve.with_rotations(turns), holds, twists)]
+    if np.ptp(scaled.twists) < _ALIASED * (len(nodes) - 1):
+        curve, twists = pretwisted(curve, holds)  # More turns are noticed as they are carried.
+    first = _direct(curve, holds, twists)
+    if taut or len(holding) < 2:
+        return [first]
+    return [first, *_others(first, scaled, flat and not any(twists))]
+
+
+def _direct(curve: Curve, holds: Sequence[Hold], twists: Twists) -> Route:
+    curve = placed(curve, holds, twists)
+    now = as_held(curve, holds, twists)
+    return Route(curve, twists, np.array([*map(rotation_between, now, holds)]))
+
+
+def _others(first: Route, scaled: Scaled, flat: bool) -> Iterator[Route]:
+    """The alternatives to the shortest turns from the guess as it is."""
+    holds, k = scaled.holds, int(norm(first.turns).argmax())
+    ways, angle, b = [first.turns], float(norm(first.turns[k])), first.curve.b[0]
+    if angle > _NOTABLE:
+        long = first.turns.copy()
+        long[k] = other_way(long[k])
+        bends = flat and not holds[k].twist and abs(dot(first.turns[k], b)) > 0.7 * angle
+        if angle > _HALF_TURN or (bends and (angle > _WIDE_TURN or _hits(first, holds, long, k))):
+            ways.append(long)
+    for turns in ways:
+        if flat and abs(turns @ b).max() > _NOTABLE:
+            yield _bent(first, holds, turns)
+        elif turns is not first.turns:
+            yield first._replace(turns=turns)
+    if flat and scaled.hand.chiral:
+        yield first._replace(side=-1.0)
+
+
+def _hits(first: Route, holds: Sequence[Hold], turns: Array, k: int) -> bool:
+    reached = as_held(_bent(first, holds, turns).curve, holds, first.twists)[k].position
+    return bool(norm(holds[k].nearest(reached) - reached) < _HIT)
+
+
+def _bent(first: Route, holds: Sequence[Hold], turns: Array) -> Route:
+    """A flat guess that is rolled into arcs at once, by the part of the `turns` about its width."""
+    curve, b = first.curve, first.curve.b[0]
+    known = sorted((h.at, a) for h, a in zip(holds, turns @ b, strict=True) if h.holds_frame)
+    angles = np.interp(curve.s, *np.transpose(known))
+    route = _direct(curve.with_rotations(np.outer(np.diff(angles), [0, 1, 0])), holds, first.twists)
+    # What is left must add up to the given turns, and not to the others that end in the same pose.
+    left = route.turns.copy()
+    for k, (turn, part) in enumerate(zip(turns, turns @ b, strict=True)):
+        whole = norm(turn)
+        share = part / whole if whole else 0.0
+        if np.cos(whole / 2) * np.cos(part / 2) + share * np.sin(whole / 2) * np.sin(part / 2) < 0:
+            left[k] = other_way(left[k])
+    return route._replace(turns=left)
