@@ -29,6 +29,7 @@ class Internals:
         checkpoint: What a flow needs to go on.
         escaped: Whether an unstable equilibrium was left on the way.
         writes: Of the ranks that share a ribbon, only the first writes files. It is not stored.
+        source: The folder from which it was loaded, if any. It is not stored.
         mesh: The DOLFINx mesh for the result's Functions. It is not stored.
         mesh_start: The coordinate at which that mesh has the arclength zero.
     """
@@ -37,6 +38,7 @@ class Internals:
     checkpoint: dict[str, Any] = field(default_factory=dict)
     escaped: bool = False
     writes: bool = True
+    source: str | None = None
     mesh: Any = None
     mesh_start: float = 0.0
 

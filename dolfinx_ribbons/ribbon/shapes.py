@@ -243,5 +243,6 @@ def from_points(
 
 def from_result(result: ResultData, length: float | None = None) -> Shape:
     """An earlier result, for a solve on any mesh."""
-    shape = _stretched(curve_of(result).at, float(result.arclength[-1]), length, kind="result")
+    own, file = float(result.arclength[-1]), result.internals.source
+    shape = _stretched(curve_of(result).at, own, length, kind="result", file=file)
     return replace(shape, solved_on=result.cells)
