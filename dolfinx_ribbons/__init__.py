@@ -6,13 +6,12 @@ without DOLFINx.
 
 from __future__ import annotations
 
-import contextlib
 import importlib
 from typing import TYPE_CHECKING, Any
 
-# DOLFINx's wheel loads only after MPI. If MPI is missing, `require_dolfinx` says so later.
-with contextlib.suppress(ImportError, RuntimeError):
-    importlib.import_module("mpi4py.MPI")
+from .core import environment as _environment
+
+_environment.start_mpi()
 
 if TYPE_CHECKING:
     from . import models, shapes
@@ -27,7 +26,8 @@ if TYPE_CHECKING:
     from .solvers.flow.run import Flow
     from .solvers.newton.run import Newton
     from .solvers.solve import solve
-    from .studies.paths import LoadPath, follow
+    from .studies.loadpath import LoadPath
+    from .studies.paths import follow
     from .studies.sweeps import sweep
 
 __version__ = "0.1.0"
@@ -49,7 +49,8 @@ _WITHOUT_DOLFINX = {
 }
 _WITH_DOLFINX = {
     "solvers.flow.run": "Flow",
-    "studies.paths": "LoadPath follow",
+    "studies.loadpath": "LoadPath",
+    "studies.paths": "follow",
     "models": "models",
     "solvers.newton.run": "Newton",
     "ribbon.problem": "RibbonProblem",
@@ -62,7 +63,7 @@ def __getattr__(name: str) -> Any:
     for module, names in (_WITHOUT_DOLFINX | _WITH_DOLFINX).items():
         if name in names.split():
             if module in _WITH_DOLFINX:
-                importlib.import_module(".core.environment", __name__).require_dolfinx()
+                _environment.require_dolfinx()
             found = importlib.import_module(f".{module}", __name__)
             globals()[name] = found if name == module else getattr(found, name)
             return globals()[name]

@@ -72,3 +72,9 @@ def wait_for(condition):
 def script(code, folder, ranks=None, **options):
     (folder / "script.py").write_text(code)
     return call("script.py", cwd=folder, ranks=ranks, command=[sys.executable], **options)
+
+
+def contents(folder):
+    """The bytes of each file in a folder, by its name in there."""
+    paths = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}

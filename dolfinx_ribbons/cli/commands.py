@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import signal
@@ -14,6 +15,7 @@ import typer
 
 from .. import __version__
 from ..cases import examples as built_in
+from ..core import memory
 from ..core.errors import InputError, SetupError
 
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from ..results.history import Step
 
 BROKEN, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+_KEPT = "The earlier results in {} stay as they were, since nothing was solved."
 
 app = typer.Typer(
     add_completion=False,
@@ -51,7 +54,8 @@ def _command[**P](function: Callable[P, None]) -> Callable[P, None]:
         from .terminal import say
 
         try:
-            return function(*args, **kwargs)
+            with memory.explained("this command", "Give it more, or a smaller case"):
+                return function(*args, **kwargs)
         except InputError as error:
             message, status = str(error), BAD_INPUT
         except SetupError as error:
@@ -87,14 +91,13 @@ def _options(
 
 
 def _ranks() -> Any:
-    """Load DOLFINx and return the world, with PETSc's handlers for some signals taken back."""
+    """Load DOLFINx and return the world. From here on SIGTERM is a Ctrl-C."""
     from ..core.environment import require_dolfinx
 
     require_dolfinx()
     from mpi4py import MPI
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # A batch system's Ctrl-C.
-    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     return MPI.COMM_WORLD
 
 
@@ -104,7 +107,13 @@ def _draw(folder: Path, to_stderr: bool = False, **style: Any) -> None:
     if is_first_rank():
         from ..plotting.folders import draw_folder
 
-        for path in draw_folder(folder, **style):
+        def skipped(path: Path) -> None:
+            say(
+                f"Warning: {path} was not drawn by this package, so it is left as it is.",
+                error=True,
+            )
+
+        for path in draw_folder(folder, skipped, **style):
             say(f"{'picture':<17}{path}", error=to_stderr)
 
 
@@ -127,7 +136,8 @@ def run(
 ) -> None:
     """Solve one case."""
     from ..cases.casefile import naming, read_case
-    from ..core import files
+    from ..core import files, parallel, reservation
+    from ..results import replacing
     from . import terminal
 
     problem, solver = read_case(case, terminal.settings(settings))
@@ -136,8 +146,13 @@ def run(
 
     if resume and out is None:
         raise InputError("--resume needs --out, the folder of the flow to go on with")
-    folder = out or world.bcast(files.unused(Path("results", Path(case).stem)))
-    with terminal.progress("solving") as update, naming(f"{case}: "):
+    with contextlib.ExitStack() as stack:
+        default = Path("results", Path(case).stem)
+        folder = out or parallel.on_first(
+            world, lambda: stack.enter_context(reservation.fresh(default))
+        )
+        update = stack.enter_context(terminal.progress("solving"))
+        stack.enter_context(naming(f"{case}: "))
 
         def show(step: Step) -> None:
             update(step.progress, f"step {step.number}, energy {step.values['energy']:.7g}")
@@ -147,11 +162,18 @@ def run(
     for warning in result.warnings:
         terminal.say(f"Warning: {warning}", error=True)
     terminal.say(files.to_json(result.summary).strip() if as_json else terminal.report(result))
-    terminal.say(f"{'results':<17}{folder}", error=as_json)
+    place = (
+        next(iter(replacing.saved_states(folder)), folder)
+        if result.status in ("failed", "interrupted")
+        else folder
+    )
+    terminal.say(f"{'results':<17}{place}", error=as_json)
+    if place != folder:
+        terminal.say(_KEPT.format(folder), error=True)
     if result.status == "interrupted" and result.method == "flow":
         terminal.say(f"To go on, repeat the command with --out {folder} --resume.", error=True)
     if plot and result.status != "interrupted":
-        _draw(folder, to_stderr=as_json)
+        _draw(place, to_stderr=as_json)
     if result.status in ("failed", "interrupted"):
         raise typer.Exit(NOT_CONVERGED)
 
@@ -179,8 +201,10 @@ def sweep(
     source, fixed, lists = _study(case, vary, settings)
     source.check_some(fixed, lists)
     _ranks()
+    from ..results.ownership import SWEEP
     from ..studies import sweeps
 
+    guesses = [str(name).replace("\\", "/") for name in lists.get("shape.file", [])]
     version = " ".join(
         source.digest(fixed | {"shape.file": name}) for name in lists.get("shape.file", [])
     ) or source.digest(fixed)
@@ -191,15 +215,19 @@ def sweep(
             out,
             overwrite=overwrite,
             version=version,
+            inputs=[Path(case).parent / name for name in guesses],
             callback=lambda begun, total: update(begun / total, f"{total} cases"),
         )
     failed = [row for row in rows if row["status"] == "failed"]
     for row in failed[:10]:
         terminal.say(f"Failed: {row['folder']}: {row['reason']}", error=True)
     warned = sum(bool(row["warnings"]) for row in rows)
+    place = (out / rows[0]["folder"]).parent
     terminal.say(
-        f"{len(rows)} cases, {len(failed)} failed, {warned} with warnings: {out / sweeps.TABLE}"
+        f"{len(rows)} cases, {len(failed)} failed, {warned} with warnings: {place / SWEEP.table}"
     )
+    if place != out:
+        terminal.say(_KEPT.format(out), error=True)
     if failed:
         raise typer.Exit(NOT_CONVERGED)
 
@@ -214,6 +242,9 @@ def follow(
     plot: Annotated[
         bool, typer.Option(help="Draw the force-displacement curve and a film.")
     ] = True,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the path saved in DIR.")
+    ] = False,
 ) -> None:
     """Follow a load path, and locate buckling and snap-through."""
     from . import terminal
@@ -225,6 +256,7 @@ def follow(
         raise InputError(f"{whole[0]} cannot change gradually, so it makes no load path. Use sweep")
     source.check_some(fixed, {key: values[:1] for key, values in lists.items()})
     _ranks()
+    from ..results.ownership import PATH
     from ..studies import paths
 
     with terminal.progress("following") as update:
@@ -233,6 +265,8 @@ def follow(
             lists,
             out,
             overwrite=overwrite,
+            resume=resume,
+            version=source.digest(fixed),
             callback=lambda done, total: update(done / total, f"{done} of {total}"),
         )
     if warned := [
@@ -247,7 +281,9 @@ def follow(
         )
     for event in path.events:
         terminal.say(f"{event.kind:<17}at {path.name} = {event.value:.6g}")
-    terminal.say(f"{'path':<17}{out / paths.TABLE}")
+    terminal.say(f"{'path':<17}{(path.folder or out) / PATH.table}")
+    if path.folder != out:
+        terminal.say(_KEPT.format(out), error=True)
     if plot and path.results:
         try:
             _draw(out)

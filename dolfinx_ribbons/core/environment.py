@@ -1,12 +1,16 @@
-"""Checks that this Python can run DOLFINx, with a fix for each way in which it cannot."""
+"""Starts MPI, PETSc and DOLFINx, with a fix for each way in which this Python cannot."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import importlib
+import inspect
 import os
 import re
 import shlex
 import shutil
+import sys
 import sysconfig
 from pathlib import Path
 
@@ -19,11 +23,62 @@ _GET_DOLFINX = (
 )
 
 
+def start_mpi() -> None:
+    """Start MPI as the package is imported, and PETSc too if several ranks import it together.
+
+    DOLFINx's wheel loads only after MPI. Starting PETSc is collective, so it cannot wait for the
+    first solve, which one rank may do alone. What is missing, `require_dolfinx` names later.
+    """
+    with contextlib.suppress(ImportError, RuntimeError):
+        if _has_company() and _on_every_rank():
+            _start_petsc(alone=False)
+
+
+def _has_company() -> bool:
+    from mpi4py import MPI
+
+    return MPI.Is_initialized() and MPI.COMM_WORLD.size > 1
+
+
+def _on_every_rank() -> bool:
+    """Whether the import stands at the top level of a script, where no rank can pass it by.
+
+    One that is indented, as under ``if rank == 0``, must not wait for the other ranks.
+    """
+    frame = inspect.currentframe()
+    while frame is not None:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in ("dolfinx_ribbons", "importlib", "runpy", "mpi4py"):
+            where = inspect.getframeinfo(frame, context=0).positions
+            if where is not None and where.col_offset:
+                return False
+        frame = frame.f_back
+    return True
+
+
+def _start_petsc(alone: bool) -> None:
+    """Start PETSc, if the user has not, without the handlers that it puts on most signals."""
+    if "petsc4py.PETSc" in sys.modules:
+        return
+    given = os.environ.get("PETSC_OPTIONS")
+    os.environ["PETSC_OPTIONS"] = f"{given or ''} -no_signal_handler"
+    try:
+        petsc4py = importlib.import_module("petsc4py")
+        if alone:
+            petsc4py.init(comm=importlib.import_module("mpi4py.MPI").COMM_SELF)
+        from petsc4py import PETSc  # noqa: F401
+    finally:
+        if given is None:
+            del os.environ["PETSC_OPTIONS"]
+        else:
+            os.environ["PETSC_OPTIONS"] = given
+
+
 @functools.cache
 def require_dolfinx() -> None:
     """Import a real-valued DOLFINx 0.11 or newer, MPI first as its wheel needs."""
     try:
-        from mpi4py import MPI  # noqa: F401, I001
+        _start_petsc(alone=_has_company())
         import dolfinx
         from petsc4py import PETSc
     except (ImportError, RuntimeError) as error:

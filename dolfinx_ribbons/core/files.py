@@ -1,28 +1,28 @@
-"""Writing that never leaves half a file, and never replaces a user's work unasked."""
+"""Writing that never leaves half a file."""
 
 from __future__ import annotations
 
 import csv
 import io
+import itertools
 import json
 import os
-import tempfile
+import re
+import shutil
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .errors import FolderError
-
 type PathLike = str | os.PathLike[str]
-_PARTIAL = ".partial-"
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary path, whose file takes the place of `path` if all goes well."""
     path = Path(path)
-    partial = path.with_name(f"{_PARTIAL}{os.urandom(4).hex()}{path.suffix}")
+    partial = partial_in(path.parent, path.suffix)
     try:
         yield partial
         partial.replace(path)
@@ -62,53 +62,37 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[obj
     write_atomically(path, text.getvalue())
 
 
-def contents(folder: Path) -> list[Path]:
-    """What a folder holds, apart from the leavings of a killed write."""
-    return (
-        [path for path in folder.iterdir() if not path.name.startswith(_PARTIAL)]
-        if folder.is_dir()
-        else []
-    )
+def partial_in(folder: Path, suffix: str = "") -> Path:
+    """A new name for a file or a folder that is not finished, and is worth nothing after a kill."""
+    return folder / f".partial-{os.urandom(4).hex()}{suffix}"
 
 
-def tidy(folder: Path) -> None:
-    """Remove the leavings of a killed write."""
-    for path in folder.glob(f"{_PARTIAL}*"):
-        path.unlink(missing_ok=True)
+def is_partial(path: Path) -> bool:
+    """Whether the name is one that `partial_in` gives."""
+    return re.fullmatch(r"\.partial-[0-9a-f]{8}(\.\w+)?", path.name) is not None
 
 
-def claim(folder: PathLike, overwrite: bool) -> Path:
-    """Check, without creating it, that a folder can be written and that nothing would be lost."""
-    folder = Path(folder)
-    try:
-        if not overwrite and contents(folder):
-            raise FolderError(
-                f"{folder} is not empty, and what it holds would be lost. Name a new folder, or "
-                "pass --overwrite (in Python, overwrite=True)"
-            )
-        existing = next(
-            path
-            for path in (folder.absolute(), *folder.absolute().parents)
-            if os.path.lexists(path)
-        )
-        if not existing.is_dir():
-            raise FolderError(f"cannot write to {folder}: {existing} is not a folder")
-        with tempfile.TemporaryDirectory(prefix=_PARTIAL, dir=existing) as probe:
-            trial = Path(
-                probe,
-                *[part for part in folder.absolute().relative_to(existing).parts if part != ".."],
-            )
-            trial.mkdir(parents=True, exist_ok=True)
-            (trial / "probe").write_bytes(b"0")
-    except OSError as error:
-        raise FolderError(f"cannot write to {folder}: {error.strerror}") from None
-    return folder
+def tidy(folder: Path, older_than: float | None = None) -> None:
+    """Remove the leavings of killed writes: all, or those untouched for so many seconds."""
+    for path in filter(is_partial, folder.glob(".partial-*")):
+        with suppress(OSError):
+            if older_than is not None and time.time() - path.stat().st_mtime < older_than:
+                continue
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
 
 
-def unused(folder: Path) -> Path:
-    """`folder`, or else the first of folder-2, folder-3, … that does not exist."""
-    candidate, number = folder, 1
-    while os.path.lexists(candidate):
-        number += 1
-        candidate = folder.with_name(f"{folder.name}-{number}")
-    return candidate
+def prune(folders: Iterable[Path]) -> None:
+    """Remove those of the folders that are empty, in the given order."""
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def numbered(path: Path, suffix: str = "") -> Iterator[Path]:
+    """`path`, and then path-2, path-3, …, each with the suffix."""
+    yield path.with_name(path.name + suffix)
+    for number in itertools.count(2):
+        yield path.with_name(f"{path.name}-{number}{suffix}")

@@ -13,6 +13,8 @@ from typing import Any
 
 from mpi4py import MPI
 
+from . import signals
+
 _default: ContextVar[MPI.Intracomm] = ContextVar("comm", default=MPI.COMM_WORLD)
 
 
@@ -92,10 +94,16 @@ def relayed[T, Event](
     if not comm.allreduce(listener is not None, MPI.LOR):
         return on_first(comm, lambda: work(None))
 
+    def hear(event: Event) -> None:
+        with signals.allowed():
+            if listener is not None:
+                listener(event)
+
     def share(event: Event | None) -> bool:
-        shared = comm.bcast(event)
-        if shared is not None:
-            together(comm, lambda: listener and listener(shared))
+        with signals.held():
+            shared = comm.bcast(event)
+            if shared is not None:
+                together(comm, lambda: hear(shared))
         return shared is not None
 
     def lead() -> T:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from ..core import files
 from ..core.errors import InputError
 from ..results.data import ResultData, curve_of
+from ..results.ownership import SIGNATURE, SOLVED
 
 
 class _Figure(Figure):
@@ -42,7 +43,7 @@ def finish(figure: Figure, path: files.PathLike | None) -> Figure:
                 f"cannot draw to '{Path(path).name}': the name must end in .png, .pdf or .svg"
             )
         with files.replacing(path) as partial:
-            figure.savefig(partial, dpi=150)
+            figure.savefig(partial, dpi=150, metadata={"Creator": SIGNATURE})
     return figure
 
 
@@ -127,10 +128,7 @@ def sweep(names: Sequence[str], rows: Sequence[Mapping[str, str]]) -> Figure:
             x = [float(value) for value in x]
         except ValueError:
             x = [value.replace("$", r"\$") for value in x]
-        solved = [
-            float(row["energy"]) if row["status"] in ("converged", "time_reached") else np.nan
-            for row in line
-        ]
+        solved = [float(row["energy"]) if row["status"] in SOLVED else np.nan for row in line]
         axes.plot(x, solved, "o-", label=label.replace("$", r"\$"))
     if 1 < len(lines) <= 12:
         axes.legend(frameon=False)

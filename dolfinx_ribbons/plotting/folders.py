@@ -1,48 +1,79 @@
-"""The pictures of a whole folder: a result's, a load path's or a sweep's."""
+"""The pictures of a whole folder: a result's, a load path's or a sweep's, finished or not."""
 
 from __future__ import annotations
 
 import csv
+import functools
+import itertools
+import os
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from ..core.errors import InputError
-from ..results import storage
-from ..results.manifests import PATH_MANIFEST, SWEEP_MANIFEST, read_manifest
-from ..results.result import load
+from ..results import ownership, steps, storage
+from ..results.manifests import read_manifest, read_row
+from ..results.ownership import PATH, SWEEP
+from ..results.result import Result, load
 from . import charts
 
 _MOST_CASES = 24
 
+type Pictures = Iterator[tuple[Path, Callable[[Path], object]]]
 
-def draw_folder(
-    folder: Path, color: str = "curvature", width: float | None = None, rulings: bool = False
-) -> list[Path]:
-    """Write the pictures into `folder` and list them, the main one last."""
-    written = []
 
-    def into(name: str) -> Path:
-        written.append(folder / name)
-        return written[-1]
+def draw_folder(folder: Path, skipped: Callable[[Path], object], **style: Any) -> list[Path]:
+    """Write the pictures into `folder` and list them, the main one last.
 
-    if (folder / SWEEP_MANIFEST).is_file():
-        names = [name for name, _ in read_manifest(folder / SWEEP_MANIFEST)["vary"]]
-        if not (folder / "sweep.csv").is_file():
-            raise InputError(f"the sweep in {folder} is not finished. Run it again to finish it")
-        with (folder / "sweep.csv").open(encoding="utf-8", newline="") as file:
-            rows = list(csv.DictReader(file))
-        solved = sorted(path.parent for path in folder.glob(f"case_*/{storage.STATE_FILE}"))
-        for case in solved[:: -(-len(solved) // _MOST_CASES) or 1]:
-            load(case).plot(
-                into(f"{case.name}/ribbon.png"), color=color, width=width, rulings=rulings
-            )
-        charts.finish(charts.sweep(names, rows), into("sweep.png"))
-        return written
+    The charts are drawn first, because they need no OpenGL.
 
+    Args:
+        folder: The folder.
+        skipped: Called with each picture whose name a file of the user's has.
+        style: As for `Result.plot`.
+    """
+    is_sweep, written = (folder / SWEEP.manifest).is_file(), []
+    for path, draw in (_of_sweep if is_sweep else _of_result)(folder, style):
+        if os.path.lexists(path) and not ownership.looks_own(path):
+            skipped(path)
+        else:
+            draw(path)
+            written.append(path)
+    return sorted(written, key=lambda path: path.name == SWEEP.picture)
+
+
+def _of_result(folder: Path, style: Mapping[str, Any]) -> Pictures:
     result = load(folder)
-    result.plot_history(into("history.png"))
-    result.plot_strains(into("strains.png"))
-    if (folder / PATH_MANIFEST).is_file():
-        charts.finish(charts.load_path(read_manifest(folder / PATH_MANIFEST)), into("path.png"))
+    yield folder / "history.png", result.plot_history
+    yield folder / "strains.png", result.plot_strains
+    if "value" in result.history and (record := steps.asked(folder)) is not None:
+        if "curve" not in record and (so_far := steps.read(folder, Result)):
+            marks = [mark for step in so_far for mark in step.marks]
+            events = [event for step in so_far for event in step.events]
+            record = steps.curve(record["name"], marks, events, so_far[0].result)
+        if "curve" in record:
+            yield folder / PATH.picture, functools.partial(charts.finish, charts.load_path(record))
     for name in ("ribbon.gif", "ribbon.png"):
-        result.plot(into(name), color=color, width=width, rulings=rulings)
-    return written
+        yield folder / name, functools.partial(result.plot, **style)
+
+
+def _of_sweep(folder: Path, style: Mapping[str, Any]) -> Pictures:
+    lists = dict(read_manifest(folder / SWEEP.manifest)["vary"])
+    if not (rows := _rows(folder, lists)):
+        raise InputError(f"the sweep in {folder} has no finished case yet. Run it again to go on")
+    yield folder / SWEEP.picture, functools.partial(charts.finish, charts.sweep(list(lists), rows))
+    solved = list(filter(storage.holds_result, SWEEP.members(folder).values()))
+    for case in solved[:: -(-len(solved) // _MOST_CASES) or 1]:
+        yield case / "ribbon.png", functools.partial(load(case).plot, **style)
+
+
+def _rows(folder: Path, lists: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    """The sweep's table, or the rows of its finished cases if it is running or was killed."""
+    if ownership.looks_own(folder / SWEEP.table):
+        with (folder / SWEEP.table).open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+    return [
+        row | dict(zip(lists, map(str, values), strict=True))
+        for k, values in enumerate(itertools.product(*lists.values()))
+        if (row := read_row(SWEEP.member(folder, k))) is not None
+    ]

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import ctypes
 import importlib.util
-import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -12,42 +10,14 @@ from typing import Any
 import numpy as np
 
 from ..core import files
-from ..core.errors import InputError, SetupError
+from ..core.errors import InputError
 from ..results import export
 from ..results.data import ResultData
+from ..results.ownership import SIGNATURE
+from .drivers import require_renderer
 from .scene import Scene, Style
 
 _MOST_FRAMES = 120
-
-
-def _has_display() -> bool:
-    return sys.platform != "linux" or bool(os.environ.get("DISPLAY"))
-
-
-def _loads(library: str) -> bool:
-    try:
-        ctypes.CDLL(library)
-    except OSError:
-        return False
-    return True
-
-
-def require_renderer() -> Any:
-    """PyVista, if it can draw here. VTK itself would crash without OpenGL."""
-    if not _has_display():
-        if _loads("libEGL.so.1"):
-            os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkEGLRenderWindow")
-            os.environ.setdefault("EGL_LOG_LEVEL", "fatal")
-        elif not _loads("libOSMesa.so.8"):
-            raise SetupError(
-                "Pictures without a display need EGL. On Debian: `apt-get "
-                "install libegl1 libgl1-mesa-dri`."
-            )
-    try:
-        import pyvista
-    except ImportError as error:
-        raise SetupError(f"Pictures need PyVista ({error}). Run `pip install pyvista`.") from None
-    return pyvista
 
 
 def plot(result: ResultData, path: files.PathLike | None, width: float | None, style: Style) -> Any:
@@ -61,12 +31,8 @@ def plot(result: ResultData, path: files.PathLike | None, width: float | None, s
         steps[k]
         for k in np.unique(np.linspace(0, len(steps) - 1, _MOST_FRAMES).round().astype(int))
     ]
-    pyvista = require_renderer()
     notebook = path is None and "ipykernel" in sys.modules
-    if path is None and not notebook and not _has_display():
-        raise SetupError(
-            "There is no display for a window. Name a file instead, such as ribbon.png."
-        )
+    pyvista = require_renderer(window=path is None and not notebook)
     size = (720, 540) if suffix == ".gif" else (1200, 900)
     plotter = pyvista.Plotter(
         off_screen=path is not None or notebook, notebook=notebook, window_size=size
@@ -77,7 +43,7 @@ def plot(result: ResultData, path: files.PathLike | None, width: float | None, s
         backend = "static" if notebook and not importlib.util.find_spec("trame") else None
         return plotter.show(jupyter_backend=backend)
 
-    from PIL import Image
+    from PIL import Image, PngImagePlugin
 
     images = []
     for step in steps:
@@ -90,7 +56,9 @@ def plot(result: ResultData, path: files.PathLike | None, width: float | None, s
         "append_images": images[1:],
         "duration": durations,
         "loop": 0,
+        "comment": SIGNATURE,
     }
+    (text := PngImagePlugin.PngInfo()).add_text("Creator", SIGNATURE)
     with files.replacing(path) as partial:
-        images[0].save(partial, **(film if suffix == ".gif" else {}))
+        images[0].save(partial, **(film if suffix == ".gif" else {"pnginfo": text}))
     return None

@@ -210,10 +210,11 @@ def _best_direction(surfaces: Sequence[Surface]) -> Array:
 
 
 def _color_range(surfaces: Sequence[Surface], color: str) -> tuple[float, float]:
-    values = np.concatenate([surface.point_data[color] for surface in surfaces])
+    # A state that was saved in the middle of a solve has no energy density.
+    values = np.nan_to_num(np.concatenate([surface.point_data[color] for surface in surfaces]))
     last = surfaces[-1].point_data
     # Round-off in a ribbon without this strain must not fill the colour scale.
     strain = np.hypot(last["curvature"], last["twist"]).max() + 1e-7 / last["arclength"][-1]
     least = 1e-30 if color == "energy_density" else 0.1 * strain
-    top = float(max(np.quantile(abs(values), 0.99), abs(last[color]).max(), least))
+    top = float(max(np.quantile(abs(values), 0.99), abs(np.nan_to_num(last[color])).max(), least))
     return (-top, top) if color == "twist" else (min(0.0, values.min()), top)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-import re
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,11 @@ from ..core import checks, files
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.frames import mean, unit
+from . import ownership
 from .data import ResultData, curve_of
 from .history import Frame
+from .ownership import FRAMES_FOLDER, SERIES_FILE
 from .surface import DEFAULT_WIDTH, Surface, at_nodes, strip
-
-SERIES_FILE, FRAMES_FOLDER = "ribbon.pvd", "frames"
 
 
 def surface(result: ResultData, width: float | None = None, frame: Frame | None = None) -> Surface:
@@ -62,7 +62,13 @@ def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
     frames = folder / FRAMES_FOLDER
     frames.mkdir(exist_ok=True)
     files.tidy(frames)
-    names = {step: f"step_{step:07d}.vtp" for step in series}
+    earlier = set(ownership.frames(folder))
+
+    def free(step: int) -> str:
+        paths = files.numbered(frames / f"step_{step:07d}", ".vtp")
+        return next(path.name for path in paths if path in earlier or not os.path.lexists(path))
+
+    names = {step: free(step) for step in series}
     for step, name in names.items():
         files.write_atomically(frames / name, _vtp(series[step]))
     entries = "".join(
@@ -70,9 +76,8 @@ def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
         for step, name in names.items()
     )
     files.write_atomically(folder / SERIES_FILE, _vtk_file("Collection", entries))
-    for path in frames.iterdir():
-        if re.fullmatch(r"step_\d{7}\.vtp", path.name) and path.name not in names.values():
-            path.unlink()
+    for path in earlier - {frames / name for name in names.values()}:
+        path.unlink()
 
 
 def _vtk_file(kind: str, body: str) -> str:

@@ -1,4 +1,4 @@
-"""The JSON files that mark a folder as a sweep's or a load path's."""
+"""The JSON files that mark a folder as a sweep's or a load path's, and a member as finished."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from ..core.errors import InputError
 
 FORMAT_VERSION = 1
 SWEEP_MANIFEST, PATH_MANIFEST = "sweep.json", "path.json"
+ROW_FILE = "row.json"  # Written last, so it marks a finished case or step.
 
 
 def write_manifest(path: Path, data: Mapping[str, Any]) -> None:
@@ -31,3 +32,11 @@ def read_manifest(path: Path) -> dict[str, Any]:
     if newer:
         raise InputError(f"{path} was written by a later release. Upgrade dolfinx_ribbons")
     return data
+
+
+def read_row(member: Path) -> dict[str, Any] | None:
+    """What a study has noted in the folder of a case, or None if that is not finished."""
+    try:
+        return dict(json.loads((member / ROW_FILE).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return None

@@ -5,12 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core import checks, files
+from ..core import checks, reservation, signals
 from ..core.checks import Vector
 from ..core.errors import InputError
 from ..core.files import PathLike
-from . import export, storage
+from . import export, replacing, steps, storage
 from .data import CELL_FIELDS, NODE_FIELDS, ResultData
+from .ownership import PATH
 
 if TYPE_CHECKING:
     from dolfinx import fem
@@ -36,10 +37,17 @@ class Result(ResultData):
         return as_function(self, name)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
-        """Write a result folder, which `load` reads and ParaView opens."""
-        if self.internals.writes:
-            storage.save(self, files.claim(folder, overwrite))
-        return Path(folder)
+        """Write a result folder, which `load` reads and ParaView opens, and return it.
+
+        A failed or interrupted result does not replace a solved one, but goes into a folder inside.
+        """
+        if not self.internals.writes:
+            return Path(folder)
+        with signals.held(), reservation.reserved(folder) as place:
+            if not overwrite:
+                reservation.require_empty(place)
+            inputs = replacing.inputs_of(self.case.get("shape", {}))
+            return replacing.RunFolder(place, inputs).save(self)
 
     def export(self, path: PathLike, *, width: float | None = None) -> None:
         """Write the surface (.stl, .obj, .vtp) or the centreline with its frame (.csv)."""
@@ -107,5 +115,20 @@ class ConvergenceError(RuntimeError):
 
 
 def load(folder: PathLike) -> Result:
-    """Read a result folder. It needs no DOLFINx, and runs no code from the folder."""
-    return storage.read(folder, Result)
+    """Read a result folder. It needs no DOLFINx, and runs no code from the folder.
+
+    Of a load path that is running or was killed, it reads the steps so far.
+    """
+    source = Path(folder)
+    so_far = (
+        []
+        if storage.holds_result(source) or not steps.asked(source)
+        else steps.read(source, Result)
+    )
+    if so_far:
+        result = steps.as_one([step.value for step in so_far], [step.result for step in so_far])
+        source = PATH.member(source, len(so_far) - 1)
+    else:
+        result = storage.read(folder, Result)
+    result.internals.source = str(source.absolute())
+    return result

@@ -16,26 +16,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core import files
+from ..core import files, memory
 from ..core.errors import InputError
 from ..core.frames import Curve
-from . import export
+from . import export, ownership
 from .data import Internals, ResultData
 from .history import Frame
-from .manifests import PATH_MANIFEST, SWEEP_MANIFEST
+from .ownership import STATE_FILE
 
 FORMAT_VERSION = 1
-STATE_FILE = "result.npz"
-# What would describe the earlier result, or the study, that a new result replaces.
-_OUTDATED = [
-    "ribbon.png",
-    "ribbon.gif",
-    "history.png",
-    "strains.png",
-    "path.png",
-    PATH_MANIFEST,
-    SWEEP_MANIFEST,
-]
 _GROUPS = ("multipliers", "history", "checkpoint")
 _LARGEST = 2_000_000_000  # Bytes, unpacked.
 
@@ -45,8 +34,8 @@ def holds_result(folder: files.PathLike) -> bool:
     return (Path(folder) / STATE_FILE).is_file()
 
 
-def save(result: ResultData, folder: Path, series: bool = True) -> None:
-    """Write a result, with or without the ParaView files of its earlier steps."""
+def write_state(result: ResultData, path: Path) -> None:
+    """Write the whole result as one file."""
     own = result.internals
     arrays: dict[str, Any] = {
         f"frames/{step}": np.c_[c.s, c.y, c.t, c.b, np.r_[0, w]]
@@ -70,12 +59,20 @@ def save(result: ResultData, folder: Path, series: bool = True) -> None:
         **arrays,
     )
 
-    replaces = holds_result(folder) or (folder / SWEEP_MANIFEST).is_file()
+    files.write_atomically(path, buffer.getvalue(), durable=True)
+
+
+def save(result: ResultData, folder: Path, series: bool = True) -> None:
+    """Write a result, with or without the ParaView files of its earlier steps.
+
+    The caller has made sure that the names are free: see `replacing`.
+    """
+    replaces = holds_result(folder)
     folder.mkdir(parents=True, exist_ok=True)
     files.tidy(folder)
-    files.write_atomically(folder / STATE_FILE, buffer.getvalue(), durable=True)
-    for name in _OUTDATED if replaces else ():
-        (folder / name).unlink(missing_ok=True)
+    write_state(result, folder / STATE_FILE)
+    if replaces:
+        ownership.drop(folder, ownership.PICTURES)
     files.write_atomically(
         folder / "summary.json", files.to_json(result.summary | {"format_version": FORMAT_VERSION})
     )
@@ -97,11 +94,19 @@ def read[R: ResultData](folder: files.PathLike, kind: type[R]) -> R:
     path = Path(folder) / STATE_FILE
     if not path.is_file():
         raise InputError(f"{folder} is not a result folder: it has no {STATE_FILE}")
+    return read_state(path, kind)
+
+
+def read_state[R: ResultData](path: Path, kind: type[R]) -> R:
+    """Read what `write_state` wrote."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _LARGEST:
                 raise ValueError("it unpacks to more than any result")
-        with np.load(path, allow_pickle=False) as archive:
+        with (
+            memory.explained(f"reading {path}", "Free some, and try again"),
+            np.load(path, allow_pickle=False) as archive,
+        ):
             meta = json.loads(archive["meta"].tobytes())
             if (version := meta.pop("format_version")) > FORMAT_VERSION:
                 raise InputError(
@@ -119,7 +124,6 @@ def read[R: ResultData](folder: files.PathLike, kind: type[R]) -> R:
         TypeError,
         LookupError,
         AttributeError,
-        MemoryError,
         zipfile.BadZipFile,
         zlib.error,
     ) as error:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import logging
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ..core import files, parallel
+from ..core import files, memory, parallel, reservation, signals
 from ..core.errors import Breakdown, InputError
-from ..results import storage
+from ..results import replacing
 from ..results.history import Callback, Step
+from ..results.ownership import SOLVED
 from ..results.result import ConvergenceError, Result, load
 from ..ribbon import shapes
 from ..ribbon.problem import RibbonProblem
@@ -20,10 +23,16 @@ from .description import describe
 from .flow.run import Flow, FlowRun
 from .newton.run import Newton, NewtonRun
 from .scaling import Scaled
+from .snapshot import snapshot
 from .unscaling import result_of
 
 logger = logging.getLogger(__name__)
-_CHECKPOINT_SECONDS = 1.0
+# A solve that has a folder saves its state so often, but spends at most this share on it.
+_CHECKPOINT_SECONDS, _CHECKPOINT_SHARE = 1.0, 1 / 30
+# The most memory that a solve holds at once. It is rather too little than too much, because what
+# would have fitted must not be refused.
+BYTES_PER_CELL = {Newton: 30_000, Flow: 15_000}
+_FEWER_CELLS = "Use fewer cells, or give the run more memory"
 
 
 def solve(
@@ -43,15 +52,16 @@ def solve(
             guess.
         solver: `Newton` (the default) or `Flow`, with their settings.
         callback: Called with a `Step` after each step, on every rank.
-        out: A folder for the result. It is checked before the solve and written even after a
-            failure or Ctrl-C. A flow also saves there as it goes.
-        overwrite: Whether `out` may already hold files.
+        out: A folder for the result. It is reserved before the solve, written as that goes on,
+            and also after a failure, Ctrl-C or SIGTERM. After SIGTERM the program ends.
+        overwrite: Whether `out` may already hold files. Only a solve that succeeds replaces a
+            solved result there; any other goes into the folder ``unfinished_solve`` inside.
         resume: Go on with the flow that is saved in `out`, if there is one.
         check: Raise if the solve fails or is interrupted, and log its warnings. Otherwise they
             are only in the result.
 
     Raises:
-        InputError: If the problem is impossible or `out` cannot be used.
+        InputError: If the problem is impossible, the memory too small, or `out` cannot be used.
         ConvergenceError: If the solve fails. The exception holds the last state.
     """
     if not isinstance(problem, RibbonProblem):
@@ -62,30 +72,42 @@ def solve(
         raise InputError(f"solver must be Newton(...) or Flow(...), not {solver!r}")
     if resume and (out is None or not isinstance(solver, Flow)):
         raise InputError("only a flow that was saved to a folder can be resumed")
-    scaled = parallel.together(comm, lambda: Scaled(problem))
-    if comm.size > 1:
-        _require_agreement(scaled, solver)
+    cells = len(problem.nodes) - 1
 
-    def work(listener: Callback | None) -> Result:
-        earlier = load(out) if out is not None and resume and storage.holds_result(out) else None
-        folder = None if out is None else files.claim(out, overwrite or earlier is not None)
-        return _Job(scaled, solver, listener, folder, earlier, begun).finish()
+    def prepare() -> Scaled:
+        if comm.rank == 0:
+            per_cell = BYTES_PER_CELL[Flow if isinstance(solver, Flow) else Newton]
+            memory.require(per_cell * cells, f"{cells:,} cells", _FEWER_CELLS)
+        with signals.allowed():
+            return Scaled(problem)
 
-    result = parallel.relayed(comm, work, callback)
+    def work(listener: Callback | None) -> tuple[Result, Path | None]:
+        job = _Job(scaled, solver, listener, begun)
+        with contextlib.nullcontext() if out is None else job.using(Path(out), overwrite, resume):
+            return job.finish()
+
+    with signals.held(), memory.explained(f"the solve on {cells:,} cells", _FEWER_CELLS):
+        scaled = parallel.together(comm, prepare)
+        if comm.size > 1:
+            _require_agreement(scaled, solver)
+        result, place = parallel.relayed(comm, work, callback)
+        if result.status == "interrupted":
+            signals.answered()
     result.internals.writes = comm.rank == 0
     if problem.mesh is not None and result.cells == len(problem.nodes) - 1:
         result.internals.mesh, result.internals.mesh_start = (
             problem.mesh,
             problem.internals.mesh_start,
         )
-    if result.status in ("converged", "time_reached"):
+    if result.status in SOLVED:
         problem.internals.resume(shapes.from_result(result), scaled.twists)
         for warning in result.warnings if check and comm.rank == 0 else ():
             logger.warning(warning)
     elif check and result.status == "interrupted":
         raise KeyboardInterrupt
     elif check:
-        raise ConvergenceError(f"the solve failed: {result.reason}", result)
+        where = "" if place is None else f". Its last state is in {place}"
+        raise ConvergenceError(f"the solve failed: {result.reason}{where}", result)
     return result
 
 
@@ -105,56 +127,86 @@ class _Job:
     """One run of a solver on this process, with its result folder."""
 
     def __init__(
-        self,
-        scaled: Scaled,
-        solver: Newton | Flow,
-        listener: Callback | None,
-        folder: Path | None,
-        earlier: Result | None,
-        begun: float,
+        self, scaled: Scaled, solver: Newton | Flow, listener: Callback | None, begun: float
     ) -> None:
-        self._scaled, self._listener, self._folder = scaled, listener, folder
+        self._scaled, self._solver, self._listener, self._begun = scaled, solver, listener, begun
         self._case = describe(scaled, solver)
-        self._begun = begun - (earlier.seconds if earlier else 0)
         self._next_save = time.perf_counter() + _CHECKPOINT_SECONDS
-        self._run: NewtonRun | FlowRun | None
-        if isinstance(solver, Flow):
-            self._run = FlowRun(
-                scaled, solver, listener if folder is None else self._checkpoint, earlier
-            )
-        else:
-            self._run = NewtonRun(scaled, solver, listener)
+        self._folder: replacing.RunFolder | None = None
+        self._run: NewtonRun | FlowRun | None = None
 
-    def finish(self) -> Result:
-        run, reason = self._run, ""
-        assert run is not None
+    @contextlib.contextmanager
+    def using(self, folder: Path, overwrite: bool, resume: bool) -> Iterator[None]:
+        """Have a folder to save into, and to go on from."""
+        with reservation.reserved(folder):
+            saved = replacing.saved_states(folder) if resume else []
+            if not (overwrite or saved):
+                reservation.require_empty(folder)
+            inputs = replacing.inputs_of(self._scaled.problem.shape.description)
+            self._folder = replacing.RunFolder(folder, inputs)
+            if saved:
+                self._resume(*saved)
+            yield
+
+    def _resume(self, latest: Path, earlier: Path | None = None) -> None:
+        """Go on from the latest state, unless it is no use and an earlier one is there."""
+        assert isinstance(self._solver, Flow)
+        try:
+            saved = load(latest)
+            if earlier is None or saved.status != "failed":
+                self._run = FlowRun(self._scaled, self._solver, self._checkpoint, saved)
+                self._begun -= saved.seconds
+        except InputError:
+            if earlier is None:
+                raise
+        if self._run is None and earlier is not None:
+            self._resume(earlier)
+
+    def _start(self) -> NewtonRun | FlowRun:
+        listener = self._listener if self._folder is None else self._checkpoint
+        if isinstance(self._solver, Flow):
+            return FlowRun(self._scaled, self._solver, listener)
+        return NewtonRun(self._scaled, self._solver, listener)
+
+    def finish(self) -> tuple[Result, Path | None]:
+        """Solve and save, and return the result with the folder that holds it."""
+        run = self._run = self._run or self._start()
+        reason, leaving = "", None
         try:
             try:
-                with np.errstate(all="ignore"):  # Every step is checked, and a bad one is refused.
+                # Every step is checked, and a bad one is refused.
+                with np.errstate(all="ignore"), signals.allowed():
                     status = run.run()
             except Breakdown as error:
                 status, reason = "failed", str(error)
-            except KeyboardInterrupt:
+            except (KeyboardInterrupt, SystemExit) as error:  # A user's handler may call sys.exit.
                 if run.outcome() is None:
                     raise
-                status = "interrupted"
+                status, leaving = "interrupted", error if isinstance(error, SystemExit) else None
             result = self._result(status, reason)
         finally:
             run.destroy()
             self._run = None  # No cycle may keep a mesh, and with it a communicator, alive.
-        if self._folder is not None:
-            storage.save(result, self._folder)
-        return result
+        place = None if self._folder is None else self._folder.save(result)
+        if leaving is not None:
+            raise leaving
+        return result, place
 
     def _checkpoint(self, step: Step) -> None:
         if self._listener is not None:
             self._listener(step)
         if (now := time.perf_counter()) > self._next_save:
             assert self._folder is not None
-            storage.save(self._result("interrupted", ""), self._folder, series=False)
+            with signals.held():
+                if isinstance(self._run, NewtonRun):
+                    state = snapshot(self._scaled, step, self._run.record, self._case)
+                    state = dataclasses.replace(state, seconds=now - self._begun)
+                else:
+                    state = self._result("interrupted", "")
+                self._folder.save(state, series=False)
             spent = time.perf_counter() - now
             self._begun += spent
-            self._next_save = now + max(_CHECKPOINT_SECONDS, 30 * spent)
+            self._next_save = now + max(_CHECKPOINT_SECONDS, spent / _CHECKPOINT_SHARE)
 
     def _result(self, status: str, reason: str) -> Result:
         outcome = self._run.outcome() if self._run else None

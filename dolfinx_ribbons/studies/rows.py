@@ -1,9 +1,9 @@
-"""What sweeps and load paths share: the user's function, table rows and the study's folder."""
+"""What sweeps and load paths share: the user's function, and the rows of their tables."""
 
 from __future__ import annotations
 
-import re
-import shutil
+import hashlib
+import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..core import files
-from ..core.errors import InputError
+from ..core.errors import FolderError, InputError
 from ..results.data import SUMMARY
-from ..results.manifests import PATH_MANIFEST, SWEEP_MANIFEST
 from ..results.result import Result
 from ..ribbon.problem import RibbonProblem
 
@@ -26,15 +25,6 @@ COLUMNS = [
     for key in SUMMARY
     for axis in ("xyz" if key in _VECTORS else [""])
 ]
-_OWN_FILES = (
-    SWEEP_MANIFEST,
-    "sweep.csv",
-    "sweep.png",
-    PATH_MANIFEST,
-    "path.csv",
-    "events.csv",
-    "path.png",
-)
 
 
 def value_lists(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -82,16 +72,24 @@ def failed_row(reason: str) -> Row:
 
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:
-    """Write rows that have the same keys."""
-    header = list(rows[0]) if rows else []
-    files.write_csv(path, header, ([row[key] for key in header] for row in rows))
+    """Write rows under all the keys that any of them has."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    files.write_csv(path, header, ([row.get(key) for key in header] for row in rows))
 
 
-def clear(folder: Path) -> None:
-    """Create a study's folder, and remove what an earlier study wrote there, but nothing else."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for path in folder.iterdir():
-        if re.fullmatch(r"(case|step)_\d{5}", path.name) and path.is_dir():
-            shutil.rmtree(path)
-    for name in _OWN_FILES:
-        (folder / name).unlink(missing_ok=True)
+def digest(function: Maker, version: str | None) -> str:
+    """What tells a study's case from another: the user's version, or else the function's source."""
+    if version is None:
+        try:
+            version = inspect.getsource(function)
+        except (OSError, TypeError):
+            version = getattr(function, "__qualname__", type(function).__name__)
+    return hashlib.sha256(version.encode()).hexdigest()
+
+
+def mixed(folder: Path, what: str) -> FolderError:
+    """The refusal to resume what is not the same study."""
+    return FolderError(
+        f"{folder} holds {what}, and the two must not be mixed. Name a new folder, or start afresh "
+        "with --overwrite (in Python, overwrite=True)"
+    )

@@ -2,39 +2,26 @@
 
 from __future__ import annotations
 
-import hashlib
-import inspect
+import contextlib
 import itertools
-import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+import os
+import shutil
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from mpi4py import MPI
 
-import numpy as np
-
-from ..core import checks, files, parallel
-from ..core.errors import InputError, SetupError
-from ..results import manifests, storage
+from ..core import checks, files, parallel, reservation, signals
+from ..core.errors import InputAtRisk, SetupError
+from ..results import replacing
+from ..results.ownership import SOLVED, SWEEP
 from ..results.result import ConvergenceError, Result
 from ..solvers.description import plain
 from ..solvers.solve import solve
-from .rows import (
-    Maker,
-    Row,
-    clear,
-    failed_row,
-    problem_and_solver,
-    row_of,
-    value_lists,
-    write_table,
-)
-
-TABLE = "sweep.csv"
-_DONE = "row.json"  # Written last, so it marks a finished case.
+from . import tickets
+from .rows import Maker, Row, digest, problem_and_solver, value_lists
+from .sweepfolder import SweepFolder, save_case
 
 
 def sweep(
@@ -44,155 +31,159 @@ def sweep(
     *,
     overwrite: bool = False,
     version: str | None = None,
+    inputs: Iterable[files.PathLike] = (),
     callback: Callable[[int, int], object] | None = None,
     comm: MPI.Intracomm | None = None,
 ) -> list[Row]:
     """Solve a case for every combination of values. Collective.
 
-    Calling it again on the same folder runs only the cases that are not finished.
+    Calling it again on the same folder runs only the cases that are not finished, and those that
+    failed for a fault of the machine, such as too little memory.
 
     Args:
         function: Takes the values by name. It returns a `RibbonProblem`, a problem and its solver,
             or a `Result`. It runs on one rank, to which any problem that it makes belongs.
         vary: The values of each name. The last name changes fastest.
         out: The folder for ``sweep.csv`` and one result folder per case.
-        overwrite: Start afresh, in place of what `out` holds.
+        overwrite: Start afresh, in place of the results that `out` holds. They go once a case has
+            succeeded. If none does, the sweep is saved in the folder ``unfinished_solve`` inside.
         version: Any text that changes when the cases do. A sweep is resumed only with the same
             values and version. By default it is the source code of `function`.
+        inputs: Files and result folders that the cases read, and that `overwrite` must not
+            remove. The first guesses up to the first success, and varied values that name a file,
+            are known without this.
         callback: Called on rank 0 with the number of cases begun or finished, and their total.
         comm: The ranks that share the work; by default all.
 
     Returns:
         The rows of ``sweep.csv``, on every rank. A failed case has the status ``failed`` and a
-        ``reason``.
+        ``reason``. Each row's ``folder`` is relative to `out`.
     """
     comm = comm or parallel.default_comm()
     lists = value_lists(vary)
     total = math.prod(map(len, lists.values()))
     checks.count("the number of cases", total, 1, checks.MAX_CASES)
     cases = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
-    digest = hashlib.sha256(
-        (_source(function) if version is None else version).encode()
-    ).hexdigest()
     manifest = {
         "vary": [[name, plain(values)] for name, values in lists.items()],
-        "version": digest,
+        "version": digest(function, version),
     }
-    folder = Path(out)
-    pending = parallel.on_first(comm, lambda: _prepare(folder, manifest, total, overwrite))
+    named: list[Any] = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    if overwrite:
+        named.extend(filter(_names_file, itertools.chain(*lists.values())))
+    with signals.held(), contextlib.ExitStack() as stack:
 
-    def work(take: Callable[[], int]) -> None:
-        with parallel.alone():
-            while (k := take()) < len(pending):
-                if callback and comm.rank == 0:
-                    callback(total - len(pending) + k, total)
-                _run(function, cases[pending[k]], _case_folder(folder, pending[k]))
+        def open_folder() -> SweepFolder:
+            folder = SweepFolder(
+                stack.enter_context(reservation.reserved(out)), manifest, total, overwrite
+            )
+            folder.spare(named)
+            stack.callback(shutil.rmtree, folder.scratch, ignore_errors=True)
+            return folder
 
-    try:
-        with _counter(comm) as take:
-            parallel.together(comm, lambda: work(take))
-    finally:
-        rows = parallel.on_first(comm, lambda: _tabulate(folder, cases))
-    return rows
-
-
-def _source(function: Maker) -> str:
-    try:
-        return inspect.getsource(function)
-    except (OSError, TypeError):
-        return getattr(function, "__qualname__", type(function).__name__)
+        folder = parallel.together(comm, open_folder if comm.rank == 0 else lambda: None)
+        return _Sweep(function, cases, comm, folder, callback).run()
 
 
-def _case_folder(folder: Path, index: int) -> Path:
-    return folder / f"case_{index:05d}"
+def _names_file(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike) and os.path.lexists(value) and value != ""
 
 
-def _prepare(folder: Path, manifest: dict[str, Any], total: int, overwrite: bool) -> list[int]:
-    """Start or resume a sweep, and list the cases that are still to do."""
-    resumes = not overwrite and (folder / manifests.SWEEP_MANIFEST).is_file()
-    files.claim(folder, overwrite or resumes)
-    if resumes:
-        saved, now = (
-            manifests.read_manifest(folder / manifests.SWEEP_MANIFEST),
-            json.loads(files.to_json(manifest)),
-        )
-        for key, what in (("vary", "other values"), ("version", "a case that has since changed")):
-            if saved.get(key) != now[key]:
-                raise InputError(
-                    f"{folder} holds a sweep of {what}, and the two must not be mixed. Name a new "
-                    "folder, or pass --overwrite (in Python, overwrite=True)"
-                )
-    else:
-        clear(folder)
-        manifests.write_manifest(folder / manifests.SWEEP_MANIFEST, manifest)
-    return [k for k in range(total) if _saved_row(_case_folder(folder, k)) is None]
+class _Sweep:
+    """One rank's part in a sweep. Only rank 0 has the folder."""
 
+    def __init__(
+        self,
+        function: Maker,
+        cases: list[dict[str, Any]],
+        comm: MPI.Intracomm,
+        folder: SweepFolder | None,
+        callback: Callable[[int, int], object] | None,
+    ) -> None:
+        self._function, self._cases, self._comm = function, cases, comm
+        self._folder, self._callback = folder, callback
+        self._inputs: set[str] = set()
+        self._succeeded = False
 
-@contextmanager
-def _counter(comm: MPI.Intracomm) -> Iterator[Callable[[], int]]:
-    """Numbers 0, 1, 2, …, each given to one rank. It is one-sided, so rank 0 solves cases too."""
-    if comm.size == 1:
-        yield itertools.count().__next__
-        return
-    window = MPI.Win.Allocate(8 if comm.rank == 0 else 0, 8, comm=comm)
-    one, number = np.ones(1, dtype=np.int64), np.zeros(1, dtype=np.int64)
-    window.Lock_all(MPI.MODE_NOCHECK)
-    if comm.rank == 0:
-        window.Put(number, 0)
-        window.Flush(0)
-    comm.Barrier()
+    def _on_folder[T](self, work: Callable[[SweepFolder], T]) -> T:
+        def lead() -> T:
+            assert self._folder is not None
+            return work(self._folder)
 
-    def take() -> int:
-        window.Fetch_and_op(one, number, 0)
-        window.Flush(0)
-        return int(number[0])
+        return parallel.on_first(self._comm, lead)
 
-    try:
-        yield take
-    finally:
-        window.Unlock_all()
-        window.Free()
+    def run(self) -> list[Row]:
+        if self._on_folder(SweepFolder.begin):
+            self._try_out()
+        try:
+            self._solve_pending(on_trial=False)
+        finally:
+            rows = self._tabulate()
+        return rows
 
+    def _tabulate(self) -> list[Row]:
+        shown = [{name: plain(value) for name, value in case.items()} for case in self._cases]
+        return self._on_folder(lambda folder: folder.tabulate(shown))
 
-def _run(function: Maker, values: Mapping[str, Any], folder: Path) -> None:
-    result = None
-    try:
-        made = function(**values)
-        if not isinstance(made, Result):
-            problem, solver = problem_and_solver(made)
-            problem.reset()  # No case may depend on the one that this rank solved before.
-            made = solve(problem, solver, check=False)
-        result = made
-    except ConvergenceError as error:
-        result = error.result
-    except SetupError:
-        raise  # No case could succeed, and none should be marked as finished.
-    except InputError as error:
-        row = failed_row(str(error))
-    except Exception as error:
-        row = failed_row(f"{type(error).__name__}: {error}")
-    folder.mkdir(exist_ok=True)
-    if result is not None:
-        if result.status == "interrupted":
+    def _try_out(self) -> None:
+        """Solve until a case succeeds, and only then give up what the folder holds."""
+        try:
+            self._solve_pending(on_trial=True)
+        except KeyboardInterrupt:
+            if self._comm.allreduce(self._succeeded, MPI.LOR):
+                self._end_trial()
+                self._tabulate()
+            raise
+        self._end_trial()
+
+    def _end_trial(self) -> None:
+        inputs = set().union(*self._comm.allgather(self._inputs))
+        succeeded = self._comm.allreduce(self._succeeded, MPI.LOR)
+
+        def end(folder: SweepFolder) -> None:
+            folder.spare(inputs)
+            folder.end_trial(succeeded)
+
+        self._on_folder(end)
+
+    def _solve_pending(self, on_trial: bool) -> None:
+        place, scratch, pending = self._on_folder(lambda f: (f.place, f.scratch, f.pending))
+        total = len(self._cases)
+
+        def work(k: int) -> bool:
+            with signals.allowed(), parallel.alone():
+                if self._callback and self._comm.rank == 0:
+                    self._callback(total - len(pending) + k, total)
+                outcome = self._solve(self._cases[pending[k]], on_trial)
+            save_case(SWEEP.member(place, pending[k]), outcome)
+            self._succeeded |= isinstance(outcome, Result) and outcome.status in SOLVED
+            return on_trial and self._succeeded
+
+        tickets.share(self._comm, scratch / ("trial" if on_trial else "rest"), len(pending), work)
+
+    def _solve(self, values: Mapping[str, Any], on_trial: bool) -> Result | Exception:
+        try:
+            made = self._function(**values)
+            if isinstance(made, Result):
+                self._note(made.case["shape"], on_trial)
+            else:
+                problem, solver = problem_and_solver(made)
+                self._note(problem.shape.description, on_trial)
+                problem.reset()  # No case may depend on the one that this rank solved before.
+                made = solve(problem, solver, check=False)
+        except ConvergenceError as error:
+            made = error.result
+        except (SetupError, InputAtRisk):
+            raise  # These end the whole sweep, and no case should be marked as finished.
+        except Exception as error:
+            return error
+        if made.status == "interrupted":
             raise KeyboardInterrupt
-        storage.save(result, folder, series=False)
-        row = row_of(result)
-    files.write_atomically(folder / _DONE, files.to_json(row))
+        return made
 
-
-def _saved_row(folder: Path) -> Row | None:
-    try:
-        return dict(json.loads((folder / _DONE).read_text(encoding="utf-8")))
-    except (OSError, ValueError):
-        return None
-
-
-def _tabulate(folder: Path, cases: list[dict[str, Any]]) -> list[Row]:
-    rows = []
-    for k, values in enumerate(cases):
-        place = _case_folder(folder, k)
-        row = _saved_row(place) or failed_row("not run yet") | {"status": "interrupted"}
-        shown = {name: plain(value) for name, value in values.items()}
-        rows.append(shown | row | shown | {"folder": place.name})
-    write_table(folder / TABLE, rows)
-    return rows
+    def _note(self, shape: Mapping[str, Any], on_trial: bool) -> None:
+        """Remember a case's inputs. Rank 0 can refuse them at once, before a long solve."""
+        if on_trial:
+            self._inputs.update(replacing.inputs_of(shape))
+            if self._folder is not None:
+                self._folder.spare(self._inputs)

@@ -1,10 +1,11 @@
+import os
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import pyvista
-from helpers import cantilever, strip
+from helpers import call, cantilever, strip
 from PIL import Image
 
 import dolfinx_ribbons as dr
@@ -117,3 +118,13 @@ def test_a_window_needs_a_display(band, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     with pytest.raises(ImportError, match="no display"):
         band.plot()
+
+
+def test_without_a_driver_the_charts_are_drawn_and_the_rest_gets_one_message(band, tmp_path):
+    band.save(tmp_path)
+    bare = {name: value for name, value in os.environ.items() if not name.startswith("VTK_")}
+    bare |= {"__EGL_VENDOR_LIBRARY_FILENAMES": "none.json", "GALLIUM_DRIVER": "none"}
+    done = call("plot", tmp_path, env=bare | {"DISPLAY": ""})
+    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
+    assert "libgl1-mesa-dri" in done.stderr
+    assert (tmp_path / "strains.png").exists()

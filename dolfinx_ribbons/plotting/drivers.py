@@ -1,0 +1,90 @@
+"""Finds a way in which VTK can draw here.
+
+Without a working OpenGL driver VTK does not raise, but crashes. Which libraries are installed does
+not tell whether one works, so each way is tried in a process of its own.
+"""
+
+from __future__ import annotations
+
+import functools
+import os
+import subprocess
+import sys
+from typing import Any
+
+from ..core.errors import SetupError
+
+_CHOICE = "VTK_DEFAULT_OPENGL_WINDOW"
+_WITHOUT_DISPLAY = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
+_OLDEST = (9, 4)  # Before this, a build of VTK for windows could not draw without a display.
+_PATIENCE_SECONDS = 120  # For a display that never answers.
+_TRIAL = """
+import resource
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+import vtkmodules.vtkRenderingOpenGL2
+from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
+window = vtkRenderWindow()
+window.SetOffScreenRendering(True)
+window.SetSize(8, 8)
+window.AddRenderer(vtkRenderer())
+window.Render()
+if "OpenGL version string:  " in window.ReportCapabilities():
+    print(window.GetClassName())
+"""
+
+
+def require_renderer(window: bool = False) -> Any:
+    """PyVista, if it can draw here: into a `window` on a display, or else into a file."""
+    try:
+        import pyvista
+    except ImportError as error:
+        raise SetupError(f"Pictures need PyVista ({error}). Run `pip install pyvista`.") from None
+    if sys.platform != "linux":
+        return pyvista
+    display = os.environ.get("DISPLAY", "")
+    kind = None if window and not display else _working(display, os.environ.get(_CHOICE, ""))
+    if window and kind in (None, *_WITHOUT_DISPLAY):
+        raise SetupError(
+            "There is no display for a window. Name a file instead, such as ribbon.png."
+        )
+    if kind is None and pyvista.vtk_version_info < _OLDEST:
+        raise SetupError(
+            "Pictures without a display need VTK 9.4 or newer. Run `pip install --upgrade vtk`."
+        )
+    if kind is None:
+        raise SetupError(
+            "Pictures need an OpenGL driver, and none works here. On Debian: `apt-get install "
+            "libegl1 libgl1-mesa-dri`; with conda: `conda install -c conda-forge mesalib`."
+        )
+    if kind in _WITHOUT_DISPLAY:
+        os.environ[_CHOICE] = kind
+        os.environ.setdefault("EGL_LOG_LEVEL", "fatal")
+    return pyvista
+
+
+def _working(display: str, chosen: str) -> str | None:
+    """The first kind of VTK's windows that draws: the user's choice, the display's, or another."""
+    first = [chosen] if chosen or display else []
+    return next(filter(None, (_tried(display, kind) for kind in (*first, *_WITHOUT_DISPLAY))), None)
+
+
+@functools.cache
+def _tried(display: str, kind: str) -> str | None:
+    """The kind of window that VTK draws into when asked for this one, if it does not crash."""
+    settings = os.environ | {
+        "DISPLAY": display,
+        _CHOICE: kind,
+        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+    }
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", "-c", _TRIAL],
+            env={name: value for name, value in settings.items() if value},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=_PATIENCE_SECONDS,
+            check=True,
+        )
+    except (subprocess.SubprocessError, OSError):
+        return None
+    return next(reversed(done.stdout.decode(errors="replace").split()), None)
