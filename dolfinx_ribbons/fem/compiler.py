@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import fcntl
 import functools
 import logging
 import math
-import os
-import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from mpi4py import MPI
 
 import cffi
+import numpy as np
 import ufl
-from dolfinx import fem, jit
+from dolfinx import fem
 
 from ..core.environment import require_compiler
 from ..core.errors import SetupError
+from .cache import Cache
 from .spaces import DOMAIN
 
 logger = logging.getLogger(__name__)
@@ -47,26 +46,40 @@ def split_by_rule(form: ufl.Form) -> list[ufl.Form]:
 
 def compile_form(form: ufl.Form, jit_options: Mapping[str, Any]) -> Compiled:
     """Compile `form` for use on any mesh; the parts add up to it."""
-    options = jit.get_options(dict(jit_options))
+    return [part for _, part in compile_parts(form, Cache(jit_options))]
+
+
+def compile_parts(form: ufl.Form, cache: Cache) -> list[tuple[str, fem.forms.CompiledForm]]:
+    """The parts of a compiled form, each with its module's name in the cache."""
     parts = []
     for part in split_by_rule(form):
-        folder = cache_folder(jit_options) / part.signature()[:32]
-        folder.mkdir(exist_ok=True)
-        with _exclusive(folder):
-            if not any(folder.glob("*.c.cached")):
-                require_compiler()
-                logger.info("Compiling a form. It is kept for later runs.")
-            here = options | {"cache_dir": folder, "timeout": max(options["timeout"], 120)}
-            try:
-                compiled = fem.compile_form(MPI.COMM_SELF, part, jit_options=here)
-            except cffi.VerificationError as error:
-                raise SetupError(
-                    f"The C compiler failed on a form ({error}). Is the disk that holds {folder} "
-                    "full, or are the C headers missing (Debian: `apt-get install libc6-dev`)?"
-                ) from None
-        compiled.ufl_form = outline([*part.arguments(), *part.coefficients(), *part.constants()])
-        parts.append(compiled)
+        name = cache.name(part.signature())
+        module = cache.load(name) or cache.build(name, functools.partial(_build, part, cache))
+        symbols = [*part.arguments(), *part.coefficients(), *part.constants()]
+        parts.append((name, from_module(module, symbols)))
     return parts
+
+
+def _build(form: ufl.Form, cache: Cache, folder: Path) -> ModuleType:
+    require_compiler()
+    logger.info("Compiling a form. It is kept for later runs.")
+    options = cache.options | {"cache_dir": folder}
+    try:
+        module: ModuleType = fem.compile_form(MPI.COMM_SELF, form, jit_options=options).module
+    except cffi.VerificationError as error:
+        raise SetupError(
+            f"The C compiler failed on a form ({error}). Is the disk that holds {folder.parent} "
+            "full, or are the C headers missing (Debian: `apt-get install libc6-dev`)?"
+        ) from None
+    return module
+
+
+def from_module(module: ModuleType, symbols: list[Any]) -> fem.forms.CompiledForm:
+    """The form in a compiled module, with its arguments, coefficients and constants."""
+    (name,) = (name for name in dir(module.lib) if name.startswith("form_"))
+    return fem.forms.CompiledForm(
+        outline(symbols), getattr(module.lib, name), module, "", np.float64
+    )
 
 
 def outline(symbols: list[Any]) -> ufl.Form:
@@ -76,39 +89,3 @@ def outline(symbols: list[Any]) -> ufl.Form:
     """
     product = math.prod(symbol[(0,) * len(symbol.ufl_shape)] for symbol in symbols)
     return product * ufl.dx(DOMAIN)
-
-
-def cache_folder(jit_options: Mapping[str, Any]) -> Path:
-    """This package's part of DOLFINx's cache, or a temporary folder if that is read-only."""
-    folder: Path = jit.get_options(dict(jit_options))["cache_dir"] / "ribbons"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return Path(_scratch().name)
-    return folder if os.access(folder, os.W_OK) else Path(_scratch().name)
-
-
-@functools.cache
-def _scratch() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="dolfinx-ribbons-")
-
-
-@contextmanager
-def _exclusive(folder: Path) -> Iterator[None]:
-    """Hold a lock that ends with the process, and clear away what a killed compile left.
-
-    FFCx takes a C file without its ".cached" mark for a compile in progress, and waits for it.
-    """
-    handle = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        except OSError:
-            pass  # Some cluster file systems have no locks. FFCx's own waiting remains.
-        else:
-            for source in folder.glob("*.c"):
-                if not source.with_suffix(".c.cached").exists():
-                    source.unlink()
-        yield
-    finally:
-        os.close(handle)
