@@ -10,7 +10,9 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/*
 
 # The FEniCS image has its own Python environment on PATH, and no /opt/venv.
-ENV PATH=/opt/venv/bin:${PATH} XDG_CACHE_HOME=/opt/cache
+# Its compiler flags, in root's home, would be lost with the user, and the compiled forms with
+# them. So no home is asked: the forms are built with DOLFINx's defaults, which suit any processor.
+ENV PATH=/opt/venv/bin:${PATH} XDG_CACHE_HOME=/opt/cache XDG_CONFIG_HOME=/opt/config
 COPY pyproject.toml README.md LICENSE /opt/ribbons/
 COPY dolfinx_ribbons /opt/ribbons/dolfinx_ribbons
 RUN if python3 -c 'from mpi4py import MPI; import dolfinx' 2>/dev/null; \
@@ -21,7 +23,7 @@ RUN if python3 -c 'from mpi4py import MPI; import dolfinx' 2>/dev/null; \
 COPY demos /opt/ribbons/demos
 COPY docker/precompile.py docker/entrypoint.sh /opt/ribbons/
 RUN cd /tmp && python3 /opt/ribbons/precompile.py && python3 /opt/ribbons/demos/demo_own_energy.py \
-    && rm -rf /tmp/results && chmod -R a+rwX /opt/cache
+    && rm -rf /tmp/results && mkdir -p /opt/config && chmod -R a+rwX /opt/cache /opt/config
 
 WORKDIR /work
 ENTRYPOINT ["bash", "/opt/ribbons/entrypoint.sh"]

@@ -12,9 +12,14 @@ export BUILDAH_ISOLATION=chroot
 buildah() { command buildah --storage-driver vfs --root "$work/store" --runroot "$work/run" "$@"; }
 
 debootstrap --variant=minbase trixie "$work/debian" >"$work/log" || { tail "$work/log"; exit 1; }
+# Like the FEniCS image, the base has compiler flags in root's home and an empty entry in PYTHONPATH.
+mkdir -p "$work/debian/root/.config/dolfinx"
+echo '{"cffi_extra_compile_args": ["-O2", "-march=native"]}' \
+    >"$work/debian/root/.config/dolfinx/dolfinx_jit_options.json"
 base=$(buildah from scratch)
 buildah add --quiet "$base" "$work/debian" /
-buildah config --env PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin "$base"
+buildah config --env PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin \
+    --env PYTHONPATH=/usr/local/lib: "$base"
 buildah commit --quiet --rm "$base" debian-minimal
 
 # Where pip is told to trust a site's own certificates, the build must trust them too.
@@ -30,6 +35,8 @@ buildah build "${trust[@]}" --build-arg BASE=localhost/debian-minimal \
 
 user=4321
 install -d -o $user -g $user "$work/folder"
+echo 'raise SystemExit("The working folder is on the search path.")' |
+    install -o $user -g $user /dev/stdin "$work/folder/numpy.py"
 container=$(buildah from ribbons)
 inside() { buildah run --volume "$work/folder:/work" "$container" -- bash /opt/ribbons/entrypoint.sh "$@"; }
 compiled() { inside find /opt/cache/fenics -name '*.so' | wc -l; }

@@ -8,6 +8,12 @@ fi
 [ -w "${HOME:-}" ] || HOME=$(mktemp -d)
 export HOME
 
+# The FEniCS image's search paths end in an empty entry, which stands for the working folder. A
+# user's random.py would then be imported in place of Python's.
+for name in PYTHONPATH LD_LIBRARY_PATH; do
+    [ -z "${!name:-}" ] || export "$name=$(printf %s "${!name}" | sed -E 's/:+/:/g; s/^:|:$//g')"
+done
+
 case "${1:---help}" in
     demo)
         script=/opt/ribbons/demos/demo_${2:-}.py

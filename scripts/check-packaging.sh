@@ -14,7 +14,7 @@ for source in "${@:-wheel}"; do
         env/bin/pip wheel --quiet --no-deps --wheel-dir dist "$project"
         env/bin/pip install --quiet "$(echo dist/*.whl)[standalone]"
     else
-        env/bin/pip install --quiet "dolfinx-ribbons[standalone] @ git+file://$project"
+        env/bin/pip install --quiet "dolfinx-ribbons[standalone] @ git+file://localhost$project"
     fi
     env/bin/dolfinx-ribbons run moebius --plot --out "$source"
     test -s "$source/ribbon.png"
