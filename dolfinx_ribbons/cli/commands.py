@@ -57,7 +57,7 @@ def _command[**P](function: Callable[P, None]) -> Callable[P, None]:
             with memory.explained("this command", "Give it more, or a smaller case"):
                 return function(*args, **kwargs)
         except InputError as error:
-            message, status = str(error), BAD_INPUT
+            message, status = str(error), BROKEN if memory.is_refusal(error) else BAD_INPUT
         except SetupError as error:
             message, status = str(error), BROKEN
         except BrokenPipeError:

@@ -21,6 +21,10 @@ _GET_DOLFINX = (
     "dolfinx/dolfinx:v0.11.0, or on Linux x86-64 run `pip install '.[standalone]'` from this "
     "project in a new virtual environment."
 )
+# Modules through which an import goes on its way from the script, on every rank alike.
+_PASSES_THROUGH = re.compile(
+    r"(dolfinx_ribbons|_frozen_importlib\w*|importlib|runpy|mpi4py\.(run|__main__))\b"
+)
 
 
 def start_mpi() -> None:
@@ -47,8 +51,8 @@ def _on_every_rank() -> bool:
     """
     frame = inspect.currentframe()
     while frame is not None:
-        package = frame.f_globals.get("__name__", "").partition(".")[0]
-        if package not in ("dolfinx_ribbons", "importlib", "runpy", "mpi4py"):
+        module = getattr(frame.f_globals.get("__spec__"), "name", "")
+        if not _PASSES_THROUGH.match(module):
             where = inspect.getframeinfo(frame, context=0).positions
             if where is not None and where.col_offset:
                 return False

@@ -45,9 +45,14 @@ def explained(what: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if any(isinstance(cause, OutOfMemory) for cause in causes(error)) or not _ran_out(error):
+        if is_refusal(error) or not _ran_out(error):
             raise
         raise OutOfMemory(f"the memory ran out for {what}. {remedy}") from None
+
+
+def is_refusal(error: BaseException) -> bool:
+    """Whether this is `OutOfMemory`, or repeats one with a file's name before it."""
+    return any(isinstance(cause, OutOfMemory) for cause in causes(error))
 
 
 def _ran_out(error: BaseException) -> bool:

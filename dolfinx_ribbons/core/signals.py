@@ -8,12 +8,14 @@ A handler that the user has installed is left to do as it likes.
 from __future__ import annotations
 
 import atexit
+import os
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 # A batch system and mpiexec both pass a signal on, so it often comes twice. Only one that comes
 # this many seconds after the first means that the job is stuck, and is let in at once.
@@ -36,15 +38,17 @@ class _Gate:
         waiting: Whether one has come, and has not interrupted yet.
         since: When the first came.
         fatal: Whether one has come that would have ended the program.
+        before: The handlers that the gate has replaced, by signal.
     """
 
     open: bool = False
     waiting: bool = False
     since: float | None = None
     fatal: bool = False
+    before: dict[int, Any] = field(default_factory=dict)
 
-    def knock(self, fatal: bool) -> None:
-        self.fatal |= fatal
+    def knock(self, number: int, _: object) -> None:
+        self.fatal |= self.before[number] is signal.SIG_DFL
         if self.since is None:
             self.since, self.waiting = time.monotonic(), True
             self.admit()
@@ -102,30 +106,35 @@ def _turned(open_: bool) -> Iterator[None]:
 @contextmanager
 def _taken_over() -> Iterator[None]:
     gate = _here.gate = _Gate()
-    found = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    before = {number: handler for number, handler in found.items() if handler is not None}
-
-    def knock(number: int, _: object) -> None:
-        gate.knock(fatal=before[signal.Signals(number)] is signal.SIG_DFL)
-
     try:
-        for number, handler in before.items():
-            plain = handler in (signal.SIG_DFL, signal.default_int_handler)
-            # A user's handler is set again, since PETSc may have replaced it unknown to Python.
-            signal.signal(number, knock if plain else handler)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            handler = signal.getsignal(number)
+            if handler in (signal.SIG_DFL, signal.default_int_handler):
+                gate.before[number] = handler
+                signal.signal(number, gate.knock)
+            elif handler is not None:  # PETSc may have replaced the user's, unknown to Python.
+                signal.signal(number, handler)
         yield
     except KeyboardInterrupt:
         if not gate.fatal:
             raise
     finally:
-        _here.gate = None
-        for number, handler in before.items():
-            if signal.getsignal(number) is knock:
-                signal.signal(number, handler)
+        _give_back()
     if gate.fatal:
         raise _ending()
     gate.open = True
     gate.admit()
+
+
+def _give_back() -> None:
+    if (gate := _here.gate) is not None:
+        _here.gate = None
+        for number, handler in gate.before.items():
+            if signal.getsignal(number) == gate.knock:
+                signal.signal(number, handler)
+
+
+os.register_at_fork(after_in_child=_give_back)  # A user's worker process has nothing to save.
 
 
 def _ending() -> Terminated:

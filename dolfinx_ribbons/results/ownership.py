@@ -15,6 +15,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..core import files
 from ..core.errors import InputError
 from .manifests import PATH_MANIFEST, ROW_FILE, SWEEP_MANIFEST, read_manifest
 
@@ -32,7 +33,7 @@ SIGNATURE = "Drawn by dolfinx_ribbons"  # In each picture's metadata.
 SOLVED = ("converged", "time_reached")
 
 _HEAD_BYTES = 8192
-_VTK = rb"<\?xml version='1.0'\?>\n<VTKFile type=\"%b\"[^>]*>\n<\w+>\n"
+_VTK = rb"<\?xml version='1.0'\?>\s+<VTKFile type=\"%b\"[^>]*>\s+<\w+>\s+"
 _FRAME, _EVENT = r"step_\d{7,}(-\d+)?\.vtp", r"event_\d+_(before|after)\.npz"
 
 
@@ -49,9 +50,9 @@ _HEADS = {
     r"history\.csv": rb"step,(cells|time|value),.*energy",
     r"centreline\.csv": rb"s,x,y,z,tx,ty,tz,bx,by,bz,dx,dy,dz,curvature,twist,",
     r"sweep\.csv|path\.csv": rb".*,status,method,.*,elastic_energy,|\n\Z",
-    r"events\.csv": rb".*,kind[,\n]",
+    r"events\.csv": rb".*,kind[,\r\n]",
     r"ribbon\.pvd": _VTK % b"Collection" + rb'<DataSet timestep="\d+" file="frames/',
-    _FRAME: _VTK % b"PolyData" + rb'<Piece [^>]*>\n<PointData Scalars="curvature">',
+    _FRAME: _VTK % b"PolyData" + rb'<Piece [^>]*>\s+<PointData Scalars="curvature">',
     r"ribbon\.gif": _picture(b"GIF8.a", struct.pack("<HH", 720, 540)),
     r"ribbon\.png": _picture(rb"\x89PNG.{12}", struct.pack(">II", 1200, 900)),
     r"\w+\.png": _picture(rb"\x89PNG.{12}", struct.pack(">II", 1050, 630)),
@@ -154,7 +155,8 @@ def of_member(folder: Path) -> list[Path]:
     if not is_plain_folder(folder):
         return []
     events = filter(looks_own, folder.glob("event_*.npz"))
-    return [*_own(folder, [ROW_FILE]), *events, *of_result(folder)]
+    cut_short = [path for path in folder.glob(".*") if files.is_partial(path) and path.is_file()]
+    return [*_own(folder, [ROW_FILE]), *events, *cut_short, *of_result(folder)]
 
 
 def of_study(folder: Path, study: Study, at_least: int = 0) -> list[Path]:

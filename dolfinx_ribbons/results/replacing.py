@@ -16,7 +16,7 @@ from ..core.errors import FolderError, InputAtRisk
 from . import ownership, storage
 from .data import ResultData
 from .manifests import ROW_FILE
-from .ownership import FRAMES_FOLDER, RESULT_FILES, SOLVED, STATE_FILE, STUDIES, Study
+from .ownership import FRAMES_FOLDER, PATH, RESULT_FILES, SOLVED, STATE_FILE, STUDIES, Study
 
 UNFINISHED = "unfinished_solve"  # Takes what has not succeeded, where that would replace what has.
 GUESS = "replaced_guess"  # Keeps the first guess of a run that has taken its place.
@@ -113,13 +113,16 @@ class Earlier:
             at_least = self._members if study is self._study else 0
             parts[study] = ownership.of_study(self._folder, study, at_least)
         # A sweep can stand beside a run's result, but a path's goes with its path.
-        if self._study is None or self._study.has_result or parts[ownership.PATH]:
+        if self._study is None or self._study.has_result or parts[PATH]:
             parts[_RESULT] = ownership.of_result(self._folder)
         return parts
 
     def _part_of(self, name: files.PathLike) -> tuple[Part | None, Path]:
         """The part that an input belongs to, and the file that is really read."""
-        path = Path(os.path.realpath(Path(name, STATE_FILE) if Path(name).is_dir() else name))
+        path = Path(name)
+        if path.is_dir():  # Of a path that was killed, the steps are read.
+            path = (path if storage.holds_result(path) else PATH.member(path, 0)) / STATE_FILE
+        path = Path(os.path.realpath(path))
         return self._places.get(path), path
 
     def spare(self, inputs: Iterable[files.PathLike]) -> None:
@@ -211,6 +214,7 @@ def remove(paths: list[Path], within: Path) -> None:
     for path in paths:
         path.unlink(missing_ok=True)
     folders = {within / above for path in paths for above in path.relative_to(within).parents}
+    folders |= set(filter(ownership.is_plain_folder, (f / FRAMES_FOLDER for f in folders)))
     for folder in sorted(folders - {within}, reverse=True):
         files.tidy(folder)
         files.prune([folder])

@@ -16,8 +16,8 @@ from ..results.result import Result
 from .loadpath import LoadPath, curve_of_path
 from .rows import mixed, write_table
 
-# The parts of a case's description that a later step depends on. The first guess is none of them.
-_PHYSICS = ("ribbon", "start", "end", "loads")
+# The parts of a case's description that do not decide which shapes are equilibria.
+_INCIDENTAL = {"shape", "solver"}
 _PICTURES = (PATH.picture, *ownership.PICTURES)
 
 
@@ -80,7 +80,7 @@ class PathFolder:
         This notices what no digest of a function can, and the first release saved no digest.
         """
         then = self._restored[-1].result.case
-        if any(_differ(then.get(part), now.get(part)) for part in _PHYSICS):
+        if any(_differ(then.get(part), now.get(part)) for part in {*then, *now} - _INCIDENTAL):
             raise self._changed()
 
     def _changed(self) -> Exception:

@@ -213,6 +213,12 @@ def test_a_first_guess_inside_the_folder_survives(do, earlier, file, command, st
     assert Path(file, "result.npz").read_bytes() == before
 
 
+def test_a_killed_path_is_an_input_too(do):
+    do("follow", "--out out")
+    Path("out/result.npz").unlink()
+    assert "is an input" in do("follow", f"{guess('result', 'out')} --out out --overwrite").stderr
+
+
 def test_first_guesses_are_known_in_python_and_among_varied_values(do, cli):
     do("sweep", "--out out")
     do("run", "--out other")

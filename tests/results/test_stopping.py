@@ -1,5 +1,6 @@
 """Signals, kills and too little memory."""
 
+import os
 import shutil
 import signal
 from pathlib import Path
@@ -101,6 +102,19 @@ def test_a_signal_never_cuts_saving_short(tmp_path, monkeypatch, stop):
     assert not (tmp_path / "path/step_00001").exists()
 
 
+@pytest.mark.usefixtures("plain_signals")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_process_forked_in_a_callback_has_the_usual_handlers():
+    def fork(_):
+        if not (child := os.fork()):
+            os._exit(signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL)
+        statuses.add(os.waitpid(child, 0)[1])
+
+    statuses = set()
+    dr.solve(small(1e-3), callback=fork)
+    assert statuses == {0}
+
+
 def test_newton_leaves_its_shape_as_it_goes(cli, monkeypatch):
     def as_if_killed(step):
         if step.number == 4:
@@ -129,7 +143,7 @@ sys.argv[1:] = "run cantilever --set ribbon.cells=100000".split()
 main()
 """
     done = script(code, tmp_path)
-    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
     assert "too little memory for 100,000 cells" in done.stderr
     assert "ulimit -v" in done.stderr
     assert not (tmp_path / "results").exists()

@@ -44,7 +44,7 @@ def test_one_rank_can_solve_alone(tmp_path, top, then):
 
 
 def test_a_sweep_does_not_wait_for_rank_0_across_nodes(tmp_path):
-    """Rank 0 stays outside MPI until the other node has done the rest, also over an old sweep."""
+    """Rank 0 stays outside MPI until the other node has done the rest."""
     code = """
 import time
 from pathlib import Path
@@ -69,8 +69,10 @@ for values in ([1, 2], [1, 2, 3]):
     path = dr.follow(lambda k: plain(1), {"k": values}, "path", resume=True)
 assert [r.internals.writes for r in path.results] == [MPI.COMM_WORLD.rank == 0] * 3
 """
-    apart = os.environ | {"MPIR_CVAR_NUM_CLIQUES": "2"}  # MPICH takes the ranks for two nodes.
-    done = script(code, tmp_path, ranks=2, env=apart)
+    # MPICH takes the ranks for two nodes, and joins them by TCP over loopback.
+    apart = {"MPIR_CVAR_NUM_CLIQUES": "2", "MPIR_CVAR_CH4_NETMOD": "ofi"}
+    apart |= {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
+    done = script(code, tmp_path, ranks=2, env=os.environ | apart)
     assert done.returncode == 0, done.stderr
     assert not list(tmp_path.glob("out/.*"))
 

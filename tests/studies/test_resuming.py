@@ -131,6 +131,14 @@ def test_a_path_notices_a_change_outside_its_function(tmp_path):
         dr.follow(case, {"q": [1]}, resume=True)
 
 
+def test_overwrite_takes_the_step_that_a_kill_cut_short(cli):
+    shutil.copytree(DATA / "format_1/path", "out")
+    Path("out/step_00002/frames").mkdir(parents=True)
+    Path("out/step_00002/.partial-0123abcd.npz").write_bytes(b"PK")
+    dr.follow(small, {"q": [1]}, "out", overwrite=True)
+    assert [path.name for path in Path("out").glob("step_*")] == ["step_00000"]
+
+
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_path_of_the_first_release_resumes(cli, drawn, killed):
     shutil.copytree(DATA / "format_1/path", "out")
