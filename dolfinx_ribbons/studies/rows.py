@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import tokenize
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -82,7 +83,7 @@ def digest(function: Maker, version: str | None) -> str:
     if version is None:
         try:
             version = inspect.getsource(function)
-        except (OSError, TypeError):
+        except (OSError, TypeError, SyntaxError, tokenize.TokenError):  # Not from a Python file.
             version = getattr(function, "__qualname__", type(function).__name__)
     return hashlib.sha256(version.encode()).hexdigest()
 
