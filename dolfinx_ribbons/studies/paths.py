@@ -18,8 +18,8 @@ from ..results.result import Result
 from ..ribbon import shapes
 from ..solvers.description import describe
 from ..solvers.diagnostics import PASSED_THROUGH
-from ..solvers.flow.run import Flow
-from ..solvers.newton.run import Newton
+from ..solvers.flow.settings import Flow
+from ..solvers.newton.settings import Newton
 from ..solvers.scaling import Scaled
 from ..solvers.solve import solve
 from .loadpath import Event, LoadPath
