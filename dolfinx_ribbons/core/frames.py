@@ -75,12 +75,14 @@ class Curve:
         y: Positions.
         t: Tangents.
         b: Directors.
+        arcs: Whether its strains are the angles between its frames, rather than their chords.
     """
 
     s: Array
     y: Array
     t: Array
     b: Array
+    arcs: bool = False
 
     @property
     def mid_tangent(self) -> Array:
@@ -147,6 +149,8 @@ class Curve:
         """|t'| and |b'| on each cell, with the signs of t'·d and b'·d."""
         d, h = cross(mean(self.t), mean(self.b)), np.diff(self.s)
         dt, db = np.diff(self.t, axis=0), np.diff(self.b, axis=0)
+        if self.arcs:
+            h = h * np.sinc(np.arcsin(np.minimum(np.hypot(norm(dt), norm(db)) / 2, 1)) / np.pi)
         return np.copysign(norm(dt), dot(dt, d)) / h, np.copysign(norm(db), dot(db, d)) / h
 
     def twist_dominates(self) -> NDArray[np.bool_]:

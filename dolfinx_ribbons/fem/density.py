@@ -35,7 +35,7 @@ class Density:
 
     def at(self, strains: Array | tuple[float, float], smoothing: float = 1e-30) -> Array:
         """The rows of `forms.cell_values` for κ and τ, given for each cell or for all."""
-        given = {
+        given: dict[Any, Any] = {
             STATE: self._straight,
             EXTRA_STRAINS: np.broadcast_to(strains, (self._grid.cells, 2)),
             forms.WEIGHTS: np.zeros((self._grid.cells, 2)),

@@ -28,7 +28,9 @@ class Internals:
         frames: The shapes of some earlier steps, by their number.
         checkpoint: What a flow needs to go on.
         escaped: Whether an unstable equilibrium was left on the way.
+        arcs: Whether the solver took the strains as angles, rather than as chords.
         writes: Of the ranks that share a ribbon, only the first writes files. It is not stored.
+        source: The folder from which it was loaded, if any. It is not stored.
         mesh: The DOLFINx mesh for the result's Functions. It is not stored.
         mesh_start: The coordinate at which that mesh has the arclength zero.
     """
@@ -36,7 +38,9 @@ class Internals:
     frames: dict[int, Frame] = field(default_factory=dict)
     checkpoint: dict[str, Any] = field(default_factory=dict)
     escaped: bool = False
+    arcs: bool = False
     writes: bool = True
+    source: str | None = None
     mesh: Any = None
     mesh_start: float = 0.0
 
@@ -140,4 +144,6 @@ class ResultData:
 
 def curve_of(result: ResultData) -> Curve:
     """A result's centreline with its frame."""
-    return Curve(result.arclength, result.position, result.tangent, result.director)
+    return Curve(
+        result.arclength, result.position, result.tangent, result.director, result.internals.arcs
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -44,11 +45,12 @@ class Profiles:
 
     def _varying(self) -> Iterator[Named]:
         problem, material = self._problem, self._problem.material
-        given = [(name, getattr(material, name)) for name in SIZES]
+        given: list[tuple[str, Any]] = [(name, getattr(material, name)) for name in SIZES]
         given += [("natural_curvature", part) for part in material.natural_curvature]
         for name, value in (*given, *problem.parameters.items()):
             if callable(value) or np.iterable(value):
-                yield name, functools.partial(checks.profile, name, value, length=self._length)
+                profile: Any = value
+                yield name, functools.partial(checks.profile, name, profile, length=self._length)
         if callable(force := problem.loads.line_force):
             yield "line_force", functools.partial(checks.sample, "line_force", force, vectors=True)
 

@@ -46,8 +46,8 @@ def hand_of(guess: Curve, holds: Sequence[Hold], forces: Array, natural: Array) 
     axes, own = anchor.frame, np.array([guess.t[0], guess.b[0], cross(guess.t[0], guess.b[0])])
     loads = np.vstack([forces, *(hold.force for hold in holds)])
     loads = loads @ axes.T / (abs(loads).max() + 1e-300)
-    vectors = [[hold.position - anchor.position, hold.tangent] for hold in holds]
-    vectors = np.vstack([np.reshape(vectors, (-1, 3)) @ axes.T, guess.t @ own.T])
+    poses = [[hold.position - anchor.position, hold.tangent] for hold in holds]
+    vectors = np.vstack([np.reshape(poses, (-1, 3)) @ axes.T, guess.t @ own.T])
     directors = np.vstack([np.array([hold.director for hold in holds]) @ axes.T, guess.b @ own.T])
     twists = [hold.twist for hold in holds]
 

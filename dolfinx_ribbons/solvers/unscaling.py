@@ -64,7 +64,7 @@ def result_of(
         eigenvalues=eigenvalues * force / unit**2,
         modes=shapes_of_modes.reshape(len(modes), len(curve.s), 2, 3),
         case=case,
-        internals=Internals(frames, outcome.checkpoint, outcome.escaped),
+        internals=Internals(frames, outcome.checkpoint, outcome.escaped, arcs=bool(scaled.natural)),
     )
     crossed = outcome.record.crossed
     return checked(result, scaled.problem, scaled.given_holds, reactions, section, crossed)

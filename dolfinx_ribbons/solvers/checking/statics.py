@@ -106,5 +106,6 @@ def _misfit(result: ResultData, moment: Array, section: Section, curl: float) ->
     # The density has creases, so try whether a change of strain would gain energy.
     step = _PROBE * (np.hypot(*strains).mean() + curl) + _NOTHING / result.arclength[-1] / 10
     changes = step * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])
-    energies = density(*(strains[:, None] + changes[:, :, None]), section) - changes.T @ conjugate
+    kappa, tau = strains[:, None] + changes[:, :, None]
+    energies = density(kappa, tau, section) - changes.T @ conjugate
     return (energies[0] - energies.min(axis=0)) / step

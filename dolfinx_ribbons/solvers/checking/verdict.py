@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from ...core.checks import Array
 from ...results.result import Result
+from ...ribbon import doubts
 from ...ribbon.holds import Hold
 from ...ribbon.problem import RibbonProblem
 from . import geometry, statics, warnings
@@ -34,7 +35,8 @@ def checked(
         section: The material on each cell.
         crossed: Whether the ribbon passed through itself on the way.
     """
-    notes = [*problem.internals.warnings, *warnings.about_shape(result, problem, crossed)]
+    given = [*problem.internals.warnings, *doubts.about_shape(problem.shape, problem.material, problem.loads)]
+    notes = [*dict.fromkeys(given), *warnings.about_shape(result, problem, crossed)]
     own, fault = list(result.warnings), ""
     if not any("too coarse" in note for note in own):
         own[:0] = warnings.about_turns(result)

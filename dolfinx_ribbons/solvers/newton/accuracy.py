@@ -29,15 +29,15 @@ class Errors(NamedTuple):
         shape: Of position and director, beside how far they are from a straight ribbon's.
         reactions: Beside the largest force or moment.
         absolute: Of the total energy.
-        caution: By this factor they are larger if they fall as slowly as they can: at first order
-            where the curvature jumps, and at half of that where the density is flat.
+        bound: The largest relative error if they fall as slowly as they can: at first order where
+            the curvature jumps, and at half of that where the density is flat.
     """
 
     energy: float
     shape: float
     reactions: float
     absolute: float
-    caution: float
+    bound: float
 
     @property
     def worst(self) -> float:
@@ -56,17 +56,22 @@ def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: bool) -
     cells = np.searchsorted(other.plan.nodes, mean(ours.plan.nodes)) - 1
     ratios, weights = other.mesh.h[cells] / ours.mesh.h, _sources(ours)
     order = 0.5 if ours.flat > _NOTABLY_FLAT else 1
-    first, second = (
-        weights.sum() / max(abs(weights @ (ratios**p - 1)), 1e-300) for p in (order, 2)
+    slow, second = (
+        float(weights.sum() / (abs(weights @ (ratios**p - 1)) + 1e-300)) for p in (order, 2)
     )
 
     change = abs(other.energy - ours.energy)
-    energy = max(change, abs(other.elastic_energy - ours.elastic_energy))
-    shape, reactions = _shape(ours, other, scaled), _reactions(ours, other, scaled, taut)
-    if ours.ambiguity:
-        shape = 0.0  # It is already in doubt, and no mesh would settle it.
-    relative = energy / energy_scale(ours, scaled), shape, reactions
-    return Errors(*(second * error for error in (*relative, change)), first / second)
+    energy = max(change, abs(other.elastic_energy - ours.elastic_energy)) / energy_scale(
+        ours, scaled
+    )
+    # A shape that is not unique is in doubt already, and no mesh would settle it.
+    shape = 0.0 if ours.ambiguity else _shape(ours, other, scaled)
+    reactions = second * _reactions(ours, other, scaled, taut)
+    estimates = second * energy, second * shape, reactions
+    # A front can stick at the same place on both meshes.
+    pinning = 0.0 if ours.ambiguity else ours.pinning
+    bound = max(slow / second * max(estimates), pinning)
+    return Errors(*estimates[:2], max(reactions, pinning / 2), second * change, bound)
 
 
 def _shape(ours: Equilibrium, other: Equilibrium, scaled: Scaled) -> float:

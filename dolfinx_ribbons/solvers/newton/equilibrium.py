@@ -13,6 +13,7 @@ from ...fem.density import principal_stiffness
 from ...fem.discretisation import Discretisation
 from ..meshing import Plan
 from .descent import Descent
+from .fronts import driving_forces
 
 _FLAT = 0.01  # Of the sheet's stiffness. It is above what stabilises a flat density.
 
@@ -31,6 +32,7 @@ class Equilibrium:
         reactions: By [support, force or moment].
         work: About the energy that loads and supports have put in, and not natural curvature.
         flat: The part of the length on which some strain meets no stiffness.
+        pinning: The largest part by which the moment at a jump of curvature misses Maxwell's.
         noise: The round-off in the energy.
         smoothing: The model's.
         ambiguity: Why other shapes would do as well, or else empty.
@@ -49,6 +51,7 @@ class Equilibrium:
     constraint_error: float
     work: float
     flat: float
+    pinning: float
     noise: float
     smoothing: float
     stability: str
@@ -81,6 +84,7 @@ class Equilibrium:
             flat=float(
                 h @ (principal_stiffness(values)[0][:, 0] < _FLAT * rest.stiffness) / h.sum()
             ),
+            pinning=float(abs(driving_forces(descent, plan)).max()),
             noise=descent.noise(),
             smoothing=descent.smoothing,
             stability=stability,

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...core import memory
 from ...core.errors import Breakdown
 from ...core.frames import norm
 from ...fem import forms
@@ -20,12 +21,16 @@ from .carry import carry
 from .descent import Descent
 from .equations import Equations
 from .equilibrium import Equilibrium
+from .fronts import settle_fronts
 from .minimise import TIGHT
 from .routes import Route, routes
 from .settings import Newton
 from .stability import settle
 
 COLUMNS = ("cells", "energy", "step_norm", "constraint_error", "shift")
+# The most memory that a solve holds at once. It is rather too little than too much, because what
+# would have fitted must not be refused.
+BYTES_PER_CELL, FEWER_CELLS = 22_000, "Use fewer cells, or give the run more memory"
 COARSEST = 24  # Cells. With fewer, a step costs hardly less.
 # Turns of the frame within one cell, in radians: for a first guess, on the way, and at the end.
 COMFORTABLE, RESOLVED, _UNRESOLVED = 0.4, 0.8, 1.6
@@ -143,6 +148,7 @@ class Ladder:
     def _equations(self, plan: Plan) -> Equations:
         if self._open is None or self._open[0] is not plan:
             self.release()
+            memory.require(BYTES_PER_CELL * plan.cells, f"{plan.cells:,} cells", FEWER_CELLS)
             self._open = plan, Equations(self._scaled, plan.nodes, self._taut, self._options)
         self._open[1].offset[:] = 0
         self._open[1].supports.move(self._scaled.holds)
@@ -201,6 +207,8 @@ class Ladder:
 
     def _settled(self, descent: Descent, plan: Plan, tolerance: float) -> Equilibrium:
         stability = settle(descent, tolerance, self._settings.escape)
+        if settle_fronts(descent, plan, tolerance):
+            stability = settle(descent, tolerance, self._settings.escape)
         self.escaped |= descent.left_saddle
         return Equilibrium.of(descent, plan, stability)
 

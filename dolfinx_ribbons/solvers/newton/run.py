@@ -106,7 +106,7 @@ class NewtonRun:
         self._best, self._errors = found, None
         for other in self._second_solutions(found, coarser):
             self._errors = errors = accuracy.compare(found, other, self.scaled, self.taut)
-            if errors.worst * errors.caution <= _WARN:
+            if errors.bound <= _WARN:
                 break
             if self._by_default and errors.worst > _AIM:
                 break  # It is to be refined in any case.
@@ -154,9 +154,7 @@ class NewtonRun:
             )
         if (errors := self._errors) is None:
             yield "The mesh error could not be estimated: a second mesh found no solution nearby."
-        elif errors.worst * errors.caution > _WARN or (
-            self._by_default and errors.worst > 2 * _AIM
-        ):
+        elif errors.bound > _WARN or (self._by_default and errors.worst > 2 * _AIM):
             what = ("energy", "shape", "reactions")[int(np.argmax(errors[:3]))]
             note = (
                 f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
