@@ -203,42 +203,34 @@ def from_points(
     closed: bool | None = None,
     half_twists: int = 0,
     length: float | None = None,
+    unit: str | None = None,
+    noise: float | None = None,
 ) -> Shape:
     """A smooth frame through measured or drawn points.
 
+    Exact points are met exactly. Rounded or noisy ones are smoothed, apart from the two ends.
+    The shape's `description` says what was read and done.
+
     Args:
-        points: Rows x, y, z, or a text file of them, perhaps with the columns bx, by, bz.
+        points: Rows x, y and perhaps z, or a text file or .xlsx workbook of them, perhaps with
+            the columns bx, by, bz.
         directors: The direction of the width at each point. Without them the director starts
             along the binormal and rotates as little as it can.
         closed: Whether the curve is a loop. By default it is if it ends where it starts, or if
             one more step like the others would close it smoothly.
         half_twists: Further half turns of the director, spread evenly.
         length: Scales the curve about the origin; by default it keeps its own length.
+        unit: The points' unit, such as ``"mm"``. With it the curve, `length` and `noise` are in
+            metres. ``"m"`` also converts a file that states another unit. By default the numbers
+            stay as they are.
+        noise: The standard deviation of each coordinate. By default it is estimated; with 0 the
+            curve meets every point and director.
     """
-    from .points.fitting import fit_curve
-    from .points.tables import read_points
+    from .points.curves import curve_through
 
-    half_twists = _half_twists(half_twists)
-    if isinstance(points, str | os.PathLike):
-        rows, in_file = read_points(points)
-        try:
-            curve, closed = fit_curve(
-                rows, in_file if directors is None else directors, closed, half_twists
-            )
-        except InputError as error:
-            raise InputError(f"{os.fspath(points)}: {error}") from None
-    else:
-        curve, closed = fit_curve(points, directors, closed, half_twists)
-    file = os.fspath(points) if isinstance(points, str | os.PathLike) else None
-    return _stretched(
-        curve.at,
-        float(curve.s[-1]),
-        length,
-        kind="points",
-        file=file,
-        closed=closed,
-        half_twists=half_twists,
-    )
+    curve, facts = curve_through(points, directors, closed, _half_twists(half_twists), unit, noise)
+    shape = _stretched(curve.at, float(curve.s[-1]), length)
+    return replace(shape, description=facts)
 
 
 def from_result(result: ResultData, length: float | None = None) -> Shape:

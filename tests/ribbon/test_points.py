@@ -35,8 +35,8 @@ def table(delimiter=",", decimal=".", head="", end="\n", quote=""):
 )
 def test_dialects_read_the_same(tmp_path, text, encoding):
     (tmp_path / "p.csv").write_bytes(text.encode(encoding))
-    points, directors = read_points(tmp_path / "p.csv")
-    assert (points.tolist(), directors) == (ROWS, None)
+    found = read_points(tmp_path / "p.csv")
+    assert (found.points.tolist(), found.directors) == (ROWS, None)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_dialects_read_the_same(tmp_path, text, encoding):
         ("1,2,oops\n4,5,6\n7,8,9\n", "line 1"),
         ("1,2,3\n4,,6\n7,8,9\n", "missing"),
         ("x,y,z,bx,by\n0,0,0,0,1\n1,0,0,0,1\n", "bz"),
-        ("x (m),y (mm),z (mm)\n0,0,0\n1,0,0\n", "different units"),
+        ("x (px),y (mm),z (mm)\n0,0,0\n1,0,0\n", "different units"),
         ("#N/A,2,3\n4,5,6\n7,8,9\n", "line 1"),
         ("x,y,z\nNaN,NaN,NaN\n4,5,6\n7,8,9\n", "line 2"),
         ("", "no line"),

@@ -1,181 +1,261 @@
-"""Reads a table of points, in the dialects of CAD programs and spreadsheets."""
+"""Reads a table of points, as scanners, CAD programs and spreadsheets write it."""
 
 from __future__ import annotations
 
 import csv
-import math
-import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
-from ...core import checks
+from ...core import checks, units
 from ...core.checks import Array
 from ...core.errors import InputError
 from ...core.files import PathLike
-from ...core.text import read_text
-
-_NAMES = ("x", "y", "z", "bx", "by", "bz")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
-# What programs write in place of a number. It marks a broken row, not a title or a comment.
-_NO_VALUE = re.compile(r"(#N/?[AV]|#[A-Z/0]+[!?]|(?i:nan))(?=[\s,;|]|$)")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_UNIT = re.compile(r"\s*(?:[(\[](.*)[)\]]|/\s*(\S+)|[_ ](mm|cm|m|um|in))$")
-
-type _Row = tuple[int, list[str]]
-
-
-def read_points(path: PathLike) -> tuple[Array, Array | None]:
-    """The points in a file, and their directors if it has any."""
-    lines = read_text(path, checks.MAX_TABLE_BYTES).split("\n")
-    try:
-        table = _parse([(k, line) for k, line in enumerate(lines, 1) if line.strip(' \t;,"|')])
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
-    return table[:, :3], table[:, 3:] if table.shape[1] == 6 else None
+from ...core.frames import norm
+from . import headers, unnamed
+from .cells import (
+    Delimiter,
+    count_numbers,
+    find_delimiter,
+    is_comment,
+    is_number,
+    split,
+    to_numbers,
+)
+from .layout import Layout, NoTable, find_layout, upright
+from .rows import Rows, collect, on_curve
+from .sources import TOO_MANY, Line, read_sheets
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
-    line = line.strip(" ").lstrip("#%" if _is_comment(line) else "")
-    if delimiter is None:
-        return [cell.strip('"') for cell in re.sub(r"\s+(?=[(\[][^\d.+-])", "", line).split()]
-    cells = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        if '"' in line
-        else line.split(delimiter)
-    )
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+@dataclass(frozen=True)
+class Table:
+    """The points in a file, and how they were found.
+
+    Attributes:
+        points: Rows x, y, z.
+        directors: Rows bx, by, bz, if the file has them.
+        unit: The points' unit, if the file states one.
+        columns: The names of the columns that were used, or their numbers if they have none.
+        named: Whether a header names them.
+        skipped: The lines among and below the points that are not points.
+        sheet: The workbook's sheet.
+        warnings: What to distrust.
+    """
+
+    points: Array
+    directors: Array | None = None
+    unit: str | None = None
+    columns: list[str] = field(default_factory=list)
+    named: bool = False
+    skipped: list[int] = field(default_factory=list)
+    sheet: str = ""
+    warnings: tuple[str, ...] = ()
 
 
-def _numbers(cells: list[str]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//")) and not _NO_VALUE.match(line.lstrip())
-
-
-def _delimiter(lines: list[str]) -> str | None:
-    """The delimiter that makes the most lines into three or more numbers; None for spaces."""
-    sample = lines[:: max(1, len(lines) // 50)]
-    candidates = [";", "\t", "|", None, ","]
-
-    def score(delimiter: str | None) -> int:
-        rows = [_split(line, delimiter) for line in sample]
-        # "1, 2, 3" is not three numbers with decimal commas.
-        return sum(
-            _numbers(row) >= 3 and (delimiter is not None or not row[0].endswith(","))
-            for row in rows
-        )
-
-    best = max(candidates, key=score)
-    if not score(best):
-        raise InputError(
-            "no line holds three numbers x, y, z. Separate them by commas, semicolons, tabs or "
-            "spaces, without units or thousands separators"
-        )
-    return best
-
-
-def _parse(lines: list[tuple[int, str]]) -> Array:
-    if len(lines) > checks.MAX_POINTS + 1000:
-        raise InputError(
-            f"{len(lines):,} lines are beyond the limit of {checks.MAX_POINTS:,} points"
-        )
-    delimiter = _delimiter([line for _, line in lines if not _is_comment(line)])
-    header: list[str] | None = None
-    rows: list[_Row] = []
-    for number, line in lines:
-        cells = _split(line, delimiter)
-        if not rows and (
-            names := _header(cells) or _header(_split(line, None)) or _header(_split(line, ","))
-        ):
-            header = names
-        elif _is_comment(line):
+def read_points(path: PathLike) -> Table:
+    """The points in a text file, or on the first sheet of a workbook that has any."""
+    tables, refusals = [], []
+    for sheet, lines in read_sheets(path).items():
+        try:
+            tables.append(replace(_parse(lines), sheet=sheet))
+        except NoTable:
             continue
-        elif (
-            rows
-            or _NO_VALUE.match(line)
-            or _numbers(cells) >= max(2, 0 if header else len(cells) - 1)
-        ):
-            rows.append((number, cells))
-    if not rows:
-        raise InputError("no line holds three numbers x, y, z")
-    columns = _columns(header, rows)
-    cells_used = [
-        (number, [cells[i] if i < len(cells) else "" for i in columns]) for number, cells in rows
+        except (InputError, csv.Error) as error:
+            refusals.append(f"sheet {sheet!r}: {error}" if sheet else str(error))
+    # Beside a sheet that was refused, only a header shows that another one holds the points.
+    if not (best := [table for table in tables if table.named] or ([] if refusals else tables)):
+        raise InputError(f"{path}: {refusals[0] if refusals else NoTable()}")
+    if others := [f"sheet {table.sheet!r}" for table in best[1:]] + refusals:
+        warning = f"Only the sheet {best[0].sheet!r} of {path} was read, not {'; '.join(others)}."
+        return replace(best[0], warnings=(warning,))
+    return best[0]
+
+
+def _parse(lines: list[Line]) -> Table:
+    delimiter = find_delimiter([line for _, line in lines if not is_comment(line)])
+    layout = find_layout(upright(lines, delimiter), delimiter)
+    for _, line in layout.body[checks.MAX_POINTS :][:1]:
+        if count_numbers(split(line, delimiter)) == len(layout.numeric):
+            raise InputError(TOO_MANY)
+    if layout.header is None:
+        layout = _without_numbering(layout, delimiter)
+        columns = _unnamed_columns(layout, delimiter)
+        axes, names = list(range(min(len(columns), 3))), [str(k + 1) for k in columns]
+    else:
+        layout = _aligned(layout, layout.header, delimiter)
+        header = layout.header or []
+        position, director = headers.choose_columns(header)
+        axes, columns = list(position), [*position.values(), *director]
+        names = [header[k] for k in columns]
+        if len(axes) == 2:
+            _check_plane(layout, header, delimiter, columns)
+    rows = collect(layout, delimiter, columns)
+    if not rows.lines:
+        raise NoTable
+    values, in_cells = to_numbers(rows.lines, rows.cells)
+    stated = [
+        in_cells[k] or (headers.parse_name(names[k]).unit if layout.header else "")
+        for k in range(len(axes))
     ]
-    table = np.array([[_value(number, cell) for cell in cells] for number, cells in cells_used])
-    _refuse_ambiguity(cells_used, table, delimiter == "," and header is None)
-    return table
+    unit, factors = _common_unit(stated, _stated_elsewhere(layout, delimiter, rows))
+    points = np.zeros((len(values), 3))
+    points[:, axes] = values[:, : len(axes)] * factors
+    kept = on_curve(rows, points)
+    return Table(
+        points[kept],
+        values[kept, len(axes) :] if len(columns) > len(axes) else None,
+        unit,
+        names,
+        layout.header is not None,
+        sorted([*rows.skipped, *rows.lines[: kept.start], *rows.lines[kept.stop :]]),
+    )
 
 
-def _header(cells: list[str]) -> list[str] | None:
-    """The columns' names, if this line names x, y and z."""
-    names = [re.sub(r"[\s_.-]", "", _UNIT.sub("", cell.lower())) for cell in cells]
-    if not set(_NAMES[:3]) <= set(names) or _numbers(cells):
-        return None
-    found = [_UNIT.search(cells[names.index(name)].lower()) for name in _NAMES[:3]]
-    if len(units := {"".join(match.groups("")) for match in found if match}) > 1:
+def _column(layout: Layout, delimiter: Delimiter, k: int) -> list[str]:
+    """The cells in one column of the first half of the rows, which holds no footer."""
+    half = layout.body[: max(2, len(layout.body) // 2)]
+    rows = (split(line, delimiter) for _, line in half[:: max(1, len(half) // 200)])
+    return [row[k] for row in rows if k < len(row)]
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    """Whether these are whole numbers that rise evenly, as an index does."""
+    whole = all(cell.isascii() and cell.isdigit() and len(cell) < 18 for cell in cells)
+    return whole and len(steps := set(np.diff(list(map(int, cells))))) == 1 and min(steps) > 0
+
+
+def _aligned(layout: Layout, header: list[str], delimiter: Delimiter) -> Layout:
+    """The layout with empty names for an index or for remarks that the header leaves out."""
+
+    def labels(k: int) -> bool:
+        return k not in layout.numeric or _counts(_column(layout, delimiter, k))
+
+    if len(header) < layout.width:
+        # R and pandas give the first column no name, unless the first name fits it.
+        shifted = headers.parse_header(header)[0].axis is not None or labels(1)
+        if len(header) == layout.width - 1 and labels(0) and shifted:
+            return replace(layout, header=["", *header])
+        if delimiter is not None and all(map(labels, range(len(header), layout.width))):
+            return replace(layout, header=[*header, *[""] * (layout.width - len(header))])
+    if len(header) != layout.width and (delimiter is None or len(header) < layout.width):
         raise InputError(
-            f"x, y and z have different units ({', '.join(sorted(units))}). Use one unit"
+            f"line {layout.body[0][0]} has {layout.width} values, but the header has "
+            f"{len(header)}. With decimal commas or spaces in names, separate the values by "
+            "semicolons"
         )
-    return names
+    return layout
 
 
-def _columns(header: list[str] | None, rows: list[_Row]) -> list[int]:
-    """Where x, y, z and the director are."""
-    first, width = rows[0][0], len(rows[0][1])
-    for number, cells in rows:
-        if len(cells) > len(header or rows[0][1]) or (header is None and len(cells) != width):
-            model = f"the header has {len(header)}" if header else f"line {first} has {width}"
+def _check_plane(
+    layout: Layout, header: list[str], delimiter: Delimiter, used: Sequence[int]
+) -> None:
+    """Refuse a table of two coordinates in which another column could be the third."""
+    names = headers.parse_header(header)
+    for k, name in enumerate(names):
+        if k in used or headers.is_aside(name, names) or not (k or header[k]):
+            continue
+        cells = _column(layout, delimiter, k)
+        varies = k in layout.numeric and len(set(cells)) > 1 and not _counts(cells)
+        if varies or (0 < k < max(used) and not any(cells)):
             raise InputError(
-                f"line {number} has {len(cells)} values, but {model}. With decimal commas, "
-                "separate the values by semicolons"
+                f"the header names two coordinates, and column {k + 1}, {header[k]!r:.40}, could "
+                "be the third. If it is, call them x, y and z; if not, remove it"
             )
-    if header is None:
-        filled = [i for i in range(width) if any(cells[i] for _, cells in rows)]
-        if len(filled) not in (3, 6):
+
+
+def _without_numbering(layout: Layout, delimiter: Delimiter) -> Layout:
+    """The layout without the header 0,1,2 that pandas gives to columns with no names."""
+    first, *others = (split(line, delimiter) for _, line in layout.body[:4])
+    names = first[1:] if first[0] == "" else first
+    if names != list(map(str, range(len(names)))) or len(others) < 3:
+        return layout
+    if len(names) == layout.width == len(layout.numeric):  # It could be the point (0, 1, 2).
+        if any(len(row) != len(names) or not all(map(is_number, row)) for row in others):
+            return layout
+        points = to_numbers([number for number, _ in layout.body[:4]], [names, *others])[0]
+        steps = np.diff(points, axis=0)
+        # pandas writes the same whole number as 1.0 in a row, and as 1 in the header.
+        written_alike = any(cell.lstrip("-").isdigit() for row in others for cell in row)
+        if written_alike and norm(steps[0] - steps[1]) <= norm(steps[1:]).max():
+            return layout
+        if norm(steps[0] - steps[1]) <= 0.3 * norm(steps[1]):
+            return layout
+    return replace(layout, body=layout.body[1:], preamble=[*layout.preamble, layout.body[0]])
+
+
+def _unnamed_columns(layout: Layout, delimiter: Delimiter) -> list[int]:
+    numeric = layout.numeric
+    indexed = any(  # Under a header that numbers the other columns, the first one is the index.
+        (cells := split(line, delimiter))[:1] == [""] and len(cells) == layout.width
+        and (headers.is_generic(cells) or cells[1:3] == ["0", "1"])
+        for _, line in layout.preamble[-1:]
+    )  # fmt: skip
+    # Or else it shows by counting. The first row does not count, as it may be a remark.
+    counts = [split(line, delimiter)[numeric[0] :][:1] for _, line in layout.body[1:9]]
+    if indexed or (len(numeric) in (4, 7) and unnamed.counts_rows([*chain(*counts)])):
+        numeric = numeric[1:] if numeric[0] == 0 or not indexed else numeric
+    if len(numeric) < 2:
+        raise NoTable
+    step = len(layout.body) if len(numeric) > 12 else 1  # So many are refused by their count.
+    rows = collect(replace(layout, body=layout.body[::step]), delimiter, numeric)
+    if not rows.lines:
+        raise NoTable
+    table = to_numbers(rows.lines, rows.cells)[0]
+    if delimiter == "," and len(numeric) in (4, 6) and _could_be_decimals(table, rows):
+        raise InputError(
+            f"line {rows.lines[0]} could be {len(numeric)} whole numbers, or half as many with "
+            "decimal commas. Add a header, or separate the values by semicolons"
+        )
+    between = set(range(numeric[0], numeric[-1])) - set(numeric)
+    for k in sorted(between):
+        if any(char.isdigit() for cell in _column(layout, delimiter, k) for char in cell):
+            raise InputError(f"column {k + 1} lies among the numbers but holds none. Add a header")
+    return [numeric[k] for k in unnamed.choose_columns(table, rows.cells, rows.lines[0])]
+
+
+def _could_be_decimals(table: Array, rows: Rows) -> bool:
+    """Whether each second column could be the decimals of the one before it."""
+    digits = all(cell.isdigit() for row in rows.cells for cell in row[1::2])
+    whole = not any("." in cell for row in rows.cells for cell in row)
+    return digits and whole and bool(abs(table[:, 3:]).max() > 1)
+
+
+def _stated_elsewhere(layout: Layout, delimiter: Delimiter, rows: Rows) -> set[str]:
+    """The units that the preamble, the footer or a column of units state."""
+    skipped = set(rows.skipped[-20:])
+    remarks = [*layout.preamble, *(line for line in layout.body[-20:] if line[0] in skipped)]
+    found = {unit for _, line in remarks for unit in headers.stated_units(line)}
+    for _, line in layout.preamble[-2:] if layout.header is None else ():  # As in mm,mm,mm.
+        if len(in_row := list(filter(None, map(headers.length_unit, split(line, delimiter))))) > 1:
+            found |= set(in_row)
+    points = set(rows.lines)
+    for k in set(range(layout.width)) - set(layout.numeric):
+        named = layout.header is None or headers.names_unit(layout.header[k])
+        if named and all(map(headers.length_unit, _column(layout, delimiter, k))):
+            cells = (split(line, delimiter) for number, line in layout.body if number in points)
+            words = {row[k] for row in cells if k < len(row)}
+            found |= set(filter(None, map(headers.length_unit, words)))
+    return found
+
+
+def _common_unit(stated: list[str], elsewhere: set[str]) -> tuple[str | None, list[float]]:
+    """The unit that most of the coordinates have, and the factor that brings each to it."""
+    given = [unit for unit in stated if unit]
+    if len(given) < len(stated):
+        if len(choice := elsewhere or set(given)) > 1:
             raise InputError(
-                f"line {first} has {len(filled)} values, so it is not clear which are which. Give "
-                "3 or 6, or a header that names x, y, z and perhaps bx, by, bz"
+                f"it states different units ({', '.join(sorted(choice))}). Give each of x, y and "
+                "z its unit in the header, as in x [mm]"
             )
-        return filled
-    wanted = _NAMES if set(header) & set(_NAMES[3:]) else _NAMES[:3]
-    for name in wanted:
-        if header.count(name) != 1:
-            raise InputError(
-                f"the header must name the column {name} once, not {header.count(name)} times"
-            )
-    return [header.index(name) for name in wanted]
-
-
-def _value(line: int, cell: str) -> float:
-    if not _NUMBER.fullmatch(cell):
-        plain = "Write numbers without units or thousands separators"
-        hint = plain if re.search(r"\d", cell) else "A value is missing"
-        raise InputError(f"line {line}: {cell[:40]!r} is not a finite number. {hint}")
-    value = float(cell.replace(",", ".").lower().replace("d", "e"))
-    if not math.fabs(value) <= checks.MAX_MAGNITUDE:
+        stated = [unit or next(iter(choice), "") for unit in stated]
+    common = max(stated, key=stated.count)
+    if len(set(stated)) == 1:
+        return common or None, [1.0] * len(stated)
+    if not all(map(headers.length_unit, stated)):
         raise InputError(
-            f"line {line}: {cell[:40]!r} is beyond the limit of {checks.MAX_MAGNITUDE:g}"
+            f"x, y and z have different units ({', '.join(stated)}), and not all are known lengths"
         )
-    return value
-
-
-def _refuse_ambiguity(rows: list[_Row], table: Array, bare_commas: bool) -> None:
-    commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
-    points = any("." in cell for _, cells in rows for cell in cells)
-    if commas and (points or all(_GROUPED.fullmatch(cell) for _, cell in commas)):
-        number, cell = commas[0]
-        raise InputError(
-            f"line {number}: the comma in {cell!r} could be a decimal mark or a thousands "
-            "separator. Write all numbers with one decimal mark and no separators"
-        )
-    if bare_commas and not points and table.shape[1] == 6 and abs(table[:, 3:]).max() > 1:
-        raise InputError(
-            f"line {rows[0][0]} could be six whole numbers, or three with decimal commas. Add a "
-            "header, or separate the values by semicolons"
-        )
+    sizes = [units.size("the header", unit, units.LENGTH) for unit in (common, *stated)]
+    return common, [size / sizes[0] for size in sizes[1:]]
