@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import hashlib
 import inspect
 import itertools
 import json
 import math
-import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,7 +19,7 @@ from ..core import checks
 from ..core.environment import require_dolfinx
 from ..core.errors import FolderError, InputError
 from ..core.files import PathLike
-from ..core.text import read_text
+from ..core.text import check_path, read_text
 from ..results import storage
 from ..results.result import load
 from ..ribbon import shapes
@@ -30,6 +27,9 @@ from ..ribbon.loads import Loads
 from ..ribbon.material import PROPERTIES, Material
 from ..ribbon.supports import SUPPORTS, Support
 from . import examples, schema
+from .quantities import Conversion
+from .syntax import parse_case
+from .values import Values
 
 if TYPE_CHECKING:
     from ..ribbon.problem import RibbonProblem
@@ -44,21 +44,10 @@ def read_case(
 
     Args:
         case: A TOML file, or the name of a built-in case.
-        settings: Values by dotted key that replace the file's, as with ``--set``.
+        settings: Values by dotted key that replace the file's, as with ``--set``. A value with
+            a unit is a text such as ``"20 mm"``, or a Pint quantity.
     """
     return Case(case).build(settings or {})
-
-
-def parse_value(text: str) -> Any:
-    """A value from the command line: TOML if it is that, or else plain text."""
-    text = text.strip()
-    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
-        return int(text) if re.fullmatch(r"[+-]?\d{1,30}", text) else float(text)
-    try:
-        (value,) = tomllib.loads(f"value = {text}").values()
-    except (ValueError, RecursionError):
-        return text
-    return value
 
 
 @contextmanager
@@ -94,7 +83,9 @@ class Case:
         else:
             text, self._folder = read_text(path, checks.MAX_CASE_BYTES), path.parent
         with naming(f"{self.name}: "):
-            self._data = _lower_keys(_parse(text))
+            self._data = parse_case(text)
+        self._varied_with_units: list[str] = []
+        self._last_shape: tuple[Any, shapes.Shape] | None = None
 
     def check_key(self, key: str) -> None:
         """Refuse a dotted key that no case has."""
@@ -104,10 +95,19 @@ class Case:
     def build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow]:
         """The problem and the solver, with `settings` in place of the file's values."""
         with naming(f"{self.name}: "):
-            return self._build(self._tables(settings))
+            return self._build(settings)
 
     def check_some(self, fixed: Mapping[str, Any], lists: Mapping[str, Sequence[Any]]) -> None:
-        """Refuse a study in which no combination of values makes a case."""
+        """Refuse a study in which no combination of values makes a case.
+
+        If the values had units, every case built from now on is in SI, as are the values between
+        them that a load path tries.
+        """
+        conversion = Conversion()
+        with naming(f"{self.name}: "):
+            for key, listed in lists.items():
+                conversion(_path(key), list(listed))
+        self._varied_with_units = list(conversion.written)
         checks.count(
             "the number of cases", math.prod(map(len, lists.values())), 1, checks.MAX_CASES
         )
@@ -126,6 +126,7 @@ class Case:
         digest = hashlib.sha256(
             json.dumps([self._data, settings], sort_keys=True, default=str).encode()
         )
+        digest.update(" ".join(self._varied_with_units).encode())
         table = self._data.get("shape")
         if isinstance(
             name := settings.get("shape.file", isinstance(table, dict) and table.get("file")), str
@@ -136,37 +137,54 @@ class Case:
                     digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()
 
-    def _tables(self, settings: Mapping[str, Any]) -> schema.Tables:
+    def _values(self, settings: Mapping[str, Any]) -> Values:
+        """The file's values and the settings, together and without their units."""
         if not self._data and not settings:
             raise InputError("the file is empty. 'dolfinx-ribbons examples' lists cases to copy")
-        data = copy.deepcopy(self._data)
+        in_file, in_settings = Conversion(), Conversion()
+        data = in_file([], self._data)
         paths = sorted(
             ((_path(key), value) for key, value in settings.items()), key=lambda item: len(item[0])
         )
-        for (section, key, *rest), value in paths:
-            if not isinstance(table := data.setdefault(section, {}), dict):
-                break  # The check of the types names this.
-            value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-            if not rest:
-                table[key] = list(value) if isinstance(value, tuple | list) else value
-            elif key == "petsc_options":
-                table[key] = {**(schema.validate(data).solver.petsc_options or {}), rest[0]: value}
-            else:
-                if key not in table and key in schema.VECTORS:
-                    table[key] = self._default(data, section, key)
-                items = table.get(key)
-                if not isinstance(items, list) or rest[0] not in map(str, range(len(items))):
-                    raise InputError(
-                        f"{section}.{key} has no component '{rest[0]}'; a vector has 0, 1 and 2"
-                    )
-                items[int(rest[0])] = value
-        return schema.validate(data)
+        paths = [(path, in_settings(path, value)) for path, value in paths]
+        stated = [*in_settings.written, *self._varied_with_units]
+        names_unit = any(path == ["shape", "unit"] for path, _ in [*schema.entries(data), *paths])
+        si = bool(in_file.written or stated or names_unit)
+        for path, value in paths:
+            self._set(data, path, value, si)
+        values = Values(schema.validate(data), si)
+        if si:
+            values.note_bare(data, paths, in_file.written, stated)
+        return values
 
-    def _default(self, data: dict[str, Any], section: str, key: str) -> list[float]:
+    def _set(self, data: dict[str, Any], path: list[str], value: Any, si: bool) -> None:
+        section, key, *rest = path
+        table = data.setdefault(section, [] if section in schema.LISTS else {})
+        if section in schema.LISTS:
+            if not isinstance(table, list) or key not in map(str, range(len(table))):
+                raise InputError(f"there is no {section}.{key}; the first is {section}.0")
+            table, key = table[int(key)], rest.pop(0)
+        if not isinstance(table, dict):
+            return  # The check of the types names this.
+        if not rest:
+            table[key] = value
+        elif key == "petsc_options":
+            table[key] = {**(schema.validate(data).solver.petsc_options or {}), rest[0]: value}
+        else:
+            if key not in table and key in schema.VECTORS:
+                table[key] = self._default(data, section, key, si)
+            items = table.get(key)
+            if not isinstance(items, list) or rest[0] not in map(str, range(len(items))):
+                raise InputError(
+                    f"{'.'.join(path[:-1])} has no component '{rest[0]}'; a vector has 0, 1 and 2"
+                )
+            items[int(rest[0])] = value
+
+    def _default(self, data: dict[str, Any], section: str, key: str, si: bool) -> list[float]:
         """The vector of which one component is about to be set."""
         if key not in (pose := ("position", "tangent", "director")):
             return [0.0, 0.0, 0.0]
-        shape = self._shape(schema.validate(data))
+        shape = self._shape(schema.validate(data), si)
         return list(
             shape.frames(np.array([0, shape.length]))[pose.index(key)][
                 int(section == "end")
@@ -175,32 +193,48 @@ class Case:
 
     def _file(self, name: str) -> Path:
         path = self._folder / name
+        check_path(path)
         return (
             self._folder / name.replace("\\", "/") if "\\" in name and not path.exists() else path
         )
 
-    def _shape(self, tables: schema.Tables) -> shapes.Shape:
+    def _shape(self, tables: schema.Tables, si: bool) -> shapes.Shape:
         kind, given = tables.shape.kind, tables.shape.given("kind")
 
         def points(
-            file: str, closed: bool | None = None, half_twists: int = 0, length: float | None = None
+            file: str,
+            closed: bool | None = None,
+            half_twists: int = 0,
+            length: float | None = None,
+            noise: float | None = None,
+            unit: str | None = "m" if si else None,
         ) -> shapes.Shape:
             return shapes.from_points(
-                self._file(file), closed=closed, half_twists=half_twists, length=length
+                self._file(file),
+                closed=closed,
+                half_twists=half_twists,
+                length=length,
+                noise=noise,
+                unit=unit,
             )
 
         def result(file: str, length: float | None = None) -> shapes.Shape:
-            shape = shapes.from_result(load(self._file(file)), length)
-            return dataclasses.replace(
-                shape, description={"kind": "result", "file": str(self._file(file))}
-            )
+            earlier = load(self._file(file))
+            facts = {"kind": "result", "file": str(self._file(file))}
+            facts |= {"file_unit": "m"} if earlier.case.get("units") else {}
+            return dataclasses.replace(shapes.from_result(earlier, length), description=facts)
 
         make = {"points": points, "result": result}.get(kind) or getattr(shapes, kind)
         if tables.ribbon.length is not None:
             given["length"] = checks.positive("ribbon.length", tables.ribbon.length)
-        return _call(make, "shape", f"kind = '{kind}'", given)
+        # A study builds its case many times, and a long scan takes seconds to read and to smooth.
+        if kind != "points" or not self._last_shape or self._last_shape[0] != (kind, given, si):
+            self._last_shape = (kind, given, si), _call(make, "shape", f"kind = '{kind}'", given)
+        return self._last_shape[1]
 
-    def _build(self, tables: schema.Tables) -> tuple[RibbonProblem, Newton | Flow]:
+    def _build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow]:
+        values = self._values(settings)
+        tables = values.tables
         ribbon = tables.ribbon.given("length")
         if "cells" in ribbon:
             checks.count("ribbon.cells", ribbon["cells"], checks.MIN_CELLS, checks.MAX_CELLS)
@@ -208,7 +242,8 @@ class Case:
             Material, "ribbon", "", {key: ribbon.pop(key) for key in PROPERTIES if key in ribbon}
         )
         start, end = _support("start", tables.start), _support("end", tables.end)
-        loads, shape = _call(Loads, "loads", "", tables.loads.given()), self._shape(tables)
+        loads = _call(Loads, "loads", "", tables.loads.given())
+        shape = self._shape(tables, values.si)
 
         require_dolfinx()
         from ..ribbon.problem import RibbonProblem
@@ -223,9 +258,12 @@ class Case:
             tables.solver.given("method"),
         )
         with naming("ribbon.", ribbon):
-            return RibbonProblem(
+            problem = RibbonProblem(
                 shape, material=material, start=start, end=end, loads=loads, **ribbon
-            ), solver
+            )
+        problem.internals.units = "SI" if values.si else ""
+        problem.internals.warnings = tuple(values.warnings(shape, material, loads))
+        return problem, solver
 
 
 def _support(name: str, table: schema.End) -> Support:
@@ -252,37 +290,8 @@ def _call(function: Any, section: str, choice: str, given: dict[str, Any]) -> An
 
 def _path(key: str) -> list[str]:
     parts = key.strip().lower().split(".")
-    schema.check_key(*parts[:2])
-    if len(parts) not in (2, 3):
+    listed = parts[0] in schema.LISTS  # Then the table's number follows, as in station.0.force.
+    schema.check_key(parts[0], *parts[1 + listed : 2 + listed])
+    if len(parts) - listed not in (2, 3):
         raise InputError(f"'{key}' is not a key such as ribbon.cells or loads.line_force.2")
     return parts
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("its lists are nested too deeply") from None
-    except ValueError as error:
-        at = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(at[1]) - 1 if at else -1].strip()[:80]
-        hints = {
-            r"=\s*[+-]?\d+,\d|=\s*\[.*;": "Use a decimal point, and commas in lists.",
-            r'=\s*".*\\': "Write paths with / or in single quotes.",
-            r"[“”‘’]": "Use straight quotes.",
-            r"=\s*(?!true|false)[A-Za-z]": "Put text in quotes; true and false are in lower case.",
-            r"^[^=\[]+$": "Begin a title or a comment with #.",
-        }
-        hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
-        raise InputError(f"this is not valid TOML: {error}: {line!r}. {hint}".strip()) from None
-
-
-def _lower_keys(table: dict[str, Any], depth: int = 2) -> dict[str, Any]:
-    lowered: dict[str, Any] = {}
-    for key, value in table.items():
-        if key.lower() in lowered:
-            raise InputError(f"the key '{key}' is given twice, in different letter case")
-        lowered[key.lower()] = (
-            _lower_keys(value, depth - 1) if isinstance(value, dict) and depth > 1 else value
-        )
-    return lowered

@@ -1,14 +1,29 @@
-"""The keys of a case file with their types, and messages for those that are wrong."""
+"""The keys of a case file with their types and dimensions, and messages for wrong ones."""
 
 from __future__ import annotations
 
 import re
-from typing import Annotated, Any, Literal, get_args
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from ..core import checks
+from ..core import checks, units
 from ..core.errors import InputError
+from ..core.units import (
+    ACCELERATION,
+    CURVATURE,
+    DEGREES,
+    DENSITY,
+    FORCE,
+    LENGTH,
+    LINE_FORCE,
+    PRESSURE,
+    RATIO,
+    STIFFNESS,
+    TURNS,
+    Dimension,
+)
 
 
 def _whole(value: Any) -> Any:
@@ -21,9 +36,12 @@ _Word = BeforeValidator(
 _Whole = Annotated[int, BeforeValidator(_whole)]
 _Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
 _Profile = float | list[float]
+_Profiles = Annotated[list[_Profile], Field(min_length=3, max_length=3)]
 
 
 class _Table(BaseModel):
+    """A key takes numbers with units if its annotation ends in a `Dimension`."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     def given(self, *without: str) -> dict[str, Any]:
@@ -34,19 +52,19 @@ class _Table(BaseModel):
 class Ribbon(_Table):
     """The table ``[ribbon]``."""
 
-    length: float | None = None
+    length: Annotated[float | None, LENGTH] = None
     cells: _Whole | None = None
-    grading: float = 1.0
-    stiffness: _Profile | None = None
-    youngs_modulus: _Profile | None = None
-    poisson_ratio: float | None = None
-    thickness: _Profile | None = None
-    width: _Profile | None = None
-    density: _Profile | None = None
+    grading: Annotated[float, RATIO] = 1.0
+    stiffness: Annotated[_Profile | None, STIFFNESS] = None
+    youngs_modulus: Annotated[_Profile | None, PRESSURE] = None
+    poisson_ratio: Annotated[float | None, RATIO] = None
+    thickness: Annotated[_Profile | None, LENGTH] = None
+    width: Annotated[_Profile | None, LENGTH] = None
+    density: Annotated[_Profile | None, DENSITY] = None
     model: Annotated[Literal["sadowsky", "kirchhoff", "audoly-neukirch", "sano-wada"], _Word] = (
         "sadowsky"
     )
-    natural_curvature: Annotated[list[_Profile], Field(min_length=3, max_length=3)] | None = None
+    natural_curvature: Annotated[_Profiles | None, CURVATURE] = None
 
 
 class Shape(_Table):
@@ -55,37 +73,39 @@ class Shape(_Table):
     kind: Annotated[Literal["straight", "arch", "ring", "helix", "points", "result"], _Word] = (
         "straight"
     )
-    span: float | None = None
+    span: Annotated[float | None, LENGTH] = None
     half_twists: _Whole | None = None
-    turns: float | None = None
-    rise: float | None = None
+    turns: Annotated[float | None, TURNS] = None
+    rise: Annotated[float | None, RATIO] = None
     file: str | None = None
     closed: bool | None = None
+    unit: str | None = None
+    noise: Annotated[float | None, LENGTH] = None
 
 
 class End(_Table):
     """The tables ``[start]`` and ``[end]``."""
 
     support: Annotated[Literal["clamped", "pinned", "free", "sliding"], _Word] = "clamped"
-    position: _Vector | None = None
+    position: Annotated[_Vector | None, LENGTH] = None
     tangent: _Vector | None = None
     director: _Vector | None = None
-    twist_degrees: float = 0.0
-    force: _Vector | None = None
+    twist_degrees: Annotated[float, DEGREES] = 0.0
+    force: Annotated[_Vector | None, FORCE] = None
 
 
 class Loads(_Table):
     """The table ``[loads]``."""
 
-    gravity: _Vector | None = None
-    line_force: _Vector | None = None
+    gravity: Annotated[_Vector | None, ACCELERATION] = None
+    line_force: Annotated[_Vector | None, LINE_FORCE] = None
 
 
 class Solver(_Table):
     """The table ``[solver]``."""
 
     method: Annotated[Literal["newton", "flow"], _Word] = "newton"
-    accuracy: float | None = None
+    accuracy: Annotated[float | None, RATIO] = None
     modes: _Whole | None = None
     escape: bool | None = None
     max_steps: _Whole | None = None
@@ -110,7 +130,12 @@ class Tables(_Table):
     solver: Solver = Solver()
 
 
-_SECTIONS: dict[str, Any] = {name: field.annotation for name, field in Tables.model_fields.items()}
+# A section is a table, or a list of tables if it is declared as list[Table].
+_SECTIONS: dict[str, Any] = {
+    name: (get_args(field.annotation) or [field.annotation])[0]
+    for name, field in Tables.model_fields.items()
+}
+LISTS = [name for name, f in Tables.model_fields.items() if get_origin(f.annotation) is list]
 VECTORS = ("position", "tangent", "director", "force", "gravity", "line_force", "natural_curvature")
 # Other PETSc options can load code or write files, which a case file must never do.
 _PETSC_OPTIONS = re.compile(
@@ -130,6 +155,22 @@ _EXPECTED = {
 }
 
 
+def dimension_of(path: Sequence[str]) -> Dimension | None:
+    """What the numbers at a key measure, if they can have a unit. Places in lists do not count."""
+    section, key, *_ = *(part for part in path if not part.isdigit()), "", ""
+    field = _SECTIONS[section].model_fields.get(key) if section in _SECTIONS else None
+    return next((m for m in field.metadata if isinstance(m, Dimension)), None) if field else None
+
+
+def entries(data: dict[str, Any]) -> Iterator[tuple[list[str], Any]]:
+    """The path to each key in the tables of a case, with its value."""
+    for section, held in data.items():
+        for k, table in enumerate(held if isinstance(held, list) else [held]):
+            place = [section, str(k)] if isinstance(held, list) else [section]
+            for key, value in table.items() if isinstance(table, dict) else ():
+                yield [*place, key], value
+
+
 def check_key(section: str, key: str | None = None) -> None:
     """Refuse a table or a key that does not exist, with a suggestion."""
     name = section if key is None else f"{section}.{key}"
@@ -145,27 +186,14 @@ def check_key(section: str, key: str | None = None) -> None:
 
 def validate(data: dict[str, Any]) -> Tables:
     """The tables of a case, with their types checked."""
-    for section, table in data.items():
+    for section in data:
         check_key(section)
-        for key in table if isinstance(table, dict) else ():
-            check_key(section, key)
+    for path, _ in entries(data):
+        check_key(path[0], path[-1])
     try:
         tables = Tables.model_validate(data)
     except ValidationError as error:
-        # Of a union's alternatives, the one that got furthest knows best what is wrong.
-        first = error.errors()[0]["loc"][:2]
-        problem = max(
-            (e for e in error.errors() if e["loc"][:2] == first), key=lambda e: len(e["loc"])
-        )
-        key, found = ".".join(map(str, first)), f"{problem['input']!r:.80}"
-        if problem["type"] == "literal_error":
-            choices = get_args(_SECTIONS[str(first[0])].model_fields[first[1]].annotation)
-            raise InputError(
-                f"{key} cannot be {found}. {checks.suggestion(problem['input'], choices)}"
-            ) from None
-        raise InputError(
-            f"{key} must be {_EXPECTED.get(problem['type'], 'a number')}, not {found}"
-        ) from None
+        raise InputError(_explain(error)) from None
     for key, value in (tables.solver.petsc_options or {}).items():
         if (
             not _PETSC_OPTIONS.fullmatch(key)
@@ -177,3 +205,27 @@ def validate(data: dict[str, Any]) -> Tables:
                 "in a case file; set it from Python"
             )
     return tables
+
+
+def _explain(error: ValidationError) -> str:
+    """The first wrong type, in a user's words."""
+    place = error.errors()[0]["loc"]
+    place = place[: 3 if place[0] in LISTS else 2]
+    # Of a union's alternatives, the one that got furthest knows best what is wrong.
+    problem = max(
+        (e for e in error.errors() if e["loc"][: len(place)] == place), key=lambda e: len(e["loc"])
+    )
+    path, value = list(map(str, place)), problem["input"]
+    key, found = ".".join(path), f"{value!r:.80}"
+    if problem["type"] == "literal_error":
+        choices = get_args(_SECTIONS[path[0]].model_fields[path[-1]].annotation)
+        return f"{key} cannot be {found}. {checks.suggestion(value, choices)}"
+    message = f"{key} must be {_EXPECTED.get(problem['type'], 'a number')}, not {found}"
+    if not isinstance(value, str) or problem["type"] not in ("float_type", "int_type"):
+        return message
+    if (dimension := dimension_of(path)) is None:
+        return f"{message}. It takes no unit" if units.split(value) else message
+    return (
+        f"{message}. Write a number without quotes, or one with a decimal point and a unit, "
+        f'such as "2.5 {dimension.example}"'
+    )

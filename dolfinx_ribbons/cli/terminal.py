@@ -5,14 +5,15 @@ from __future__ import annotations
 import logging
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..cases.casefile import parse_value
-from ..core import checks
+from ..cases.quantities import Converted, varied
+from ..cases.syntax import parse_value
+from ..core import checks, units
 from ..core.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,33 +46,40 @@ def settings(items: Sequence[str] | None) -> dict[str, Any]:
 
 
 def variations(items: Sequence[str] | None, fixed: dict[str, Any]) -> dict[str, list[Any]]:
-    """The values of ``--vary``: ``a,b,c`` or ``first:last:count``."""
+    """The values of ``--vary``: ``a,b,c`` or ``first:last:count``. Units are converted."""
     lists: dict[str, list[Any]] = {}
     for key, text in _pairs("--vary", items):
         if key in lists or key in fixed:
             raise InputError(f"{key} is given twice: vary it once, and do not also set it")
-        if ":" in text and re.fullmatch(r"[-+\d.eE:,\s]+|.*\b(nan|inf)\b.*", text):
-            if len(parts := [parse_value(part) for part in text.split(":")]) != 3:
+        parts = [parse_value(part) for part in text.split(":")]
+        if ":" in text and (
+            re.fullmatch(r"[-+\d.eE:,\s]+|.*\b(nan|inf)\b.*", text)
+            or any(isinstance(part, str) and units.split(part) for part in parts[:2])
+        ):
+            if len(parts) != 3:
                 raise InputError(f"--vary {key} needs a,b,c or first:last:count, not '{text}'")
-            first, last = (
-                checks.number(f"each end of the range of {key}", part) for part in parts[:2]
-            )
-            count = checks.count(f"the count of {key}", parts[2], 1, checks.MAX_CASES)
-            values = [float(f"{value:.14g}") for value in np.linspace(first, last, count)]
-            whole = all(isinstance(part, int) for part in parts) and all(
-                v.is_integer() for v in values
-            )
-            lists[key] = [int(v) for v in values] if whole else values
+            lists[key] = _range(key, *varied(key, parts[:2]), count=parts[2])
         else:
             listed = parse_value(f"[{text}]")
-            lists[key] = (
+            lists[key] = varied(
+                key,
                 listed
                 if isinstance(listed, list)
-                else [parse_value(part) for part in text.split(",")]
+                else [parse_value(part) for part in text.split(",")],
             )
         if "" in lists[key]:
             raise InputError(f"--vary {key} has an empty value in '{text}'")
     return lists
+
+
+def _range(key: str, *ends: Any, count: Any) -> list[Any]:
+    first, last = (checks.number(f"each end of the range of {key}", end) for end in ends)
+    steps = checks.count(f"the count of {key}", count, 1, checks.MAX_CASES)
+    values = [float(f"{value:.14g}") for value in np.linspace(first, last, steps)]
+    if isinstance(ends[0], Converted):
+        return list(map(Converted, values))
+    whole = all(isinstance(part, int) for part in (*ends, count))
+    return list(map(int, values)) if whole and all(v.is_integer() for v in values) else values
 
 
 @contextmanager
@@ -122,33 +130,60 @@ def progress(label: str) -> Iterator[Callable[[float | None, str], None]]:
 
 
 def report(result: Result) -> str:
-    """A result in a few lines."""
+    """A result in a few lines, with units if its case had any."""
+    si = result.case.get("units") == "SI"
 
-    def vector(v: Any, size: float) -> str:
-        return "[" + ", ".join(f"{x if abs(x) > 1e-10 * size else 0:.6g}" for x in v) + "]"
+    def unit(symbol: str) -> str:
+        return f" {symbol}" if si else ""
+
+    def vector(v: Any, size: float, symbol: str) -> str:
+        numbers = ", ".join(f"{x if abs(x) > 1e-10 * size else 0:.6g}" for x in v)
+        return f"[{numbers}]{unit(symbol)}"
+
+    def reaction(force: Any, moment: Any) -> str:
+        return f"force {vector(force, load, 'N')}, moment {vector(moment, load * length, 'N m')}"
 
     length = result.arclength[-1]
-    force = max(abs(result.force).max(), abs(result.moment).max() / length)
-    error = "" if result.energy_error is None else f" ± {result.energy_error:.1e} (mesh error)"
+    load = max(abs(result.force).max(), abs(result.moment).max() / length)
+    error = result.energy_error
     lines = {
         "status": (
             f"{result.status}: {result.steps} steps of {result.method} on "
             f"{result.cells} cells, {result.seconds:.2f} s"
         ),
-        "energy": f"{result.energy:.8g}{error}",
-        "elastic energy": f"{result.elastic_energy:.8g}",
+        **({"units": "SI, also for the numbers that were given without a unit"} if si else {}),
+        **_about_points(result.case.get("shape", {}), length),
+        "energy": f"{result.energy:.8g}{unit('J')}"
+        + ("" if error is None else f" ± {error:.1e}{unit('J')} (mesh error)"),
+        "elastic energy": f"{result.elastic_energy:.8g}{unit('J')}",
         "stability": result.stability,
         "constraint error": f"{result.constraint_error:.1e}",
-        "end position": vector(result.end_position, length),
-        "start reaction": (
-            f"force {vector(result.start_force, force)}, moment "
-            f"{vector(result.start_moment, force * length)}"
-        ),
-        "end reaction": (
-            f"force {vector(result.end_force, force)}, moment "
-            f"{vector(result.end_moment, force * length)}"
-        ),
+        "end position": vector(result.end_position, length, "m"),
+        "start reaction": reaction(result.start_force, result.start_moment),
+        "end reaction": reaction(result.end_force, result.end_moment),
     }
     if len(result.eigenvalues):
-        lines["lowest modes"] = vector(result.eigenvalues, 0)
+        lines["lowest modes"] = vector(result.eigenvalues, 0, "N/m^2")
     return "\n".join(f"{name:<17}{text}" for name, text in lines.items())
+
+
+def _about_points(shape: Mapping[str, Any], length: float) -> dict[str, str]:
+    """How a points file was read, and what curve came of it."""
+    if "columns" not in shape:
+        return {}
+    unit = f" {shape['unit']}" if shape.get("unit") else ""
+    read = f"{shape['points']:,} from the columns {', '.join(shape['columns'])}"
+    if shape.get("sheet"):
+        read += f" of the sheet {shape['sheet']!r}"
+    if shape.get("file_unit") not in (None, shape.get("unit")):
+        read += f", converted from {shape['file_unit']}"
+    if skipped := shape.get("skipped_lines"):
+        read += f"; not points: line{'s' * (len(skipped) > 1)} {', '.join(map(str, skipped))}"
+    curve = f"{'closed' if shape['closed'] else 'open'}, of length {shape['length']:.6g}{unit}"
+    if abs(length / shape["length"] - 1) > 1e-9:
+        curve += f", scaled to {length:.6g}"
+    noise = [f"{shape['noise']:.2g}{unit} in the points"] if shape["noise"] else []
+    if shape.get("director_noise_degrees"):
+        noise.append(f"{shape['director_noise_degrees']:.2g}° in the directors")
+    smoothed = f"{' and '.join(noise)}, smoothed" if noise else "none: the curve meets every point"
+    return {"points": read, "curve": curve, "noise": smoothed}
