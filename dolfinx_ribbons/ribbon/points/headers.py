@@ -36,6 +36,7 @@ _STATED = re.compile(
     rf"|\b(?:{_MEASURES}) +(?:are +)?(?:(?:in|en) +|[(\[])(\w+)"
     r"|^\W*(\w+)\W*$|\b(?:in|en) +(\w\w+)\W*$|^[^\d=,;\t]*[(\[](\w+)[)\]]\W*$"
 )
+_WORD = r"[\u2e80-\ud7ff]+|[^\W\d_\u2e80-\ud7ff]+|\d+"  # East Asian words need no space.
 _BRACKETED = re.compile(r"[(\[{<]\s*([^\d\s()\[\]{}<>][^()\[\]{}<>]*)[)\]}>]|/\s*(\S+)$")
 
 _AXES = {"x": 0, "y": 1, "z": 2, "х": 0, "у": 1}  # The last two are Cyrillic.
@@ -117,8 +118,9 @@ def parse_name(cell: str) -> Name:
         inside = (found[1] or found[2]).strip()
         if inside.lower() not in {*_AXES, *_MEASURED, *_SYSTEMS}:
             cell = cell.replace(found[0], " ")
-            unit = length_unit(inside.removeprefix("in ")) or unit or inside.lower()
-    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower())
+            other = inside.lower() if len(inside) > 1 else ""  # Not the t of x(t).
+            unit = length_unit(inside.removeprefix("in ")) or unit or other
+    words = re.findall(_WORD, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower())
     if len(words) > 1 and not unit and (symbol := length_unit(words[-1])):
         unit, words = symbol, words[:-1]
     for k, word in enumerate(words):

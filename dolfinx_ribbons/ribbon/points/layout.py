@@ -18,7 +18,8 @@ _SAMPLE = 200  # Lines that decide what a usual row is.
 _LEAD_IN = re.compile(r"^\W*(fields|variables|columns?|format|spalten)\s*[:= ]\s*", re.IGNORECASE)
 _PROSE = re.compile(
     r"\b(the|of|for|from|and|by|my|scan\w*|export\w*|ribbon|strip|tape|band|curve|spline|points"
-    r"|cent(re|er)line|data|file|report|measure\w*|sample|test|der|die|von|de|du)\b|[:.!]$",
+    r"|cent(re|er)line|data|file|report|measure\w*|sample|test|der|die|von|de|du)\b|:|[.!]$"
+    r"|(?-i:^[A-Z][a-z]+ .* [a-z]{3,}$)",  # A header's names all begin alike.
     re.IGNORECASE,
 )
 
@@ -149,6 +150,7 @@ def _readings(line: str, delimiter: Delimiter) -> Iterator[list[str]]:
     yield split(re.sub(r" {2,}", "\t", line.strip()), "\t")
     yield split(re.sub(r"(?i)(?<=\b[xyz]) (?=[a-z]{2})", "_", joined), None)  # X pos Y pos
     yield split(re.sub(r"(?i)(?<=[a-z]{2}) (?=[xyz]\b)", "_", joined), None)  # Pos X Pos Y
+    yield split(re.sub(r"(?i)(?<=[a-z]) (?=(no|nr|id|name|number)\b)", "_", joined), None)
     yield from (split(line, other) for other in DELIMITERS if other not in (None, delimiter))
 
 
@@ -184,8 +186,8 @@ def _check_title(number: int, line: str, delimiter: Delimiter, width: int, neare
     if headers.is_generic(own):
         return
     for cells in _readings(line, delimiter):
-        fits = abs(len(cells) - width) <= 1 and not count_numbers(cells)
-        if fits and headers.sounds_like_header(cells):
+        fits = len(cells) > 1 and abs(len(cells) - width) <= 1 and not count_numbers(cells)
+        if fits and not cells[0].endswith(":") and headers.sounds_like_header(cells):
             raise InputError(f"line {number}: {headers.not_understood(cells)}")
     words = len(own) == width and not count_numbers(own)
     words &= sum(map(bool, own)) > 1 or len("".join(own)) <= 2  # Else a title in one cell.

@@ -54,12 +54,13 @@ def collect(layout: Layout, delimiter: Delimiter, columns: Sequence[int]) -> Row
     most = len(layout.header or ()) or layout.width
     naming = [k for k in range(most) if k not in columns]
     naming = [k for k in naming if k < min(columns) or k not in layout.numeric]
+    usual = split(layout.body[len(layout.body) // 3][1], delimiter)  # No summary has these names.
     for number, line in layout.body:
         cells = split(line, delimiter)
         padded = cells + [""] * (max(most, layout.width) - len(cells))
         wanted = [padded[k] for k in columns]
         label = re.sub(r"[\d.,+-]*\d", "0", " ".join(padded[k][:40] for k in naming[:2])).strip()
-        names = (cells[0], *(padded[k] for k in naming[:2])) if cells else ()
+        names = (name for name in padded[: max(1, min(*columns, 3))] if name not in usual)
         if any(_SUMMARY.fullmatch(name[:40]) for name in names):
             rows.skipped.append(number)
         elif count_numbers(wanted) == len(wanted) or _is_broken(cells, wanted, label, rows):
