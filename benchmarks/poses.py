@@ -6,12 +6,13 @@ from scipy.spatial.transform import Rotation
 import dolfinx_ribbons as dr
 
 
-def integrate(kappa, tau):
-    """The end position and frame of a ribbon of length 1 with these strains on equal cells."""
-    halves = Rotation.from_rotvec(np.c_[tau, -kappa, 0 * tau] / (2 * len(tau))).as_matrix()
+def integrate(kappa, tau, h=None):
+    """The end position and frame of a ribbon of length 1 with these strains on cells `h`."""
+    h = np.full(len(tau), 1 / len(tau)) if h is None else h
+    halves = Rotation.from_rotvec(np.c_[tau, -kappa, 0 * tau] * h[:, None] / 2).as_matrix()
     frame, position = np.eye(3), np.zeros(3)
-    for half in halves:
-        position += (frame @ half)[:, 0] / len(tau)
+    for half, size in zip(halves, h, strict=True):
+        position += (frame @ half)[:, 0] * size
         frame = frame @ half @ half
     return position, frame
 
@@ -34,7 +35,8 @@ def check_equilibrium(result, end):
     """The faults of a result for B = 2 with no loads."""
     kappa, tau, y = result.curvature, result.twist, result.position
     t, b, middle = ((v[1:] + v[:-1]) / 2 for v in (result.tangent, result.director, y))
-    position, frame = integrate(kappa, tau)
+    h = np.diff(result.arclength)
+    position, frame = integrate(kappa, tau, h)
     # Statics gives the moment from the reactions. The density's derivatives must agree with it.
     moment = -result.start_moment + np.cross(middle, result.start_force)
     step = 1e-6
@@ -51,8 +53,7 @@ def check_equilibrium(result, end):
             np.r_[position - end.position, frame[:, 0] - end.tangent]
         ).max()
         > 0.01,
-        "energy": abs(density(kappa, tau).mean() / result.energy - 1) > 0.01,
-        "moment balance": np.linalg.norm(misfit)
-        > 0.02 * np.linalg.norm(np.hypot(by_kappa, by_tau)),
+        "energy": abs(h @ density(kappa, tau) / result.energy - 1) > 0.01,
+        "moment balance": h @ misfit**2 > 0.02**2 * h @ (by_kappa**2 + by_tau**2),
     }
     return [name for name, found in faults.items() if found]

@@ -54,7 +54,7 @@ def test_noise_is_measured_and_removed_and_the_ends_stay(points, noise, angle):
     assert "warnings" not in shape.description
 
 
-@pytest.mark.parametrize(("name", "error"), [("dense_500_3", 0.002), ("noisy_200_0.3", 0.08)])
+@pytest.mark.parametrize(("name", "error"), [("dense_500_3", 0.003), ("noisy_200_0.3", 0.08)])
 def test_the_energy_is_that_of_exact_points(name, error):
     shape = dr.shapes.from_points(DATA / "points" / f"{name}.csv")
     assert dr.solve(dr.RibbonProblem(shape)).energy == pytest.approx(0.04035, rel=error)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.checks import Array
+from ...core.frames import dot
 from .. import forms
 from ..assembly import Grid
 from ..energy import ARCS
@@ -75,6 +76,13 @@ class Elastic(Term):
         if self._valued is None or self._valued[0] is not state:
             self._valued = state, self._cell_values.by_cell()
         return self._valued[1]
+
+    def stored(self, state: Array) -> Array:
+        """The energy per length on each cell, without the pull, which only chooses among minima."""
+        values, pull = self.cell_values(state), self._grid.values[forms.PULL]
+        strains = values[:, forms.STRAINS]
+        weights, away = pull[:, 2] + pull[:, 3] * dot(strains, strains), strains - pull[:, :2]
+        return values[:, forms.DENSITY] - weights * dot(away, away)
 
     def violation(self, state: Array) -> Array:
         """The constraints' residual."""

@@ -35,7 +35,10 @@ def checked(
         section: The material on each cell.
         crossed: Whether the ribbon passed through itself on the way.
     """
-    given = [*problem.internals.warnings, *doubts.about_shape(problem.shape, problem.material, problem.loads)]
+    given = [
+        *problem.internals.warnings,
+        *doubts.about_shape(problem.shape, problem.material, problem.loads),
+    ]
     notes = [*dict.fromkeys(given), *warnings.about_shape(result, problem, crossed)]
     own, fault = list(result.warnings), ""
     if not any("too coarse" in note for note in own):

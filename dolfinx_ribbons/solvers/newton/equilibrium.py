@@ -62,7 +62,8 @@ class Equilibrium:
         """The present state of a descent."""
         equations, state = descent.equations, descent.state
         values = equations.elastic.cell_values(state)
-        h, rest, density = descent.mesh.h, equations.rest, values[:, forms.DENSITY]
+        h, rest, density = descent.mesh.h, equations.rest, equations.elastic.stored(state)
+        pulled = h @ (values[:, forms.DENSITY] - density)
         deformation = values[:, forms.STRAINS] - rest.strains
         work = h @ abs(dot(values[:, forms.MOMENTS], deformation)) / 2
         if equations.scaled.natural:  # Another minimum may be as low as the one at rest.
@@ -72,7 +73,7 @@ class Equilibrium:
             plan=plan,
             mesh=descent.mesh,
             state=state,
-            energy=equations.energy(state) - equations.work_at_origin,
+            energy=equations.energy(state) - equations.work_at_origin - float(pulled),
             density=density,
             strains=values[:, forms.STRAINS],
             deformation=deformation,

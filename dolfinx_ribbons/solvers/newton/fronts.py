@@ -20,7 +20,7 @@ from .descent import Descent
 from .minimise import minimise
 from .placing import placed
 
-_JUMP = 0.2  # Of the largest strain. A smaller change from cell to cell is no front.
+_JUMP = 0.03  # Of the largest strain. A smaller change from cell to cell is no front.
 _SHARP = 3  # A front changes the strains by more than this times the steps on both sides do.
 _SETTLED = 2e-3  # A front whose moment is off by a smaller part is left alone.
 _MOST_FRONTS = 8  # More are a fine pattern, which no mesh settles.

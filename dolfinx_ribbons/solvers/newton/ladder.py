@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,15 @@ class TooCoarse(Breakdown):
 
 class OutOfSteps(Breakdown):
     """The user's limit is reached, so nothing else may be tried."""
+
+
+class _Arrival(NamedTuple):
+    """Where a route has led, and what happened on the way."""
+
+    equilibrium: Equilibrium
+    possible: bool
+    crossed: bool
+    escaped: bool
 
 
 def enough(plan: Plan) -> float:
@@ -157,24 +167,30 @@ class Ladder:
     def _from_guess(self, plan: Plan, tolerance: float) -> Equilibrium:
         """Try each route. Keep the lowest of those that do not go through themselves, if any."""
         equations, record = self._equations(plan), self._record
-        found, failure = [], None
-        for route in routes(self._scaled, plan.nodes, equations.rest.strains, self._taut):
+        found: list[_Arrival] = []
+        failure = None
+        candidates = routes(self._scaled, plan.nodes, equations.rest.strains, self._taut)
+        for route in candidates:
+            if route.spare and not failure and any(arrival.possible for arrival in found):
+                break
             record.crossed = self.escaped = False
             try:
                 equilibrium = self._along(route, plan, tolerance)
             except OutOfSteps:
                 raise
             except Breakdown as error:
-                failure = failure or error
+                failure = failure or (error if not found else None)
                 continue
-            found.append((equilibrium, record.crossed, self.escaped))
+            cuts = record.crossed or (len(candidates) > 1 and intersects(equilibrium.curve, None))
+            found.append(_Arrival(equilibrium, not cuts, record.crossed, self.escaped))
         if failure and not found:
             raise failure
-        if len(found) > 1:
-            found = [f for f in found if not (f[1] or intersects(f[0].curve, None))] or found
-            lowest = min((f[0] for f in found), key=lambda equilibrium: equilibrium.energy)
-            found = [f for f in found if f[0].energy <= lowest.energy + _SAME_ENERGY * lowest.work]
-        best, record.crossed, self.escaped = found[0]
+        found = [arrival for arrival in found if arrival.possible] or found
+        lowest = min((a.equilibrium for a in found), key=lambda equilibrium: equilibrium.energy)
+        bar = lowest.energy + _SAME_ENERGY * lowest.work
+        best, _, record.crossed, self.escaped = next(
+            a for a in found if a.equilibrium.energy <= bar
+        )
         if self._descent is not None and self._descent.state is not best.state:
             self._descent = descent = self.descent_at(best)
             descent.energy, descent.error = equations.energy(best.state), best.constraint_error

@@ -29,6 +29,7 @@ _ALIASED = 1.4  # A turn within one cell, in radians, that a first guess may not
 _NOTABLE = 0.2  # A smaller turn of a support gives a straight guess no clear bend.
 _HALF_TURN = np.radians(150)  # From here on, neither way round is clearly the shorter.
 _WIDE_TURN = np.radians(75)  # From here on, a bend the long way round may be what is meant.
+_HEAVY = 2.0  # A scaled load, about Euler's, that can decide which way a ribbon bulges.
 _HIT = 0.1 * LENGTH  # An arc that ends this near to a support is meant too.
 
 
@@ -40,16 +41,18 @@ class Route(NamedTuple):
         twists: The turns about the tangent that it has been given at each support.
         turns: For each support, the rotation vector through which it is still to turn.
         side: +1, or −1 to let a straight guess buckle against the problem's handedness.
+        spare: Whether it is tried only if the others fail or go through themselves.
     """
 
     curve: Curve
     twists: Twists
     turns: Array
     side: float = 1.0
+    spare: bool = False
 
 
 def routes(scaled: Scaled, nodes: Array, rest: Array, taut: bool) -> list[Route]:
-    """The routes on these nodes, the plainest first. `rest` are the strains at rest."""
+    """The routes on these nodes, the spare ones last. `rest` are the strains at rest."""
     problem, holds = scaled.problem, scaled.holds
     shape = problem.shape if taut else problem.internals.guess
     curve, twists = scaled.curve(shape, nodes), (0.0,) * len(holds)
@@ -68,7 +71,7 @@ def routes(scaled: Scaled, nodes: Array, rest: Array, taut: bool) -> list[Route]
     first = _direct(curve, holds, twists)
     if taut or len(holding) < 2:
         return [first]
-    return [first, *_others(first, scaled, flat and not any(twists))]
+    return sorted(_ways(first, scaled, flat and not any(twists)), key=lambda route: route.spare)
 
 
 def _direct(curve: Curve, holds: Sequence[Hold], twists: Twists) -> Route:
@@ -77,8 +80,8 @@ def _direct(curve: Curve, holds: Sequence[Hold], twists: Twists) -> Route:
     return Route(curve, twists, np.array([*map(rotation_between, now, holds)]))
 
 
-def _others(first: Route, scaled: Scaled, flat: bool) -> Iterator[Route]:
-    """The alternatives to the shortest turns from the guess as it is."""
+def _ways(first: Route, scaled: Scaled, flat: bool) -> Iterator[Route]:
+    """The shortest turns from the guess as it is, and their alternatives."""
     holds, k = scaled.holds, int(norm(first.turns).argmax())
     ways, angle, b = [first.turns], float(norm(first.turns[k])), first.curve.b[0]
     if angle > _NOTABLE:
@@ -87,13 +90,16 @@ def _others(first: Route, scaled: Scaled, flat: bool) -> Iterator[Route]:
         bends = flat and not holds[k].twist and abs(dot(first.turns[k], b)) > 0.7 * angle
         if angle > _HALF_TURN or (bends and (angle > _WIDE_TURN or _hits(first, holds, long, k))):
             ways.append(long)
+    # In random trials a guess that is rolled towards its supports ended lowest, unless it is heavy.
+    rolls = flat and abs(first.turns @ b).max() > _NOTABLE
+    yield first._replace(spare=rolls and scaled.load < _HEAVY)
     for turns in ways:
         if flat and abs(turns @ b).max() > _NOTABLE:
             yield _bent(first, holds, turns)
         elif turns is not first.turns:
             yield first._replace(turns=turns)
     if flat and scaled.hand.chiral:
-        yield first._replace(side=-1.0)
+        yield first._replace(side=-1.0, spare=rolls)
 
 
 def _hits(first: Route, holds: Sequence[Hold], turns: Array, k: int) -> bool:
