@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,7 @@ class Elastic(Term):
             grid.matrix(name, compiled[name]) for name in ("hessian", "jacobian")
         )
         self.braces: Array | None = None
+        self._amend: Callable[[Array], Array] = lambda values: values
         self._held: Array | None = None
         self._valued: tuple[Array, Array] | None = None
 
@@ -70,11 +71,15 @@ class Elastic(Term):
         self._grid.set(forms.PULL, np.column_stack([strains, constant, growing]))
         self._valued = None
 
+    def amend(self, change: Callable[[Array], Array]) -> None:
+        """Pass the `cell_values` through a function, which changes the density."""
+        self._amend, self._valued = change, None
+
     def cell_values(self, state: Array) -> Array:
         """A row for each cell, as in `forms.cell_values`."""
         self.hold(state)
         if self._valued is None or self._valued[0] is not state:
-            self._valued = state, self._cell_values.by_cell()
+            self._valued = state, self._amend(self._cell_values.by_cell())
         return self._valued[1]
 
     def stored(self, state: Array) -> Array:

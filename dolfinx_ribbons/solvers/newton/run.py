@@ -50,9 +50,13 @@ class NewtonRun:
 
     def run(self) -> str:
         """Solve, and return the status."""
-        plan, limit = self._first_plan(), checks.MAX_CELLS
+        return self.run_on(self._ladder, self._first_plan(), _MOST_DEFAULT_CELLS)
+
+    def run_on(self, ladder: Ladder, plan: Plan, most_by_default: int) -> str:
+        """Likewise with another ladder, from a mesh that may grow to so many cells unasked."""
+        self._ladder, limit = ladder, checks.MAX_CELLS
         if self.settings.accuracy is None:
-            limit = max(_MOST_DEFAULT_CELLS, plan.cells)
+            limit = max(min(most_by_default, _MOST_DEFAULT_CELLS), plan.cells)
         for attempt in itertools.count(1):
             try:
                 self._solve_on(plan)

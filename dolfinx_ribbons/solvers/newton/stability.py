@@ -35,7 +35,7 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
         equations.linearise(descent.state)
         if equations.factor(NEUTRAL):
             return "stable"
-        preferred = _preferred(descent)
+        preferred = preferred_motion(descent)
         (value,), (mode,) = lowest_modes(equations, equations.metric, 1, 1e-4, preferred)
         mode *= np.copysign(1 / descent.mesh.largest_turn(mode), dot(mode, preferred))
         saddle, smoothing = descent.point, descent.smoothing
@@ -55,7 +55,7 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
     return "undecided"
 
 
-def _preferred(descent: Descent) -> Array:
+def preferred_motion(descent: Descent) -> Array:
     """A motion without symmetry, mostly along the normal, that a mirror would mirror."""
     mesh, hand = descent.mesh, descent.equations.scaled.hand
     curve, motion = mesh.curve(descent.state), np.zeros(mesh.size)
