@@ -9,13 +9,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core import files
+from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.frames import norm, unit
+from ..core.frames import Curve, norm, unit
 from . import ownership, storage
 from .data import Internals, ResultData, curve_of
 from .history import Frame
@@ -43,18 +44,32 @@ class PathStep[R: ResultData]:
     events: Sequence[tuple[str, float, R, R]]
 
 
-def mark(value: float, result: ResultData, first: ResultData) -> Mark:
+class Sketch(NamedTuple):
+    """What the force–displacement curve needs of an equilibrium, in the user's units."""
+
+    case: Mapping[str, Any]
+    curve: Curve
+    reactions: Array
+
+    @classmethod
+    def of(cls, result: ResultData) -> Sketch:
+        """That of a result."""
+        ends = [[result.start_force, result.start_moment], [result.end_force, result.end_moment]]
+        return cls(result.case, curve_of(result), np.array(ends))
+
+
+def mark(value: float, result: Sketch, first: Sketch) -> Mark:
     """What the force–displacement curve may need of one equilibrium, as plain data."""
     s = np.linspace(0, 1, 101)
-    before, after = (curve_of(each).cubic(s * each.arclength[-1])[0] for each in (first, result))
+    before, after = (each.curve.cubic(s * each.curve.s[-1])[0] for each in (first, result))
     found: Mark = {"value": value, "displacement": float(norm(after - before).max())}
     for end, node in _ENDS:
         found[end] = {
             "position": result.case[end].get("position", 0),
             "twist_degrees": result.case[end].get("twist_degrees", 0),
-            "travel": (result.position[node] - first.position[node]).tolist(),
-            "force": getattr(result, f"{end}_force").tolist(),
-            "torque": float(getattr(result, f"{end}_moment") @ result.tangent[node]),
+            "travel": (result.curve.y[node] - first.curve.y[node]).tolist(),
+            "force": result.reactions[-node, 0].tolist(),
+            "torque": float(result.reactions[-node, 1] @ result.curve.t[node]),
         }
     return found
 
@@ -96,7 +111,7 @@ def curve(
     }[key]
     return {
         "events": [
-            {"kind": kind, "value": value, "point": point(mark(value, before, origin))}
+            {"kind": kind, "value": value, "point": point(mark(value, Sketch.of(before), Sketch.of(origin)))}
             for kind, value, before, _ in events
         ],
         "axes": labels,
@@ -185,5 +200,5 @@ def _from_row[R: ResultData](
         for kind, text in re.findall(r"([\w-]+) at ([^;]+)", row["event"])
     ]
     return PathStep(
-        value, result, [mark(value, result, before[0].result if before else result)], events
+        value, result, [mark(value, Sketch.of(result), Sketch.of(before[0].result if before else result))], events
     )

@@ -4,28 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..core import files
 from ..results import steps
 from ..results.result import Result
+from ..solvers.continuation.stepping import Event
 from .rows import Row, failed_row, row_of
-
-
-class Event(NamedTuple):
-    """A loss of stability.
-
-    Attributes:
-        kind: ``buckling`` if the shape moves on continuously, ``snap-through`` if it jumps.
-        value: The varied value at which it happens.
-        before: The equilibrium just before.
-        after: The equilibrium just after.
-    """
-
-    kind: str
-    value: float
-    before: Result
-    after: Result
 
 
 @dataclass(eq=False)
@@ -36,7 +21,7 @@ class LoadPath:
         name: The name of the varied value.
         values: The requested values that were reached.
         results: The equilibrium at each of them.
-        events: Where the ribbon buckled or snapped, in order.
+        events: Where the ribbon buckled, snapped, touched or lifted off, in order.
         rows: The rows of ``path.csv``.
         reason: Why the path ended early, or else empty.
         folder: Where it is saved, if anywhere.
@@ -76,12 +61,12 @@ class Growth:
         self.path = path
         self._marks = self._events = 0  # How many belong to the requested values so far.
 
-    def passed(self, value: float, result: Result) -> None:
+    def passed(self, value: float, sketch: steps.Sketch) -> None:
         """Note an equilibrium on the way to the next requested value."""
-        first = self.path.results[0] if self.path.results else result
-        self.path.marks.append(steps.mark(value, result, first))
+        first = steps.Sketch.of(self.path.results[0]) if self.path.results else sketch
+        self.path.marks.append(steps.mark(value, sketch, first))
 
-    def lost_stability(self, event: Event) -> None:
+    def happened(self, event: Event) -> None:
         """Note an event on the way to the next requested value."""
         self.path.events.append(event)
 
@@ -89,7 +74,7 @@ class Growth:
         """Note the result at a requested value, or the failed one that ends the path."""
         path = self.path
         if not result.reason:
-            self.passed(value, result)
+            self.passed(value, steps.Sketch.of(result))
         step = steps.PathStep(value, result, path.marks[self._marks :], path.events[self._events :])
         self._close(step)
         return step

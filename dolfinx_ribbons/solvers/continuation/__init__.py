@@ -1,0 +1,1 @@
+"""Traces equilibria, stable or not, while one value of the problem changes."""

@@ -1,0 +1,174 @@
+"""The path of a slow experiment: along a branch while it is stable, and then onto the next."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.errors import Breakdown, InputError
+from ...core.frames import dot
+from ...results.result import Result
+from ..checking.warnings import PASSED_THROUGH
+from ..newton.stability import preferred_motion
+from . import arrival, stepping
+from .corrector import Range
+from .examination import as_traced, examined, sketched
+from .family import Family
+from .points import Point
+from .stepping import Event, Leg
+from .tracer import Crossing, Tracer
+
+_LONGEST_TURN, _LONGEST_STEP = 0.15, 0.5  # In radians, and along the branch.
+_STRIDE_GROWTH = 4  # Of the minimiser's strides, while the corrector cannot take over again.
+_LONGEST_STRIDE = 0.05  # Of the span.
+_MOST_STEPS = 20_000  # Between two requested values. A twist by a hundred turns takes a tenth.
+_NO_JUMP = 0.01  # Radians. A ribbon that falls less far from a bifurcation has merely buckled.
+
+
+def begin(family: Family, values: Sequence[float], result: Result) -> Result:
+    """The first result of a path through these values, with the density that the others get."""
+    if len(values) < 2 or values[0] == values[1]:
+        return result
+    try:
+        follower = _Follower(family, values[:2], Leg(values[0], result))
+        point = follower.entered()
+    except InputError:
+        return result  # The next value is refused in its turn.
+    return result if point is None else as_traced(follower.tracer, point, result)
+
+
+def onwards(family: Family, values: Sequence[float], last: Result) -> Leg:
+    """The way to the last of these values, from the result at the one before.
+
+    It depends on nothing else, so a resumed path gives the same numbers.
+    """
+    leg = Leg(values[-2], last)
+    try:
+        if values[-1] == leg.value:
+            leg.result = dataclasses.replace(last, seconds=0.0)
+        else:
+            _Follower(family, values, leg).run()
+    except InputError as error:
+        leg.refusal = str(error)
+    return leg
+
+
+class _Follower:
+    """Adds to a leg."""
+
+    def __init__(self, family: Family, values: Sequence[float], leg: Leg) -> None:
+        self._family, self._leg, self._goal = family, leg, values[-1]
+        self._heading = 1.0 if self._goal > leg.value else -1.0
+        behind = min(values) if self._heading > 0 else max(values)
+        span = max(max(values) - min(values), *map(abs, values))
+        self._edge, member = self._goal, family.at(self._goal)
+        self._escapes = member.settings.escape
+        self._has_contact = stepping.has_contact(member.scaled.problem)
+        limits = Range(min(behind, self._goal), max(behind, self._goal), span)
+        if member.taut and not family.at(leg.value).taut:  # The equations are singular there.
+            self._edge -= self._heading * min(limits.resolution(self._goal), abs(self._goal - leg.value))
+            limits = Range(min(behind, self._edge), max(behind, self._edge), span)
+        self.tracer = Tracer(family, limits, _LONGEST_TURN, _LONGEST_STEP)
+
+    def entered(self) -> Point | None:
+        """The point at the leg's last result, if the corrector can go on from there."""
+        value, result = self._leg.value, self._leg.result
+        if self._has_contact or (self._edge - value) * self._heading <= 0:
+            return None
+        if "place" in (saved := result.internals.checkpoint):
+            point = Point.restored(saved, self._family.at(self._goal))
+        else:
+            try:
+                point = arrival.from_result(self.tracer, value, result)
+            except Breakdown:
+                return None
+            if point.unstable and result.stability != "unstable":
+                return None  # The minimiser has found such a mode to be harmless.
+        point = dataclasses.replace(point, crossed=PASSED_THROUGH in result.warnings)
+        return None if point.fronts else self.tracer.facing(point, self._heading)
+
+    def run(self) -> None:
+        leg, limits = self._leg, self.tracer.limits
+        longest = _LONGEST_STRIDE * limits.span
+        stride = longest if self._has_contact else limits.resolution(leg.value)
+        while leg.value != self._goal and not leg.result.reason:
+            if (first := self.entered()) is not None:
+                point = self._traced(first)
+                if point.value == self._goal:
+                    leg.value, leg.result = point.value, examined(self.tracer, point)
+                    return
+                if abs(point.value - first.value) > stride:
+                    stride = limits.resolution(point.value)
+                if point is not first:
+                    leg.value, leg.result = point.value, examined(self.tracer, point, True)
+            final = abs(self._goal - leg.value) <= 1.5 * stride
+            target = self._goal if final else leg.value + self._heading * stride
+            stepping.advance(self._family, leg, target, limits.resolution, final)
+            stride = min(_STRIDE_GROWTH * stride, longest)
+
+    def _traced(self, point: Point) -> Point:
+        """Go on for as long as the corrector can, and return the last point."""
+        for _ in range(_MOST_STEPS):
+            try:
+                found = self.tracer.step(point)
+                if isinstance(found, Crossing):
+                    point = found.before
+                    found = self._beyond(found)
+            except Breakdown:
+                break
+            if found.fronts:
+                break
+            point = found
+            if point.value != self._goal:
+                self._leg.passed.append((point.value, sketched(self._family, point)))
+            if point.value == self._edge:
+                break
+            point = arrival.renewed(self.tracer, point)
+        return point
+
+    def _beyond(self, crossing: Crossing) -> Point:
+        """Note the event at a critical point, and return the point from which the path goes on."""
+        before, after = crossing.before, crossing.after
+        kind, found = "buckling", None
+        if not crossing.turns and (before.unstable or not self._escapes):
+            if before.unstable and after.unstable:
+                return after
+            found = after
+        elif not crossing.is_fold:
+            found = self._branched(crossing)
+        if found is None:
+            found = self._fallen(crossing)
+            if crossing.is_fold or before.turn(found.place - before.place) > _NO_JUMP:
+                kind = "snap-through"
+        sides = [examined(self.tracer, point, critical=True) for point in (before, found)]
+        self._leg.passed.append((before.value, sketched(self._family, before)))
+        self._leg.events.append(Event(kind, crossing.value, *sides))
+        return found
+
+    def _branched(self, crossing: Crossing) -> Point | None:
+        """A point of the other branch, if that is stable and leads onwards."""
+        sideways, sides = crossing.sideways(), [1.0]
+        if not crossing.turns:
+            with self._family.stage(crossing.before.value, crossing.before.plan) as stage:
+                motion = preferred_motion(stage.descent(crossing.before.state))
+            sides = [1.0, -1.0] if dot(sideways[:-1], motion) >= 0 else [-1.0, 1.0]
+        for side in sides:
+            try:
+                found = self.tracer.switched(
+                    crossing.before, crossing.place, crossing.tangent, side * sideways
+                )
+            except Breakdown:
+                continue
+            if found.heading == self._heading and not (found.unstable and self._escapes):
+                return found
+        return None
+
+    def _fallen(self, crossing: Crossing) -> Point:
+        step = self._heading * self.tracer.limits.resolution(crossing.value)
+        value = float(np.clip(crossing.value + step, *self.tracer.limits[:2]))
+        found = arrival.fallen(self.tracer, crossing.after, value)
+        if found.unstable and self._escapes:
+            raise Breakdown("the ribbon does not come to rest")
+        return self.tracer.facing(found, self._heading)

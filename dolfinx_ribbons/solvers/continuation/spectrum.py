@@ -1,0 +1,133 @@
+"""The few eigenvalues nearest to zero, from the factors that the corrector has made anyway.
+
+They tell how far the next loss of stability is. The product is the mean squared turn of the frames.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.errors import Stalled
+from ...fem import forms
+from ..newton.equations import Product
+from ..scaling import LENGTH
+from .blurring import WIDEST, soften
+from .corrector import Solution
+
+TINY = 1e-3  # A smaller eigenvalue may be a neutral motion's, which the factors' shift has raised.
+_WATCHED, _MOST = 3, 12  # Eigenvalues that are not tiny, and all together.
+_WARM, _COLD = 2, 6  # Rounds of inverse iteration from the last point's modes, and without them.
+_WAVES = 6  # In a motion to start from.
+_AMPLITUDE = 1e-4  # In radians: the geometry is linear, and round-off is far away.
+# The smoothing, as a part of the mode's mean squared strain, and the width of the density's wall.
+_STAGES = [(1.0, WIDEST), (0.03, 0.05), (1e-3, 0.01), (1e-6, 1e-3)]
+_UNTWISTED = 1e-6  # The part of twist in a mode below which it is pure bending.
+_MOST_STEPS = 25  # For one smoothing.
+
+
+class Spectrum(NamedTuple):
+    """Some eigenpairs, the nearest to zero first.
+
+    Attributes:
+        values: The eigenvalues.
+        shapes: A row for each: the change of the frames, times the roots of their weights.
+        modes: The same as whole states. They are not saved.
+    """
+
+    values: Array
+    shapes: Array
+    modes: Array
+
+    def matched(self, other: Spectrum) -> Array:
+        """The other's eigenvalue for each of these modes, or NaN where it has no such mode."""
+        if self.shapes.shape[1] != other.shapes.shape[1]:
+            return np.full(len(self.values), np.nan)
+        overlaps = (self.shapes @ other.shapes.T) ** 2
+        return np.where(overlaps.max(axis=1) > 0.5, other.values[overlaps.argmax(axis=1)], np.nan)
+
+
+def nearest_modes(solution: Solution, earlier: Spectrum | None, thorough: bool) -> Spectrum:
+    """By inverse iteration on a block, which starts from the `earlier` modes if there are any."""
+    stage = solution.stage
+    roots, system = np.sqrt(stage.weights), stage.equations.system
+    shapes = np.zeros((0, len(roots)))
+    if earlier is not None and earlier.shapes.shape[1] == len(roots):
+        shapes = earlier.shapes
+    rounds, size = _COLD if thorough or not len(shapes) else _WARM, max(len(shapes), _WATCHED)
+    waves = np.cos(np.outer(stage.plan.nodes, np.arange(_WAVES)) / 2)
+    while True:
+        fresh = (waves @ _AMOUNTS[:size]).reshape(size, -1) * roots
+        # A symmetric shape would never show a mode of another symmetry than those it has.
+        shapes = np.vstack([shapes + 0.03 * fresh[: len(shapes)], fresh[len(shapes) :]])
+        for _ in range(rounds):
+            basis = np.linalg.qr(shapes.T)[0].T
+            forces = np.zeros((size, stage.mesh.size))
+            forces[:, stage.frames] = basis * roots
+            modes = np.array([system.solve(force, check=False) for force in forces])
+            if not np.isfinite(modes).all():
+                raise Stalled("the equations are singular")
+            inverses, turn = np.linalg.eigh(basis @ (modes[:, stage.frames] * roots).T)
+            order = np.argsort(-abs(inverses))
+            modes = turn[:, order].T @ modes
+            shapes = modes[:, stage.frames] * roots
+        values = 1 / (inverses[order] + 1e-300)
+        wanted = min(int((abs(values) < TINY).sum()) + _WATCHED, _MOST)
+        if wanted <= size + 1:  # One that is just passing zero needs no larger block.
+            break
+        size, rounds = wanted, _COLD
+    norms = np.linalg.norm(shapes, axis=1)[:, None] + 1e-300
+    return Spectrum(values[:wanted], (shapes / norms)[:wanted], (modes / norms)[:wanted])
+
+
+_AMOUNTS = np.random.default_rng(0).standard_normal((_MOST, _WAVES, 6)) / _WAVES
+
+
+def at_corner(solution: Solution, bounds: Spectrum) -> Spectrum:
+    """The true eigenvalues of a straight ribbon whose density has no second derivative there.
+
+    The smoothed density gives lower `bounds`, which are exact for pure bending. The true density is
+    homogeneous, so each negative one is taken to its nonlinear eigenproblem by lowering the
+    smoothing. This spoils the solution's factors.
+    """
+    values, shapes, modes = (part.copy() for part in bounds)
+    stage = solution.stage
+    for k in np.flatnonzero(values < 0):
+        state = solution.state + _AMPLITUDE * modes[k]
+        strains = stage.equations.elastic.cell_values(state)[:, forms.STRAINS]
+        bending, twisting = stage.mesh.h @ strains**2 / LENGTH
+        if twisting > _UNTWISTED * bending:
+            values[k], change = _sharpened(solution, values[k], state, bending + twisting)
+            shape = change[stage.frames] * np.sqrt(stage.weights)
+            shapes[k], modes[k] = (part / np.linalg.norm(shape) for part in (shape, change))
+    stage.suit(solution.state)
+    return Spectrum(values, shapes, modes)
+
+
+def _sharpened(solution: Solution, value: float, state: Array, size: float) -> tuple[float, Array]:
+    """Newton's method for residual(straight + v) = value × weights × v, with v of a given size."""
+    stage, straight = solution.stage, solution.state
+    equations, weights = stage.equations, np.zeros(len(state))
+    weights[stage.frames] = stage.weights
+    product = Product(equations.system.diagonal(stage.frames), stage.weights)
+    for smoothing, width in _STAGES:
+        equations.elastic.smooth(smoothing * size)
+        soften(equations, width, smoothing * size)
+        enough = 1e-3 if width == _STAGES[-1][1] else 0.03
+        for _ in range(_MOST_STEPS):
+            pull = weights * (state - straight)
+            residual = stage.residual(state, linearise=True) - value * pull
+            if equations.negative_modes(-value, product) is None:
+                raise Stalled("the equations are singular")
+            step, towards = (equations.system.solve(rhs, check=False) for rhs in (-residual, pull))
+            change = -float(pull @ step) / float(pull @ towards)
+            step += change * towards
+            part = stage.without_overshoot(state, step)
+            state, value = state + part * step, value + part * change
+            if np.sqrt(weights @ step**2) < enough * _AMPLITUDE:
+                break
+        else:
+            raise Stalled("the stability of the straight ribbon could not be decided")
+    return value, state - straight

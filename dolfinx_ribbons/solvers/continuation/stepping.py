@@ -1,0 +1,142 @@
+"""Steps along a load path with the minimiser alone, wherever the corrector cannot be used.
+
+That is with contact, where a front glides between two wells of the density, and across a place at
+which the equations are singular. Events are found by halving the step.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.frames import norm
+from ...results.data import curve_of
+from ...results.result import Result
+from ...results.steps import Sketch
+from ...ribbon import shapes
+from ...ribbon.problem import RibbonProblem
+from ..checking.warnings import PASSED_THROUGH
+from ..solve import solve
+from .family import Family
+
+_LONGEST = 0.15  # The most that a step may turn the frames, in radians on average.
+_SMALLEST_SNAP = 0.02  # What is left of a step at the resolution, if the shape moves continuously.
+_SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than in the last one.
+_RESOLUTION = 0.1  # Of the tracer's: that of a jump. Other events are located as the tracer's are.
+
+
+class Event(NamedTuple):
+    """A place on a load path at which the ribbon's behaviour changes.
+
+    Attributes:
+        kind: ``buckling`` if the shape moves on continuously along another branch, ``snap-through``
+            if it jumps, and with contact ``touch`` or ``lift-off``.
+        value: The varied value at which it happens.
+        before: The equilibrium just before.
+        after: The equilibrium just after.
+    """
+
+    kind: str
+    value: float
+    before: Result
+    after: Result
+
+
+@dataclass(eq=False)
+class Leg:
+    """The way from one requested value to the next, as far as it has come.
+
+    Attributes:
+        value: The last value that has a result.
+        result: That result. If it has failed, the path ends.
+        passed: The equilibria on the way.
+        events: Those on the way.
+        refusal: Why a value makes no problem, if one does not.
+    """
+
+    value: float
+    result: Result
+    passed: list[tuple[float, Sketch]] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    refusal: str = ""
+
+
+def has_contact(problem: RibbonProblem) -> bool:
+    """Whether the ribbon may touch an obstacle or itself."""
+    return bool(getattr(problem, "obstacles", ()) or getattr(problem, "self_contact", False))
+
+
+def solved(family: Family, value: float, last_value: float, last: Result, refines: bool) -> Result:
+    """The minimum at a value, from the result at another. A default mesh `refines` on request."""
+    twists = family.at(last_value).scaled.twists
+    member = family.at(value)
+    problem, by_default = member.scaled.problem, member.scaled.problem.internals.refines
+    problem.internals.resume(shapes.from_result(last, problem.shape.length), twists)
+    problem.internals.refines &= refines
+    try:
+        result = solve(problem, member.settings, check=False)
+    finally:
+        problem.internals.refines = by_default
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    if PASSED_THROUGH in last.warnings and PASSED_THROUGH not in result.warnings:
+        result.warnings.append(PASSED_THROUGH)
+    return result
+
+
+def advance(
+    family: Family, leg: Leg, goal: float, resolution: Callable[[float], float], final: bool
+) -> None:
+    """Bring a leg to `goal`, or to a failed result. The `final` result gets a fine enough mesh."""
+    targets = [goal]
+    while True:
+        here, last, target = leg.value, leg.result, targets[-1]
+        way, speed = abs(target - here), last.internals.checkpoint.get("speed", 0.0)
+        slackens = family.at(here).taut and not family.at(target).taut
+        result = solved(family, target, here, last, refines=final and len(targets) == 1)
+        failed = result.status != "converged"
+        moved = 0.0 if failed else curve_of(result).distance(curve_of(last))
+        allowed = min(max(_graininess(last), _SUDDEN * speed * way), _LONGEST)
+        fine = way <= resolution(target)
+        jumped = moved > allowed and not (slackens and fine)
+        kinds = [] if failed else _changes(last, result, jumped, slackens)
+        if (failed or kinds) and (not fine or (jumped and way > _RESOLUTION * resolution(target))):
+            targets.append((here + target) / 2)
+            continue
+        leg.value, leg.result = target, result
+        if failed:
+            return
+        result.internals.checkpoint["speed"] = 0.0 if jumped else moved / way
+        leg.events += [Event(kind, (here + target) / 2, last, result) for kind in kinds]
+        targets.pop()
+        if targets or not final:
+            leg.passed.append((target, Sketch.of(result)))
+        if not targets:
+            return
+
+
+def _graininess(result: Result) -> float:
+    """The turn that is no snap yet. A jump of curvature moves by whole cells."""
+    curve = curve_of(result)
+    h = np.diff(curve.s)[:, None]
+    jumps = norm(np.diff(curve.rotations() / h, axis=0) * h[1:])
+    return max(_SMALLEST_SNAP, 1.5 * float(jumps.max()))
+
+
+def _changes(last: Result, result: Result, jumped: bool, slackens: bool) -> list[str]:
+    """The kinds of the events between two results."""
+    weakened = (last.stability, result.stability) == ("stable", "unstable")
+    buckled = (result.internals.escaped or weakened) and not slackens
+    kinds = ["snap-through"] if jumped else ["buckling"] if buckled else []
+    before, after = _touching(last), _touching(result)
+    return kinds + ["lift-off"] * bool(before - after) + ["touch"] * bool(after - before)
+
+
+def _touching(result: Result) -> set[int]:
+    """The obstacles that press on the ribbon, by their numbers, and −1 if it presses on itself."""
+    summary = result.summary
+    forces = [summary.get("self_contact_force") or 0.0, *(summary.get("obstacle_forces") or ())]
+    return {k for k, force in enumerate(forces, -1) if np.any(force)}

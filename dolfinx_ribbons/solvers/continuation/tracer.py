@@ -1,0 +1,315 @@
+"""Pseudo-arclength steps along a branch, which stop at each fold and bifurcation.
+
+Lengths along a branch are in radians: the frames' mean turn, together with the value over its span.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.errors import Breakdown, Stalled
+from ..crossing import passes_through
+from ..meshing import Plan
+from ..newton.fronts import driving_forces
+from .corrector import Corrector, Range, Solution
+from .family import Family
+from .points import Point, between
+from .spectrum import TINY, at_corner, nearest_modes
+
+_FIRST_STEP = 0.03
+_SHORTEST = 1e-6  # A branch that no such step can follow is given up.
+_GROWTH = 2.0  # From one step to the next, at most.
+_STRETCH = 1.3  # A step may be so much longer, to end on the range's edge or beyond a crossing.
+_MISS = 0.15  # Of the step. A corrector that ends further away may have changed the branch.
+_PERFECT = 2e-5  # A miss that passes after any step. A smaller imperfection counts as none.
+_ANGLE = 0.4  # The most that the tangent may turn in one step.
+_ALONG_VALUE = 0.5  # From this share of the value in the tangent, the corrector keeps the value.
+_LEAST_REACH = 2e-3  # An eigenvalue that only touches zero must not shorten the steps for ever.
+_FRESH = 1e-3  # Factors from this near serve for the tangent,
+_CLEAR = 300.0  # and for the count if the eigenvalues are larger than this times their distance.
+_BRACKET = 4e-3  # A crossing is interpolated between points that are this close.
+_NEAR = 0.02  # A shorter step keeps the blurring, whose change would pass for a miss.
+_MOST_CUTS = 30
+_AMPLITUDES = (1e-2, 3e-3, 1e-3)  # Of the first step onto another branch.
+
+
+class Crossing(NamedTuple):
+    """A critical point.
+
+    Attributes:
+        before: A point just before it.
+        after: One just after it, on the same branch.
+        place: Where it is.
+        tangent: The branch's direction there.
+    """
+
+    before: Point
+    after: Point
+    place: Array
+    tangent: Array
+
+    @property
+    def value(self) -> float:
+        """The varied value."""
+        return float(self.place[-1])
+
+    @property
+    def turns(self) -> bool:
+        """Whether the value turns back."""
+        return self.before.heading != self.after.heading
+
+    @property
+    def is_fold(self) -> bool:
+        """Whether no other branch meets this one. Where one does, turning back changes no mode."""
+        return self.turns and (self.after.unstable - self.before.unstable) % 2 == 1
+
+    def sideways(self) -> Array:
+        """A direction that leads towards the other branch."""
+        if self.turns:
+            return np.append(np.zeros(len(self.place) - 1), self.before.heading)
+        point, k = _critical(self.before, self.after)
+        return np.append(point.spectrum.modes[k], 0.0)
+
+
+class Tracer:
+    """Steps along the branches of a family.
+
+    Args:
+        family: The problems.
+        limits: The range, which no step leaves.
+        turn: The most that a step may turn the frames.
+        longest: The longest step.
+    """
+
+    def __init__(self, family: Family, limits: Range, turn: float, longest: float) -> None:
+        self.family, self.limits, self._turn, self._longest = family, limits, turn, longest
+        self.corrector = Corrector(family, limits)
+
+    def lowered(self, point: Point, change: Array) -> Array:
+        """The vector whose dot products are the inner products with a change of the place."""
+        lowered = point.weights * change
+        lowered[-1] = change[-1] / self.limits.span**2
+        return lowered
+
+    def length(self, point: Point, change: Array) -> float:
+        """That of a change of the place."""
+        return float(np.sqrt(self.lowered(point, change) @ change))
+
+    def facing(self, point: Point, heading: float) -> Point:
+        """A point of any tracer as one of this, with the value rising (+1) or falling (−1)."""
+        scale = self.length(point, point.tangent)
+        tangent = point.tangent * (heading * point.heading / scale)
+        return replace(point, tangent=tangent, bend=point.bend / scale**2, size=point.size * scale)
+
+    def point(
+        self,
+        guess: Array,
+        plan: Plan,
+        direction: Array | None = None,
+        last: Point | None = None,
+        *,
+        fixed: bool = True,
+        thorough: bool = False,
+        afresh: bool = False,
+    ) -> Point:
+        """The equilibrium next to a guess.
+
+        Args:
+            guess: A place.
+            plan: Its mesh.
+            direction: Roughly that of travel. By default the value rises.
+            last: A point nearby on the same mesh.
+            fixed: Whether to keep the guess's value, or else to move across the `direction`.
+            thorough: Whether the modes must be accurate.
+            afresh: Whether to take a new blurring even though the `last` point is near.
+        """
+        normal = None if last is None or direction is None else self.lowered(last, direction)
+        near = last is not None and last.blur.size and self.length(last, guess - last.place) < _NEAR
+        blur = last.blur if last is not None and near and not afresh else None
+        with self.corrector.near(guess, plan, None if fixed else normal, blur=blur) as solution:
+            point = self._inspected(solution, last, thorough)
+        tangent = point.tangent / self.length(point, point.tangent)
+        forwards = direction is None or self.lowered(point, direction) @ tangent > 0
+        return replace(point, tangent=tangent if forwards else -tangent)
+
+    def _inspected(self, solution: Solution, last: Point | None, thorough: bool) -> Point:
+        stage, state = solution.stage, solution.state
+        earlier = None if last is None else last.spectrum
+        margin = 0.0
+        if last is not None and last.unstable == solution.unstable and not thorough:
+            margin = min(_FRESH, abs(last.spectrum.values).min() / _CLEAR)
+        if solution.stale > margin + 1e-9:
+            solution.factorise()
+        spectrum = nearest_modes(solution, earlier, thorough)
+        if solution.stale > abs(spectrum.values).min() / _CLEAR + 1e-9:
+            solution.factorise()
+            spectrum = nearest_modes(solution, spectrum, thorough)
+        unstable, tangent = solution.unstable, solution.direction()
+        if unstable and stage.is_cornered(state):
+            bounds = nearest_modes(solution, spectrum, thorough=True)
+            spectrum = at_corner(solution, bounds)
+            unstable -= int((bounds.values < 0).sum() - (spectrum.values < 0).sum())
+        return Point(
+            place=solution.place,
+            plan=stage.plan,
+            mesh=stage.mesh,
+            meshed=stage.member.anchors if last is None else last.meshed,
+            tangent=tangent,
+            bend=np.zeros(len(tangent)),
+            unstable=unstable,
+            spectrum=spectrum,
+            size=_FIRST_STEP,
+            reactions=stage.equations.supports.reactions(state),
+            fronts=bool(driving_forces(stage.descent(state), stage.plan).any()),
+            blur=stage.blur,
+            effort=solution.effort,
+            crossed=last is not None and last.crossed,
+        )
+
+    def step(self, here: Point) -> Point | Crossing:
+        """The next point, or the critical one before it. A step ends exactly on the range's edge.
+
+        Raises:
+            Stalled: If even the shortest step fails.
+        """
+        size = min(here.size, self._longest, self._turn / max(here.turn(here.tangent), 1e-9))
+        size, cause = max(size, _SHORTEST), ""
+        while size >= _SHORTEST:
+            to_edge, edge = self._to_edge(here)
+            lands = to_edge <= _STRETCH * size
+            taken = to_edge if lands else min(size, to_edge / 2)
+            try:
+                there, strain = self._tried(here, taken, edge if lands else None)
+                if _alike(here, there):
+                    return self._sized(here, there, taken, strain, size)
+                return self._located(here, there)
+            except Breakdown as error:
+                size, cause = min(size, taken) / 2.5, str(error)
+        raise Stalled(cause)
+
+    def _to_edge(self, here: Point) -> tuple[float, float]:
+        """The length of the step that is predicted to reach the edge ahead, and that edge."""
+        edge = self.limits.high if here.heading > 0 else self.limits.low
+        gap, rate, bend = here.heading * np.r_[edge - here.value, here.tangent[-1], here.bend[-1]]
+        square = rate**2 + 2 * bend * gap
+        return 2 * gap / (rate + np.sqrt(square)) if square > 0 else np.inf, edge
+
+    def _tried(self, here: Point, size: float, edge: float | None) -> tuple[Point, float]:
+        """The point after a step, and the part that it has used of what a step is allowed."""
+        guess, direction = here.ahead(size), here.tangent + size * here.bend
+        if edge is not None:
+            guess[-1] = edge
+        rates = np.array([here.tangent[-1], direction[-1]]) * here.heading / self.limits.span
+        fixed = edge is not None or rates.min() > _ALONG_VALUE
+        there = self.point(guess, here.plan, direction, here, fixed=fixed)
+        miss = self.length(here, there.place - guess) / (_MISS * size + _PERFECT)
+        angle = self.length(here, there.tangent - here.tangent) / _ANGLE
+        # From a corner of the density the tangent leads only roughly the right way.
+        if max(miss, angle * (size > _PERFECT)) > 1 or (edge is not None and _turned(here, there)):
+            raise Stalled("it turns too sharply")
+        if not _turned(here, there) and size > _BRACKET:
+            length = self.length(here, there.place - here.place)
+            rise = (there.value - here.value) / length
+            if abs(here.tangent[-1] + there.tangent[-1]) > 3 * here.heading * rise + 1e-300:
+                raise Stalled("it may hide two folds")  # The cubic between the two turns back.
+        crossed = here.crossed or passes_through(here.curve.y, there.curve.y)
+        return replace(there, crossed=crossed), max(np.sqrt(miss), angle, 1.2 * there.effort)
+
+    def _sized(self, here: Point, there: Point, taken: float, strain: float, size: float) -> Point:
+        """A new point with its predictor, and with a step that jumps over no dip of a mode."""
+        if taken < size / 10:  # So short a step to the edge tells nothing new.
+            return replace(there, bend=here.bend, size=size)
+        length = self.length(here, there.place - here.place)
+        chord = (there.place - here.place) / length
+        bend = (2 * here.tangent + 4 * there.tangent - 6 * chord) / length
+        if length < _BRACKET:
+            bend = (there.tangent - here.tangent) / length * (length > 10 * _PERFECT)
+        size = min(_GROWTH * size, 0.6 * taken / max(strain, 1e-9))
+        values = there.spectrum.values
+        falls = (there.spectrum.matched(here.spectrum) - values) / values
+        if (falls := falls[(abs(values) > TINY) & (falls > 0)]).size:
+            size = min(size, max(_STRETCH * length / falls.max(), _LEAST_REACH))
+        return replace(there, bend=bend, size=size)
+
+    def _located(self, low: Point, high: Point) -> Crossing:
+        """Narrow down the first critical point between two points of a branch."""
+        size = self.length(low, high.place - low.place)
+        for cut in range(_MOST_CUTS):
+            length = self.length(low, high.place - low.place)
+            part, known = _root(low, high)
+            rate = max(abs(low.tangent[-1]), abs(high.tangent[-1]), 1e-300)
+            wanted = min(_BRACKET, self.limits.resolution(low.value) / rate)
+            if length <= max(wanted, _SHORTEST):
+                break
+            # Aim beside the root, since the equations are singular on it.
+            aside = max(wanted / length / 3, 0.02 * (cut < 2))
+            part += aside if part < 0.5 else -aside
+            part = float(np.clip(part, 0.02, 0.98)) if known and cut % 4 < 3 else 0.5
+            guess, direction = between(low, high, length, part)
+            fixed = not _turned(low, high) and abs(direction[-1]) > _ALONG_VALUE * self.limits.span
+            middle = self.point(guess, low.plan, direction, low, fixed=fixed, thorough=True)
+            if self.length(low, middle.place - guess) > _MISS * length + _PERFECT:
+                raise Stalled("it turns too sharply")
+            low, high = (middle, high) if _alike(low, middle) else (low, middle)
+        else:
+            raise Stalled("a critical point could not be located")
+        after = replace(high, size=max(size / 4, _LEAST_REACH))
+        return Crossing(low, after, *between(low, high, length, part))
+
+    def switched(self, point: Point, place: Array, tangent: Array, sideways: Array) -> Point:
+        """The first point on the other branch through a bifurcation, facing away from it.
+
+        Args:
+            point: A point next to the bifurcation.
+            place: That of the bifurcation.
+            tangent: The direction of the known branch.
+            sideways: Roughly that of the other.
+        """
+        lowered = self.lowered(point, tangent)
+        direction = sideways - (lowered @ sideways) / (lowered @ tangent) * tangent
+        direction /= self.length(point, direction)
+        cause = ""
+        for size in _AMPLITUDES:
+            try:
+                guess = place + size * direction
+                if abs(direction[-1]) < 1e-3 * self.limits.span:
+                    guess[-1] = place[-1]
+                found = self.point(guess, point.plan, direction, point, fixed=False, thorough=True)
+            except Breakdown as error:
+                cause = str(error)
+                continue
+            if self.length(point, found.place - place) < 10 * size:
+                return replace(found, size=size)
+            cause = "no other branch was found nearby"
+        raise Stalled(cause)
+
+
+def _turned(low: Point, high: Point) -> bool:
+    return low.heading != high.heading
+
+
+def _alike(low: Point, high: Point) -> bool:
+    return low.unstable == high.unstable and not _turned(low, high)
+
+
+def _critical(low: Point, high: Point) -> tuple[Point, int]:
+    """The less stable of two points, and its negative mode that is nearest to zero."""
+    point = high if high.unstable > low.unstable else low
+    values = point.spectrum.values
+    return point, int(np.where(values < 0, -values, np.inf).argmin())
+
+
+def _root(low: Point, high: Point) -> tuple[float, bool]:
+    """At which part of the way the critical point should lie, and whether that is known."""
+    if _turned(low, high):
+        return float(low.tangent[-1] / (low.tangent[-1] - high.tangent[-1])), True
+    point, k = _critical(low, high)
+    other = point.spectrum.matched((low if point is high else high).spectrum)[k]
+    if not point.spectrum.values[k] < 0 < other:
+        return 0.5, False
+    part = float(other / (other - point.spectrum.values[k]))
+    return part if point is high else 1 - part, True

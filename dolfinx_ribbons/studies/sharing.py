@@ -1,0 +1,114 @@
+"""The user's function of one value, which all ranks call while rank 0 traces its equilibria."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..core import memory, parallel, signals
+from ..core.errors import InputError
+from ..results import replacing
+from ..results.result import Result
+from ..ribbon.problem import RibbonProblem
+from ..solvers.continuation.family import Family
+from ..solvers.description import describe
+from ..solvers.newton.ladder import FEWER_CELLS
+from ..solvers.newton.settings import Newton
+from ..solvers.scaling import Scaled
+from ..solvers.solve import solve
+from .rows import Maker, problem_and_solver
+
+
+class SharedCase:
+    """All methods are collective, unless they say otherwise.
+
+    Args:
+        function: Takes the value by name.
+        name: That name.
+        first: A value that must make a problem.
+        study: What a message calls the study.
+
+    Attributes:
+        problem: The one at the first value.
+        comm: The ranks that share it.
+        inputs: The files and folders that it reads.
+        family: The problems, for use on rank 0 inside `on_first`.
+    """
+
+    def __init__(self, function: Maker, name: str, first: float, study: str) -> None:
+        self._function, self._name, self._study = function, name, study
+        self.problem: RibbonProblem = problem_and_solver(function(**{name: first}))[0]
+        self.comm = parallel.sharing(self.problem.comm)
+        self.inputs = replacing.inputs_of(self.problem.shape.description)
+        self._made: list[tuple[Scaled, Newton]] = []
+        self._ask: list[Callable[[float], object]] = []
+        made, ask = self._made, self._ask  # No cycle may keep a user's mesh alive.
+        self.family = Family(lambda value: (ask[0](value), made.pop())[1])
+
+    def everywhere[T](self, work: Callable[[], T]) -> T:
+        """Run the user's code on every rank."""
+        return parallel.together(self.comm, signals.allowed()(work))
+
+    def _call(self, value: float) -> tuple[RibbonProblem, Newton]:
+        problem, solver = problem_and_solver(self._function(**{self._name: value}))
+        if solver is not None and not isinstance(solver, Newton):
+            raise InputError(
+                f"{self._study} needs equilibria, so its solver.method must be 'newton'"
+            )
+        return problem, solver or Newton()
+
+    def _make(self, value: float) -> None:
+        """Scale a private copy of the problem, since the function may change the same one again."""
+        problem, solver = self._call(value)
+        own = copy.copy(problem)
+        own.internals, own.parameters = copy.copy(own.internals), dict(own.parameters)
+        own.comm, own.mesh = MPI.COMM_SELF, None
+        self._made[:] = [(Scaled(own), solver)]
+
+    def described(self, value: float) -> dict[str, Any]:
+        """The case at a value, as a result would have it."""
+        self.everywhere(lambda: self._make(value))
+        return describe(*self._made.pop())
+
+    def solved(self, value: float) -> Result:
+        """The minimiser's result at a value, from the problem's own first guess."""
+        result = solve(*self.everywhere(lambda: self._call(value)), check=False)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        return self.portable(result)
+
+    def on_first[T](self, work: Callable[[], T]) -> T:
+        """Do some work with the `family` on rank 0, and give every rank its outcome."""
+
+        def lead(ask: Callable[[float], object] | None) -> T:
+            assert ask is not None
+            self._ask[:] = [ask]
+            try:
+                with np.errstate(all="ignore"), signals.allowed():  # Every step is checked.
+                    return work()
+            finally:
+                self._ask.clear()
+
+        with memory.explained(self._study, FEWER_CELLS):
+            return parallel.relayed(self.comm, lead, self._make)
+
+    @staticmethod
+    def portable(result: Result) -> Result:
+        """A result that can be sent to other ranks. Not collective."""
+        own = dataclasses.replace(result.internals, mesh=None)
+        return dataclasses.replace(result, internals=own)
+
+    def adopted(self, result: Result) -> Result:
+        """A result from rank 0 as this rank's own, on the user's mesh if any. Not collective."""
+        problem, own = self.problem, dataclasses.replace(result.internals)
+        own.writes = self.comm.rank == 0
+        same = len(problem.nodes) == len(result.arclength)
+        if problem.mesh is not None and same and np.allclose(problem.nodes, result.arclength, 1e-9, 0):
+            own.mesh, own.mesh_start = problem.mesh, problem.internals.mesh_start
+        return dataclasses.replace(result, internals=own)
