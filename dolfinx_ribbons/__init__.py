@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from .ribbon.loads import Loads
     from .ribbon.material import Material
     from .ribbon.problem import RibbonProblem
-    from .ribbon.supports import Clamped, Free, Pinned, Sliding
+    from .ribbon.sections import Section
+    from .ribbon.supports import Clamped, Free, Hinged, Pinned, Sliding, Swivel
     from .solvers.flow.settings import Flow
     from .solvers.newton.settings import Newton
     from .solvers.solve import solve
@@ -32,9 +33,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Clamped", "ConvergenceError", "Flow", "Free", "InputError", "LoadPath", "Loads", "Material",
-    "Newton", "Pinned", "Result", "RibbonProblem", "Sliding", "Step",
-    "follow", "load", "models", "read_case", "shapes", "solve", "sweep",
+    "Clamped", "ConvergenceError", "Flow", "Free", "Hinged", "InputError", "LoadPath", "Loads",
+    "Material", "Newton", "Pinned", "Result", "RibbonProblem", "Section", "Sliding", "Step",
+    "Swivel", "follow", "load", "models", "read_case", "shapes", "solve", "sweep",
 ]  # fmt: skip
 
 _WITHOUT_DOLFINX = {
@@ -44,7 +45,8 @@ _WITHOUT_DOLFINX = {
     "results.history": "Step",
     "results.result": "ConvergenceError Result load",
     "shapes": "shapes",
-    "ribbon.supports": "Clamped Free Pinned Sliding",
+    "ribbon.supports": "Clamped Free Hinged Pinned Sliding Swivel",
+    "ribbon.sections": "Section",
     "cases.casefile": "read_case",
 }
 _WITH_DOLFINX = {

@@ -23,6 +23,7 @@ MAX_CELLS = 100_000
 MAX_POINTS = 200_000
 MAX_STEPS = 5_000_000
 MAX_CASES = 100_000
+MAX_STATIONS = 10_000
 MAX_MODES = 50
 MAX_TURNS = 500
 MAX_CASE_BYTES = 1_000_000
@@ -82,6 +83,8 @@ def sample(name: str, function: Callable[[Any], Any], s: Array, vectors: bool = 
     Vectors may come back as rows or, as in DOLFINx, as columns.
     """
     shape = (3,) if vectors else ()
+    if not len(s):
+        return np.zeros((0, *shape))
     # With three points, rows could not be told from columns.
     at = np.append(s, s[-1]) if len(s) == 3 else s
     try:

@@ -39,7 +39,8 @@ def functions_in(
 
     Each takes arclengths, and a function that gives the parameters there as columns.
     """
-    known, found = dict.fromkeys(parameters, False), {}  # Whether each holds s.
+    known = dict.fromkeys(parameters, False)  # Whether each holds s.
+    found: dict[Expr, None] = {}
     for expression in expressions:
         for node in unique_post_traversal(expression):
             if node == s or isinstance(node, classes.RealValue | classes.Zero):

@@ -42,12 +42,14 @@ class Discretisation:
     Args:
         nodes: The scaled arclengths.
         supports: How many supports have multipliers in the state.
+        counters: How many angles the state remembers, so as to count their full turns.
     """
 
-    def __init__(self, nodes: Array, supports: int) -> None:
+    def __init__(self, nodes: Array, supports: int, counters: int = 0) -> None:
         self.nodes, self.h, self.cells = nodes, np.diff(nodes), len(nodes) - 1
         self._end = len(nodes) * WIDTH
-        self.size = self._end + SLOTS * supports
+        self._first_counter = self._end + SLOTS * supports
+        self.size = self._first_counter + counters
 
     def _rows(self, state: Array) -> Array:
         return state[: self._end].reshape(-1, WIDTH)
@@ -63,7 +65,11 @@ class Discretisation:
 
     def slots(self) -> Indices:
         """Where the supports' multipliers lie, with a row for each support."""
-        return np.arange(self._end, self.size).reshape(-1, SLOTS)
+        return np.arange(self._end, self._first_counter).reshape(-1, SLOTS)
+
+    def counters(self) -> Indices:
+        """Where the remembered angles lie."""
+        return np.arange(self._first_counter, self.size)
 
     def nearest(self, s: Array) -> Indices:
         """The nodes nearest to these arclengths."""
@@ -92,6 +98,12 @@ class Discretisation:
         for name, value in (values | {"t_mid": unit(middle) if unit_midpoints else middle}).items():
             self.field(state, name)[:] = value
         return state
+
+    def reshaped(self, state: Array, curve: Curve) -> Array:
+        """The state of a curve near that of `state`, with the same count of turns."""
+        new = self.pack(curve)
+        new[self._first_counter :] = state[self._first_counter :]
+        return new
 
     def curve(self, state: Array) -> Curve:
         """The curve of a state, as views of it."""

@@ -22,6 +22,7 @@ DERIVATIVES = spaces.coefficient("derivatives", spaces.cellwise(5))
 WEIGHTS = spaces.coefficient("weights", spaces.cellwise(2))  # Of the two stabilisations.
 # Pulls κ and τ towards its first two values, with a weight of the third + the fourth × (κ² + τ²).
 PULL = spaces.coefficient("pull", spaces.cellwise(4))
+INERTIA = spaces.coefficient("inertia", spaces.cellwise(2))  # Mass and rotary inertia per length.
 FRAME = spaces.coefficient("frame", spaces.mixed("t", "b"))
 DELTA, EPS1, EPS2, TIME_STEP = map(spaces.constant, ("delta", "eps1", "eps2", "time step"))
 # The columns of `cell_values`.
@@ -136,10 +137,10 @@ def newton() -> dict[str, ufl.Form]:
 
 @compiled
 def mass() -> dict[str, ufl.Form]:
-    """The L² product in which modes are measured: that of a strip a tenth as wide as long."""
+    """Twice the kinetic energy."""
     v, w = _test(*PRIMAL), _trial(*PRIMAL)
-    turning = (0.2 * ufl.pi) ** 2 / 12 * dot(v["b"], w["b"])
-    return {"mass": integral(dot(_centreline(v), _centreline(w)) + turning, degree=6)}
+    moving = INERTIA[0] * dot(_centreline(v), _centreline(w))
+    return {"mass": integral(moving + INERTIA[1] * dot(v["b"], w["b"]), degree=6)}
 
 
 def _half_step(field: str, fields: tuple[str, ...]) -> dict[str, ufl.Form]:

@@ -27,6 +27,7 @@ SMOOTHING = spaces.constant("smoothing")
 EXTRA_STRAINS = spaces.coefficient("extra strains", spaces.cellwise(2))
 ORIGIN = spaces.constant("origin", (3,))
 _FIELDS = ("y", "t", "b", "d", "kappa", "tau", "s", "dx", "ds", "smoothing")
+_TAKEN = set(PROPERTIES) - {"mass_per_length"}  # Released programs may have such a parameter.
 
 
 @functools.cache
@@ -79,9 +80,9 @@ def build(
 def _build(
     model: Callable[..., Any], terms: Callable[..., Any] | None, parameters: tuple[str, ...]
 ) -> Potential:
-    if taken := [name for name in parameters if name in (*_FIELDS, *PROPERTIES)]:
+    if taken := [name for name in parameters if name in (*_FIELDS, *_TAKEN)]:
         raise InputError(f"the name '{taken[0]}' is taken, so it cannot be one of the parameters")
-    known = [*PROPERTIES, *parameters]
+    known = list(dict.fromkeys([*PROPERTIES, *parameters]))
     for_model = _wanted("model", model, 3, [*known, "smoothing"])
     for_terms = _wanted("potential", terms, 0, [*known, *_FIELDS]) if terms else []
     if unused := [name for name in parameters if name not in for_model + for_terms]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +16,9 @@ SUMMARY = (
     "status", "method", "cells", "steps", "seconds", "energy", "elastic_energy", "energy_error",
     "end_position", "start_force", "start_moment", "end_force", "end_moment",
     "stability", "constraint_error", "warnings", "reason",
+    "max_curvature", "max_curvature_at", "max_strain", "max_strain_at", "stations", "frequencies",
 )  # fmt: skip
+_FORMAT_1 = SUMMARY[: SUMMARY.index("max_curvature")]
 NODE_FIELDS = ("position", "tangent", "director")
 CELL_FIELDS = ("curvature", "twist", "energy_density", "force", "moment")
 
@@ -29,6 +32,7 @@ class Internals:
         checkpoint: What a flow needs to go on.
         escaped: Whether an unstable equilibrium was left on the way.
         arcs: Whether the solver took the strains as angles, rather than as chords.
+        angles: How far each support's point has turned about its axis, if any has a moment.
         writes: Of the ranks that share a ribbon, only the first writes files. It is not stored.
         source: The folder from which it was loaded, if any. It is not stored.
         mesh: The DOLFINx mesh for the result's Functions. It is not stored.
@@ -39,6 +43,7 @@ class Internals:
     checkpoint: dict[str, Any] = field(default_factory=dict)
     escaped: bool = False
     arcs: bool = False
+    angles: Sequence[float] = ()
     writes: bool = True
     source: str | None = None
     mesh: Any = None
@@ -49,7 +54,7 @@ class Internals:
 class ResultData:
     """A ribbon's shape, with its energies, its reactions and the verdict on it.
 
-    The attributes up to `reason` are those of ``summary.json``. Arrays are in arclength order.
+    The attributes up to `frequencies` are those of ``summary.json``. Arrays are in arclength order.
 
     Attributes:
         status: ``converged``, ``time_reached`` (flow), ``failed`` or ``interrupted``.
@@ -65,6 +70,13 @@ class ResultData:
         constraint_error: The largest violation of any constraint, without dimension.
         warnings: Sentences on what to distrust.
         reason: Why the solve failed, or else empty.
+        max_curvature: The largest principal curvature of the surface. It and the next three are
+            None in a result of format 1.
+        max_curvature_at: Its arclength.
+        max_strain: The largest bending strain, from the state of rest, if the thickness is known.
+        max_strain_at: Its arclength.
+        stations: For each, its ``at`` and ``position``, and its support's ``force`` and ``moment``.
+        frequencies: Those of the requested modes, if there is a mass: in cycles per unit time.
         arclength: The nodes, at which `position`, `tangent` and `director` are given.
         energy_density: The elastic energy per length on each cell.
         force: On each cell, the force that the rest of the ribbon exerts on the part before it.
@@ -74,6 +86,7 @@ class ResultData:
         history: A column by name, with a row for each step.
         eigenvalues: The stiffness of each requested mode, as a force per length squared.
         modes: By [mode, node, 0 or 1]: the changes of the position and of the director.
+        vibrations: Likewise the modes that go with `frequencies`.
         case: The problem and the solver's settings, with the defaults filled in.
         internals: For this package's own use. It may change in any release.
     """
@@ -93,6 +106,12 @@ class ResultData:
     constraint_error: float
     warnings: list[str]
     reason: str
+    max_curvature: float | None = None
+    max_curvature_at: float | None = None
+    max_strain: float | None = None
+    max_strain_at: float | None = None
+    stations: list[dict[str, Any]] = field(default_factory=list)
+    frequencies: Array = field(default_factory=lambda: np.zeros(0))
     arclength: Array
     position: Array
     tangent: Array
@@ -105,6 +124,7 @@ class ResultData:
     history: dict[str, Array]
     eigenvalues: Array
     modes: Array
+    vibrations: Array = field(default_factory=lambda: np.zeros((0, 0, 2, 3)))
     case: dict[str, Any]
     internals: Internals = field(default_factory=Internals)
 
@@ -136,7 +156,8 @@ class ResultData:
     @property
     def summary(self) -> dict[str, Any]:
         """What ``summary.json`` holds."""
-        values = {key: getattr(self, key) for key in SUMMARY}
+        keys = _FORMAT_1 if self.max_curvature is None else SUMMARY
+        values = {key: getattr(self, key) for key in keys}
         return {
             k: (v + 0.0).tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()
         }

@@ -42,7 +42,7 @@ def write_state(result: ResultData, path: Path) -> None:
         for step, (c, w) in own.frames.items()
     }
     meta: dict[str, Any] = {"format_version": FORMAT_VERSION, "escaped": own.escaped}
-    meta["arcs"] = own.arcs
+    meta |= {"arcs": own.arcs, "angles": list(own.angles)}
     values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     del values["internals"]
     for key, value in (values | {"checkpoint": own.checkpoint}).items():
@@ -142,8 +142,11 @@ def _from_arrays[R: ResultData](kind: type[R], values: dict[str, Any], arrays: d
             values[group][name] = array if array.ndim else array.item()
         else:
             values[key] = array
-    values.setdefault("arcs", False)  # Format 1 knew chords alone.
-    own = Internals(**{key: values.pop(key) for key in ("checkpoint", "frames", "escaped", "arcs")})
+    values.setdefault("arcs", False)  # Format 1 has neither of these.
+    values.setdefault("angles", ())
+    own = Internals(
+        **{key: values.pop(key) for key in ("checkpoint", "frames", "escaped", "arcs", "angles")}
+    )
     result = kind(**values, internals=own)
     if any(
         a.shape != (result.cells + 1, 3) for a in (result.position, result.tangent, result.director)

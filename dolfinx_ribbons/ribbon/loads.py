@@ -15,10 +15,10 @@ from .material import Material
 
 @dataclass(frozen=True, kw_only=True)
 class Loads:
-    """Distributed loads of fixed direction. A force on an end belongs to its support.
+    """Distributed loads of fixed direction. A force on a point belongs to its support.
 
     Attributes:
-        gravity: The acceleration. It needs the material's density, width and thickness.
+        gravity: The acceleration. It needs a mass: the material's, a section's or a point's.
         line_force: A force per length: a vector, or a function of arclength that returns one.
     """
 
@@ -32,13 +32,16 @@ class Loads:
 
     def at(self, s: Array, material: Material, length: float) -> Array:
         """The whole force per length at the arclengths `s`."""
-        if callable(self.line_force):
-            force = checks.sample("line_force", self.line_force, s, vectors=True)
-        else:
-            force = np.tile(np.asarray(self.line_force, dtype=float), (len(s), 1))
+        force = line_force_at(self.line_force, s)
         if np.any(self.gravity):
-            material.require("gravity", "density", "width", "thickness")
-            values = material.at(s, length)
-            mass = values["density"] * values["width"] * values["thickness"]
-            force = force + np.outer(mass, self.gravity)
+            if material.mass_per_length is None:
+                material.require("gravity", "density", "width", "thickness")
+            force += np.outer(material.at(s, length)["mass_per_length"], self.gravity)
         return force
+
+
+def line_force_at(force: Vector | Callable[[Any], Any], s: Array) -> Array:
+    """A vector, or a function of arclength that returns one, at some arclengths."""
+    if callable(force):
+        return checks.sample("line_force", force, s, vectors=True).copy()
+    return np.tile(np.array(force, dtype=float), (len(s), 1))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..core import checks
 from ..core.checks import Array, Profile
 from ..core.errors import InputError
 
-SIZES = ("stiffness", "youngs_modulus", "thickness", "width", "density")
+SIZES = ("stiffness", "youngs_modulus", "thickness", "width", "density", "mass_per_length")
 PROPERTIES = (*SIZES, "poisson_ratio", "natural_curvature")
 
 
@@ -27,7 +28,8 @@ class Material:
         poisson_ratio: ν.
         thickness: The small side of the cross-section.
         width: The large side. Without a thickness it only affects the drawing.
-        density: Mass per volume, for gravity.
+        density: Mass per volume, for gravity and frequencies. It needs width and thickness.
+        mass_per_length: In its place.
         natural_curvature: The curvature at rest: along, twist, across.
     """
 
@@ -37,22 +39,15 @@ class Material:
     thickness: Profile | None = None
     width: Profile | None = None
     density: Profile | None = None
+    mass_per_length: Profile | None = None
     natural_curvature: tuple[Profile, Profile, Profile] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
-        if self.youngs_modulus is not None:
-            if self.stiffness is not None:
-                raise InputError("stiffness and youngs_modulus conflict: give only one of them")
-            self.require("youngs_modulus", "poisson_ratio", "thickness", "width")
-        if self.poisson_ratio is not None:
-            checks.number("poisson_ratio", self.poisson_ratio, -0.99, 0.5)
-        if not np.iterable(self.natural_curvature) or len(self.natural_curvature) != 3:
+        if self.natural_curvature is None:
             raise InputError("natural_curvature must be three values: along, twist, across")
-        for name in SIZES:
-            value = getattr(self, name)
-            if value is not None and not callable(value):
-                for item in value if np.iterable(value) else [value]:
-                    checks.positive(name, item)
+        check_properties(self)
+        if self.youngs_modulus is not None:
+            self.require("youngs_modulus", "poisson_ratio", "thickness", "width")
 
     def require(self, purpose: str, *names: str) -> None:
         """Refuse `purpose` unless all these properties were given."""
@@ -79,4 +74,25 @@ class Material:
             values.setdefault("youngs_modulus", values["stiffness"] / section)
             if self.youngs_modulus is not None:
                 values["stiffness"] = values["youngs_modulus"] * section
+            if "density" in values:
+                values["mass_per_length"] = (
+                    values["density"] * values["width"] * values["thickness"]
+                )
         return values
+
+
+def check_properties(given: Any) -> None:
+    """Refuse the values of a `Material` or a section that are impossible, or that conflict."""
+    for first, second in (("stiffness", "youngs_modulus"), ("density", "mass_per_length")):
+        if getattr(given, first) is not None and getattr(given, second) is not None:
+            raise InputError(f"{first} and {second} conflict: give only one of them")
+    if given.poisson_ratio is not None:
+        checks.number("poisson_ratio", given.poisson_ratio, -0.99, 0.5)
+    natural = given.natural_curvature
+    if natural is not None and (not np.iterable(natural) or len(list(natural)) != 3):
+        raise InputError("natural_curvature must be three values: along, twist, across")
+    for name in SIZES:
+        value = getattr(given, name)
+        if value is not None and not callable(value):
+            for item in value if np.iterable(value) else [value]:
+                checks.positive(name, item)

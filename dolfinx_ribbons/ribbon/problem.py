@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,8 +19,9 @@ from ..core.errors import InputError
 from . import meshes, models
 from .loads import Loads
 from .material import Material
+from .sections import Section
 from .shapes import Shape
-from .supports import Clamped, Support
+from .supports import Clamped, Free, Support
 
 DEFAULT_CELLS = 200
 
@@ -34,6 +35,7 @@ class Internals:
         twists: The turns, in radians, that the supports have given to that shape.
         mesh_start: The coordinate at which the user's mesh has the arclength zero.
         refines: Whether the mesh was left to the solver, which then refines it as needed.
+        own_nodes: Whether the user gave the nodes, which are then all kept.
         units: ``SI`` if the case gave units, or else empty.
         warnings: What to distrust in the input. Every result repeats them.
     """
@@ -42,6 +44,7 @@ class Internals:
     twists: tuple[float, ...] = (0.0, 0.0)
     mesh_start: float = 0.0
     refines: bool = False
+    own_nodes: bool = False
     units: str = ""
     warnings: tuple[str, ...] = ()
 
@@ -69,13 +72,16 @@ class RibbonProblem:
         parameters: Numbers or functions of arclength that `model` and `potential` take by name.
         start: The support at arclength zero; clamped by default.
         end: The support at the other end; clamped by default.
+        stations: Supports and loads anywhere, each with its arclength `at`.
+        sections: Stretches with a material or a line force of their own.
+        closed: Whether it is a loop with no joint. It then takes stations, not `start` or `end`.
         loads: Gravity and line forces.
         comm: The ranks that share this ribbon: by default those of `mesh`, or else all of them.
             Inside a sweep the default is the calling rank alone.
         jit_options: Options for DOLFINx's form compilation.
 
     Attributes:
-        nodes: The arclengths of the mesh's nodes.
+        nodes: The arclengths of the mesh's nodes, before any are moved to stations and sections.
         internals: For this package's own use. It may change in any release.
     """
 
@@ -92,13 +98,18 @@ class RibbonProblem:
         parameters: Mapping[str, Profile] | None = None,
         start: Support | None = None,
         end: Support | None = None,
+        stations: Sequence[Support] = (),
+        sections: Sequence[Section] = (),
+        closed: bool = False,
         loads: Loads | None = None,
         comm: MPI.Intracomm | None = None,
         jit_options: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(shape, Shape):
             raise InputError(f"shape must come from dolfinx_ribbons.shapes, not be {shape!r}")
-        self.internals = Internals(shape, refines=cells is None and mesh is None)
+        self.internals = Internals(
+            shape, refines=cells is None and mesh is None, own_nodes=mesh is not None
+        )
         self.mesh = mesh if isinstance(mesh, Mesh) else None
         self.nodes: Array
         if mesh is None:
@@ -116,8 +127,11 @@ class RibbonProblem:
         self.model = model
         self.potential = potential
         self.parameters = dict(parameters or {})
-        self.start = start or Clamped()
-        self.end = end or Clamped()
+        self.start = start or (Free() if closed else Clamped())
+        self.end = end or (Free() if closed else Clamped())
+        self.stations = _listed("stations", stations)
+        self.sections = _listed("sections", sections)
+        self.closed = closed
         self.loads = loads or Loads()
         self.jit_options = dict(jit_options or {})
         self.shape = shape
@@ -145,3 +159,9 @@ class RibbonProblem:
         return (
             f"<RibbonProblem: {model}, length {self.shape.length:g}, {len(self.nodes) - 1} cells>"
         )
+
+
+def _listed[T](name: str, items: Sequence[T]) -> list[T]:
+    if not np.iterable(items):
+        raise InputError(f"{name} must be a list, not {items!r:.80}")
+    return list(items)

@@ -29,12 +29,14 @@ class Shape:
         frames: Takes an array of arclengths to positions, unit tangents and unit directors.
         description: What made it, for the record in a result.
         solved_on: For an earlier solution its number of cells, so that no coarser mesh disturbs it.
+        angles: For this package's own use: how far moments had turned that solution's points.
     """
 
     length: float
     frames: Callable[[Array], Frames]
     description: Mapping[str, Any]
     solved_on: int = 0
+    angles: tuple[float, ...] = ()
 
 
 def _stretched(
@@ -237,4 +239,4 @@ def from_result(result: ResultData, length: float | None = None) -> Shape:
     """An earlier result, for a solve on any mesh."""
     own, file = float(result.arclength[-1]), result.internals.source
     shape = _stretched(curve_of(result).at, own, length, kind="result", file=file)
-    return replace(shape, solved_on=result.cells)
+    return replace(shape, solved_on=result.cells, angles=tuple(result.internals.angles))

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..ribbon import models
+from ..ribbon.holds import Hold
+from ..ribbon.supports import Support
 from .flow.settings import Flow, parameters_of
 from .newton.settings import Newton
 from .scaling import Scaled
@@ -31,6 +33,19 @@ def _fields(item: Any) -> dict[str, Any]:
     return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
 
 
+def _support(support: Support, hold: Hold) -> dict[str, Any]:
+    """A support with the parts of its pose that count, and without the loads that it lacks."""
+    given, framed = _fields(support), hold.held_vectors or support.turning_spring is not None
+    pose = {"position": hold.position} if hold.kind != "free" or support.spring is not None else {}
+    pose |= {"tangent": hold.tangent, "director": hold.director} if framed else {}
+    lacking = [key for key in ("moment", "mass", "moves") if not np.any(given.get(key, 0))]
+    return {"support": hold.kind} | {
+        key: pose.get(key) if value is None else value
+        for key, value in given.items()
+        if key not in lacking
+    }
+
+
 def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
     """The case with every default filled in."""
     problem = scaled.problem
@@ -45,18 +60,14 @@ def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
     if problem.material.youngs_modulus is None and problem.material.stiffness is None:
         ribbon["stiffness"] = 2.0
     ribbon |= {"potential": problem.potential, "parameters": problem.parameters or None}
+    ribbon["closed"] = bool(scaled.joint) or None
     case: dict[str, Any] = {"ribbon": ribbon, "shape": problem.shape.description}
-    for name, support, hold in zip(
-        ("start", "end"), (problem.start, problem.end), scaled.holds, strict=True
-    ):
-        pose = {
-            "position": hold.position * scaled.unit + scaled.origin,
-            "tangent": hold.tangent,
-            "director": hold.director,
-        }
-        case[name] = {"support": hold.kind} | {
-            k: pose[k] if v is None else v for k, v in _fields(support).items()
-        }
+    supports = problem.start, problem.end, *problem.stations
+    start, end, *stations = map(_support, supports, scaled.given_holds)
+    case |= {} if scaled.joint else {"start": start, "end": end}
+    sections = [_fields(section) for section in problem.sections]
+    sections = [{"from": own.pop("start"), "to": own.pop("end")} | own for own in sections]
+    case |= {"station": stations or None, "section": sections or None}
     case["loads"] = _fields(problem.loads)
     case["solver"] = {"method": type(solver).__name__.lower(), **_fields(solver)}
     if isinstance(solver, Flow):

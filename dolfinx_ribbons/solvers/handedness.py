@@ -51,9 +51,12 @@ def hand_of(guess: Curve, holds: Sequence[Hold], forces: Array, natural: Array) 
     directors = np.vstack([np.array([hold.director for hold in holds]) @ axes.T, guess.b @ own.T])
     twists = [hold.twist for hold in holds]
 
-    by_d = _sign(vectors[:, 2], natural[:, 0], natural[:, 2])
-    by_b = _sign(loads[:, 1]) or _sign(vectors[:, 1], directors[:, 0])
-    by_both = _sign(twists, directors[:, 2], natural[:, 1])
+    moments = np.array([hold.moment for hold in holds])
+    moments = moments @ axes.T / (abs(moments).max() + 1e-300)
+
+    by_d = _sign(vectors[:, 2], natural[:, 0], natural[:, 2], moments[:, 1])
+    by_b = _sign(loads[:, 1]) or _sign(vectors[:, 1], directors[:, 0], moments[:, 2])
+    by_both = _sign(twists, directors[:, 2], natural[:, 1], moments[:, 0])
     d = _sign(loads[:, 2]) or by_d or by_b * by_both or 1.0
     return Hand(by_b or by_both * d or 1.0, d, bool(by_d or (by_b and by_both)))
 

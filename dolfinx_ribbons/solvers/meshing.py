@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,12 +45,21 @@ class Plan:
             return self
         return _spread(self.nodes, np.arange(self.cells + 1.0), self.nodes[self.fixed], cells, 1)
 
-    def through(self, points: Array, least: int = 1) -> Plan:
-        """Nearly this mesh, with nodes fixed at `points` too, and `least` cells between them."""
+    def through(
+        self, points: Array, least: int = 1, shares: Callable[[Array], Array] | None = None
+    ) -> Plan:
+        """Nearly this mesh, with nodes fixed at `points` too, and `least` cells between them.
+
+        `shares` takes nodes, and gives the least part of all cells that each stretch should get.
+        """
         if not len(points):
             return self
-        counts = np.arange(self.cells + 1.0)
-        return _spread(self.nodes, counts, self._with(points), self.cells, least)
+        points, s, counts = self._with(points), self.nodes, np.arange(self.cells + 1.0)
+        if shares is not None:
+            s = np.union1d(self.nodes, points)
+            own = np.diff(np.interp(s, self.nodes, counts))
+            counts = np.r_[0, np.cumsum(np.maximum(own, self.cells * shares(s)))]
+        return _spread(s, counts, points, self.cells, least)
 
     def adding(self, points: Array) -> Plan:
         """All these nodes, and fixed ones at `points`, which replace any that are very close."""

@@ -19,6 +19,7 @@ class Outcome:
         moment: The internal moment on each cell.
         reactions: By [support, force or moment].
         modes: Eigenvalues, and modes as flat states.
+        vibrations: Frequencies in the user's units, and their modes.
         escaped: Whether an unstable equilibrium was left on the way.
         notes: Warnings that only this solver can give.
         checkpoint: What a flow needs, beside its state, to go on.
@@ -37,6 +38,7 @@ class Outcome:
     energy_error: float | None = None
     stability: str = "undecided"
     modes: tuple[Array, Array] | None = None
+    vibrations: tuple[Array, Array] | None = None
     escaped: bool = False
     notes: tuple[str, ...] = ()
     checkpoint: dict[str, object] = field(default_factory=dict)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -26,13 +27,20 @@ from ..ribbon.loads import Loads
 from ..ribbon.material import Material
 from ..ribbon.problem import RibbonProblem
 from ..ribbon.profiles import GAUSS, Profiles
+from ..ribbon.sections import check_sections
 from ..ribbon.shapes import Shape
 from .handedness import hand_of
+from .holding import holds_of, joint_of, upright
 from .meshing import Plan
+from .placing import as_held, curled_up, placed
 from .rest import Rest, rest_of
 
 LENGTH = 2 * np.pi
 _FEW = 16  # Cells on which to look at a guess or at a model as a whole.
+# A dead moment rolls a strip into an arc of any length. Under the potential that stands in for it,
+# the arc would tilt over from about a full turn. From this angle a guide keeps its end level.
+_UNGUIDED = 1.5 * np.pi
+_FOR_CREASES = 0.3  # The most of the cells that are drawn to soft or curled sections.
 MAX_LOAD = 1e9  # force × length² / B
 
 
@@ -45,9 +53,16 @@ class Scaled:
         energy_unit: The user's energy, or moment, for a scaled one of 1.
         nodes: The scaled arclengths of the problem's mesh.
         plan: The same, with the nodes that any mesh must have.
-        holds: The supports, scaled: the start, and then the end.
+        holds: The supports, scaled: the start, the end, and then the stations.
         given_holds: The same in the user's units.
         twists: Their turns about the tangent, in radians.
+        joint: 0 for an open ribbon, or the sign with which a loop's director comes round.
+        shape: The first guess.
+        guess: The shape to start from, which may be the last solve's.
+        guess_twists: The turns that the supports have given to it.
+        guess_angles: Those that their moments have.
+        moments: The sum of the sizes of all scaled moments.
+        passed_moments: What of each goes straight into its support.
         profiles: What varies along the ribbon, in the user's units.
         features: Where it does, scaled.
         properties: The material and the parameters on each cell of the problem's mesh.
@@ -64,8 +79,11 @@ class Scaled:
                 raise InputError(f"{name} must be {kind.__name__}(...), not {value!r:.80}")
         self.length = problem.shape.length
         self.unit = self.length / LENGTH
-        self.nodes = problem.nodes / self.unit
-        self.plan = Plan.of(self.nodes)
+        check_sections(problem.sections, problem.material, self.length)
+        self.joint = joint_of(problem)
+        self.shape = upright(problem.shape, problem) if self.joint else problem.shape
+        self.given_holds = holds_of(problem, self.shape)
+        self._recall()
         self.model = models.density_of(problem.model)
         needs = {models.kirchhoff: 1, models.audoly_neukirch: 3, models.sano_wada: 3}
         if self.model in models.BUILT_IN.values():
@@ -79,27 +97,31 @@ class Scaled:
             Feature(name, jumps / self.unit, pieces / self.unit)
             for name, jumps, pieces in self.profiles.features
         ]
-        self.properties = self.profiles.means(problem.nodes)
+        self.plan = self._plan()
+        self.nodes = self.plan.nodes
+        self.properties = self.profiles.means(self.nodes * self.unit)
+        massive = "mass_per_length" in self.properties or any(h.mass for h in self.given_holds)
+        if np.any(problem.loads.gravity) and not massive:
+            problem.material.require("gravity", "density", "width", "thickness")
         self.parameters = self._columns(self.properties)
         natural = self.properties["natural_curvature"] * self.unit
 
-        y, t, b = problem.shape.frames(np.array([0.0, self.length]))
-        start = Hold.of("start", problem.start, 0.0, y[0], t[0], b[0])
-        end = Hold.of("end", problem.end, self.length, y[1], t[1], b[1])
-        self.origin = (end if start.kind == "free" else start).position
+        holding = [hold for hold in self.given_holds if hold.kind != "free"]
+        self.origin = (holding[0] if holding else self.given_holds[1]).position
         self.energy_unit = self._typical_stiffness() / (2 * self.unit)
         self.force_unit = self.energy_unit / self.unit
-        self.given_holds = [start, end]
         self.holds = [self._scaled(hold) for hold in self.given_holds]
         self.twists = tuple(hold.twist for hold in self.holds)
         self.forces = self.line_force(self.nodes).mean(axis=1) * np.diff(self.nodes)[:, None]
         self.load = float(norm(self.forces).sum() + sum(norm(hold.force) for hold in self.holds))
-        if (size := self.load * LENGTH**2 / 2) > MAX_LOAD:
+        self.moments = float(sum(norm(hold.moment) for hold in self.holds))
+        self.passed_moments = np.array([hold.passed_moment for hold in self.holds])
+        if (size := (self.load * LENGTH + self.moments) * LENGTH / 2) > MAX_LOAD:
             raise InputError(
                 f"the loads amount to {size:.2g} B/L², beyond the limit of {MAX_LOAD:g} B/L². "
                 "Are the units consistent?"
             )
-        guess = self.curve(problem.internals.guess, np.linspace(0, LENGTH, _FEW + 1))
+        guess = self.curve(self.guess, np.linspace(0, LENGTH, _FEW + 1))
         self.hand = hand_of(guess, self.holds, self.forces, natural)
         self._uniform_rest: Rest | None = None
         if self.model not in models.BUILT_IN.values():  # It may have a curl of its own.
@@ -107,6 +129,48 @@ class Scaled:
                 rest = self.rest(density, nodes).strains
             natural = np.c_[natural, np.full(len(natural), np.sqrt(dot(rest, rest).mean()))]
         self.natural = float(np.diff(self.nodes) @ dot(natural, natural))
+        if any(hold.axis is not None and not hold.held_vectors for hold in self.holds):
+            self._note_unloaded_frames()
+
+    def _recall(self) -> None:
+        """Take over the last solve's shape and turns, as far as they fit these supports."""
+        own, count = self.problem.internals, len(self.given_holds)
+        warm = own.guess is not self.problem.shape
+        self.guess = own.guess if warm else self.shape
+        fits = len(own.twists) == count
+        self.guess_twists = own.twists if fits else (*own.twists[:2], *[0.0] * (count - 2))
+        fits = warm and len(own.guess.angles) == count
+        self.guess_angles = np.array(own.guess.angles) if fits else np.zeros(count)
+
+    def _plan(self) -> Plan:
+        """The problem's mesh, with a node at each station and at each end of a section."""
+        points = np.r_[[hold.at for hold in self.given_holds[2:]], self.profiles.edges] / self.unit
+        plan, points = Plan.of(self.problem.nodes / self.unit), np.clip(points, 0, LENGTH)
+        if self.problem.internals.own_nodes:
+            return plan.adding(points) if len(points) else plan
+        least = 2 if 4 * len(points) <= plan.cells or self.problem.internals.refines else 1
+        return plan.through(points, least, self._shares if self.problem.sections else None)
+
+    def _shares(self, nodes: Array) -> Array:
+        """A crease gets cells for its part in the compliance, or in the turns at rest."""
+        section, h = self.profiles.at(mean(nodes) * self.unit), np.diff(nodes)
+        parts = h / section["stiffness"], h * norm(section["natural_curvature"])
+        return _FOR_CREASES * np.maximum(*(part / (part.sum() + 1e-300) for part in parts))
+
+    def _note_unloaded_frames(self) -> None:
+        """A moment on a point that turns freely works from the first guess, put in its place."""
+        curve, none = self.curve(self.shape, self.nodes), (0.0,) * len(self.holds)
+        if self.natural:
+            with self._density(self.nodes) as (density, nodes):
+                curve = curled_up(curve, self.holds, self.rest(density, nodes).strains) or curve
+        frames = [
+            h.frame for h in as_held(placed(curve, self.holds, none, False), self.holds, none)
+        ]
+        compliance = np.diff(self.nodes) @ (self.unit / self.properties["stiffness"])
+        for k, (hold, frame) in enumerate(zip(self.given_holds, frames, strict=True)):
+            rolled = abs(hold.moment @ frame[1]) * compliance * (not hold.held_vectors)
+            own: dict[str, Any] = {"unloaded": frame, "guide": max(float(rolled) - _UNGUIDED, 0.0)}
+            self.given_holds[k], self.holds[k] = replace(hold, **own), replace(self.holds[k], **own)
 
     def _scaled(self, hold: Hold) -> Hold:
         return replace(
@@ -114,12 +178,15 @@ class Scaled:
             at=hold.at / self.unit,
             position=(hold.position - self.origin) / self.unit,
             force=hold.force / self.force_unit,
+            moment=hold.moment / self.energy_unit,
+            spring=hold.spring * self.unit / self.force_unit,
+            turning_spring=hold.turning_spring / self.energy_unit,
         )
 
     @contextmanager
-    def _density(self) -> Iterator[tuple[Density, Array]]:
-        """The model on a few cells, and their nodes."""
-        grid = self.grid(nodes := np.linspace(0, LENGTH, _FEW + 1))
+    def _density(self, nodes: Array | None = None) -> Iterator[tuple[Density, Array]]:
+        """The model on some nodes, by default a few, and these nodes."""
+        grid = self.grid(nodes := np.linspace(0, LENGTH, _FEW + 1) if nodes is None else nodes)
         try:
             yield Density(grid, self.potential, self.problem.jit_options), nodes
         finally:
@@ -143,13 +210,14 @@ class Scaled:
         natural, nu = values["natural_curvature"] * self.unit, values["poisson_ratio"]
         sheet = values["stiffness"] / (self.energy_unit * self.unit)
         rest = rest_of(self.model, density, natural, nu, sheet, self.hand.strains)
-        if not self.features and self.model in models.BUILT_IN.values():
+        if self.profiles.uniform and self.model in models.BUILT_IN.values():
             self._uniform_rest = rest
         return rest
 
     def discretisation(self, nodes: Array) -> Discretisation:
         """The unknowns of this problem on scaled nodes."""
-        return Discretisation(nodes, len(self.holds))
+        counts = any(hold.axis is not None for hold in self.holds)
+        return Discretisation(nodes, len(self.holds) + bool(self.joint), len(self.holds) * counts)
 
     def curve(self, shape: Shape, nodes: Array) -> Curve:
         """A shape on scaled nodes."""
@@ -219,6 +287,16 @@ class Scaled:
             arrays += [hold.position, hold.tangent, hold.director, hold.force / load]
         sizes = self.unit, self.energy_unit, total, *self.twists
         words = [f"{size:.7e}" for size in sizes], [hold.kind for hold in self.holds], more
+        # What release d0c6e32 could not state adds to the digest only if it is there.
+        for k, hold in enumerate(self.holds):
+            own = (
+                [hold.at] * (k > 1),
+                hold.moment,
+                hold.moves.ravel(),
+                [hold.spring, hold.turning_spring, hold.mass],
+            )
+            arrays += [part for part in map(np.array, own) if part.any()]
+        arrays += [np.array(self.joint)] * bool(self.joint)
         digest = hashlib.sha256(repr(words).encode())
         for array in arrays:
             digest.update((np.round(array, 8) + 0.0).astype("<f8").tobytes())

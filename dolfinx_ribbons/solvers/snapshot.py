@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core.frames import mean
 from ..results.data import Internals
 from ..results.history import Record, Step
 from ..results.result import Result
@@ -45,7 +44,7 @@ def snapshot(scaled: Scaled, step: Step, record: Record, case: dict[str, Any]) -
         energy_density=np.full(cells, np.nan),
         force=on_cells,
         moment=on_cells,
-        width=scaled.problem.material.at(mean(step.arclength), scaled.length).get("width"),
+        width=scaled.profiles.means(step.arclength).get("width"),
         multipliers={},
         history=record.history(step.number),
         eigenvalues=np.zeros(0),

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..core.checks import Array
 from ..results.data import Internals
 from ..results.result import Result
 from .checking.verdict import checked
 from .outcome import Outcome
 from .scaling import Scaled
+from .tightest import tightest
 
 
 def result_of(
@@ -25,14 +29,33 @@ def result_of(
         for name, values in mesh.multipliers(outcome.state).items()
         if outcome.method == "newton" or name in ("n", "lambda_t", "lambda_b")
     }
-    eigenvalues, modes = outcome.modes or (np.zeros(0), np.zeros((0, len(outcome.state))))
-    shapes_of_modes = np.array(
-        [np.stack([mesh.field(mode, "y") * unit, mesh.field(mode, "b")], axis=1) for mode in modes]
-    )
+    eigenvalues, modes = outcome.modes or (np.zeros(0), [])
+    frequencies, vibrations = outcome.vibrations or (np.zeros(0), [])
+
+    def shapes(modes: Iterable[Array]) -> Array:
+        fields = [np.stack([mesh.field(m, "y") * unit, mesh.field(m, "b")], axis=1) for m in modes]
+        return np.reshape(fields, (-1, len(curve.s), 2, 3))
+
     frames = {k: frame for k, frame in outcome.record.frames.items() if k < outcome.steps}
     reactions = outcome.reactions * np.array([[force], [energy]])
     (start_force, start_moment), (end_force, end_moment) = reactions[:2]
     section = scaled.profiles.means(curve.s)
+    nodes = mesh.nearest(np.array([hold.at for hold in scaled.holds]))
+    stations = [
+        {"at": float(given.at or 0), "position": y, "force": held[0], "moment": held[1]}
+        for given, y, held in zip(
+            scaled.problem.stations,
+            curve.y[nodes[2:]].tolist(),
+            (reactions[2:] + 0.0).tolist(),
+            strict=True,
+        )
+    ]
+    jumps = np.concatenate([np.zeros(0), *(feature.jumps for feature in scaled.features)])
+    breaks = np.union1d(mesh.nearest(scaled.plan.nodes[scaled.plan.fixed]), mesh.nearest(jumps))
+    peaks: dict[str, Any] = tightest(
+        replace(curve, arcs=True), breaks, case["ribbon"]["model"], scaled.profiles.at
+    )
+    angles = outcome.state[mesh.counters()].tolist()
     result = Result(
         status=status,
         method=outcome.method,
@@ -62,9 +85,15 @@ def result_of(
         multipliers=multipliers,
         history=outcome.record.history(outcome.steps),
         eigenvalues=eigenvalues * force / unit**2,
-        modes=shapes_of_modes.reshape(len(modes), len(curve.s), 2, 3),
+        modes=shapes(modes),
+        frequencies=frequencies,
+        vibrations=shapes(vibrations),
+        stations=stations,
+        **peaks,
         case=case,
-        internals=Internals(frames, outcome.checkpoint, outcome.escaped, arcs=bool(scaled.natural)),
+        internals=Internals(
+            frames, outcome.checkpoint, outcome.escaped, bool(scaled.natural), angles
+        ),
     )
     crossed = outcome.record.crossed
     return checked(result, scaled.problem, scaled.given_holds, reactions, section, crossed)

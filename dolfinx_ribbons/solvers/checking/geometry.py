@@ -26,7 +26,7 @@ def length_error(result: ResultData) -> float:
     return float(arcs.sum() / result.arclength[-1] - 1)
 
 
-def fault(result: ResultData, holds: Sequence[Hold]) -> str:
+def fault(result: ResultData, holds: Sequence[Hold], closed: bool) -> str:
     """What makes an equilibrium impossible, or else nothing. All is in the user's units."""
     s, y, t, b = result.arclength, result.position, result.tangent, result.director
     if not all(np.isfinite(v).all() for v in (y, t, b, result.force, result.moment, result.energy)):
@@ -45,11 +45,14 @@ def fault(result: ResultData, holds: Sequence[Hold]) -> str:
         return f"its centreline does not follow its tangent at arclength {s[:-1][astray][0]:g}"
     if (bent := abs((bends * (b[1:] + b[:-1])).sum(axis=1)) > _EXACT).any():
         return f"it bends in its own plane at arclength {s[:-1][bent][0]:g}"
-    for hold in holds:
+    joint = lengths(y[-1] - y[0]) / s[-1], lengths(t[-1] - t[0]), lengths(np.cross(b[-1], b[0]))
+    if closed and max(joint) > _EXACT:
+        return "the loop is not closed"
+    for hold in (hold for hold in holds if hold.kind != "free"):
         k = abs(s - hold.at).argmin()
         gaps = [(lengths(hold.held_directions @ (y[k] - hold.position)) - round_off) / s[-1]]
         gaps += [lengths(t[k] - hold.tangent) * ("t" in hold.held_vectors)]
         gaps += [lengths(b[k] - hold.twisted_director) * ("b" in hold.held_vectors)]
         if max(gaps) > _EXACT:
-            return f"it is not where {hold.name} holds it"
+            return f"it is not where {hold.name} should hold it"
     return ""

@@ -6,6 +6,7 @@ The user's functions are sampled anew, far more finely than the mesh.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...results.data import ResultData
 from ...ribbon.holds import Hold
 from ...ribbon.material import SIZES
 from ...ribbon.problem import RibbonProblem
+from ...ribbon.sections import force_at, properties_at
 from .densities import DENSITIES, Section
 from .geometry import lengths
 
@@ -31,29 +33,47 @@ def doubts(
     if problem.potential is not None:
         return  # Its forces are not known here.
     s, h, material = result.arclength, np.diff(result.arclength), problem.material
-    given = [*(getattr(material, name) for name in SIZES), *material.natural_curvature]
-    varies = callable(problem.loads.line_force) or any(callable(v) or np.ndim(v) for v in given)
+    given: list[Any] = [problem.loads.line_force] * callable(problem.loads.line_force)
+    parts: list[Any] = [material, *problem.sections]
+    for part in parts:
+        natural = () if part.natural_curvature is None else part.natural_curvature
+        force = getattr(part, "line_force", None)
+        given += [*(getattr(part, name) for name in SIZES), *natural, *[force] * callable(force)]
+    varies = any(callable(value) or np.ndim(value) for value in given)
     count = 2 * -(-_SAMPLES // (2 * len(h))) if varies else 2
     z = (np.arange(count) + 0.5) / count
     points = (s[:-1, None] + h[:, None] * z).ravel()
-    section = _section(material.at(points, s[-1]), count)
-    loads = problem.loads.at(points, material, s[-1]).reshape(len(h), count, 3)
+    section = _section(properties_at(material, problem.sections, points, s[-1]), count)
+    loads = force_at(problem.loads, material, problem.sections, points, s[-1]).reshape(
+        len(h), count, 3
+    )
     # Sampling misses each change of the load by up to half a sample.
     blur = (lengths(np.diff(loads, axis=1)).sum(axis=1) @ h) / count
 
     pushes, where = loads * (h / count)[:, None, None], _centreline(result, z)
+    nodes = np.searchsorted((s[1:] + s[:-1]) / 2, [hold.at for hold in holds])
+    applied = np.array([_applied(hold, result, k) for hold, k in zip(holds, nodes, strict=True)])
+    for hold, moment in zip(holds, applied, strict=True):
+        if hold.axis is not None and lengths(moment - hold.moment) > _MISFIT * lengths(hold.moment):
+            yield (
+                f"The point of {hold.key}.moment has tilted away from the moment's axis, so it "
+                f"acts as [{', '.join(f'{x:.4g}' for x in moment)}]. A hinge keeps its axis."
+            )
+    at_points = reactions[:, 0] + [hold.force for hold in holds]
+    levers = np.cross(result.position[nodes] - result.position[0], at_points)
     at_nodes = np.zeros((len(s), 6))
-    for hold, (force, moment) in zip(holds, reactions, strict=True):
-        k, force = abs(s - hold.at).argmin(), force + hold.force
-        at_nodes[k] += np.r_[
-            force, moment + np.cross(result.position[k] - result.position[0], force)
-        ]
+    np.add.at(at_nodes, nodes, np.hstack([at_points, reactions[:, 1] + applied + levers]))
     wrenches = np.concatenate([pushes, np.cross(where, pushes)], axis=2)
     halves = wrenches.reshape(len(h), 2, -1, 6).sum(axis=2)
     before = np.cumsum(at_nodes[:-1] + halves.sum(axis=1), axis=0) - halves[:, 1]
     total = before[-1] + halves[-1, 1] + at_nodes[-1]
     force = -before[:, :3]
     moment = -before[:, 3:] - np.cross(_centreline(result, np.array([0.5]))[:, 0], force)
+
+    if problem.closed:  # Statics leaves a loop's self-stress open, so take the result's.
+        force, extra = force + result.force[0] - force[0], result.force[0] - force[0]
+        moment -= np.cross(_centreline(result, np.array([0.5]))[:, 0], extra)
+        moment += h @ (result.moment - moment) / s[-1]
 
     curl = float(lengths(section["natural_curvature"]).max())
     least = float(section["stiffness"].min()) * (_NOTHING / s[-1] + _PROBE * curl)
@@ -72,6 +92,18 @@ def doubts(
             f"The moments that the loads need differ from the model's by {min(off, 1):.0%}, "
             f"most of all near arclength {result.midpoints[misfit.argmax()]:.4g}."
         )
+
+
+def _applied(hold: Hold, result: ResultData, node: int) -> Array:
+    """A point's moment. If it turns freely, that is about the mean of its axis then and now."""
+    if hold.axis is None or hold.held_vectors:
+        return hold.moment
+    t, b = result.tangent[node], result.director[node]
+    turned = hold.reference @ hold.axis @ np.array([t, b, np.cross(t, b)])
+    about = (hold.axis + turned) / (1 + hold.axis @ turned) + hold.guide * np.cross(
+        turned, hold.axis
+    )
+    return lengths(hold.moment) * about
 
 
 def _section(values: Section, count: int) -> Section:

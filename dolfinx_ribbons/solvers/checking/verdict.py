@@ -51,7 +51,7 @@ def checked(
         elif abs(error) > _FLOW_STRETCHED:
             own.append(f"The flow has drifted: {stretched}. Use a smaller time_step.")
     elif result.status == "converged":
-        fault = geometry.fault(result, holds)
+        fault = geometry.fault(result, holds, problem.closed)
         if not fault and not any("too coarse" in note for note in own):
             own += statics.doubts(result, problem, holds, reactions)
     if fault:

@@ -16,7 +16,7 @@ PASSED_THROUGH = (
     "unknotted. The model has no self-contact."
 )
 _SHARP_TURN = 0.5  # Radians within one cell.
-_WELL_ABOVE = 50  # Times κ*.
+WELL_ABOVE = 50  # Times κ*.
 
 
 def about_shape(result: ResultData, problem: RibbonProblem, crossed: bool) -> Iterator[str]:
@@ -48,10 +48,10 @@ def about_model(result: ResultData, problem: RibbonProblem, section: Section) ->
     twists = twisted.sum() > 1e-4 * (h @ kappa**2) + 1e-12 / length
     if real and twists and result.case["ribbon"]["model"] == "sadowsky":
         ratio = twisted @ (np.hypot(kappa, tau) / kappa_star(section)) / twisted.sum()
-        if ratio < _WELL_ABOVE:
+        if ratio < WELL_ABOVE:
             yield (
                 "Sadowsky's model is out of its range: where the ribbon twists its strains are "
-                f"{ratio:.2g} κ*, and should be above {_WELL_ABOVE} κ*. It is too stiff "
+                f"{ratio:.2g} κ*, and should be above {WELL_ABOVE} κ*. It is too stiff "
                 "here; use the model 'audoly-neukirch'."
             )
     if real and (section["thickness"] > section["width"] / 3).any():

@@ -91,7 +91,7 @@ class FlowRun:
         )
         forces = scaled.dead_forces(grid, self._mesh)
         self._load, self._work_at_origin = forces.vector, scaled.work_at_origin(forces)
-        self._supports = SupportRows(self._mesh, scaled.holds)
+        self._supports = SupportRows(self._mesh, scaled.holds, scaled.joint)
         for name, compiled in (("y", forms.flow_centreline(jit)), ("b", forms.flow_director(jit))):
             options = Options(self.settings.petsc_options or {}, prefix and f"{prefix}{name}_")
             self._halves.append(HalfStep(grid, self._mesh, name, compiled, self._supports, options))
@@ -200,9 +200,15 @@ class FlowRun:
         self._measure(now.state)
         curve = self._mesh.curve(now.state)
         reactions = self._supports.reactions(now.state)
+        reactions[:, 1] -= self.scaled.passed_moments
         # The flow has no constitutive moment for its penalties, so integrate m' = n × t.
         change = cross(self._mesh.field(now.state, "n"), np.diff(curve.y, axis=0))
-        moment = mean(np.vstack([np.zeros(3), np.cumsum(change, axis=0)])) - reactions[0, 1]
+        held = np.zeros((len(curve.s), 3))
+        np.add.at(held, self._supports.nodes, self._supports.reactions(now.state)[:, 1])
+        held[0] += self._supports.joint_moment(now.state)
+        moment = (
+            mean(np.vstack([np.zeros(3), np.cumsum(change, axis=0)])) - held.cumsum(axis=0)[:-1]
+        )
         return Outcome(
             method="flow",
             mesh=self._mesh,
@@ -275,9 +281,11 @@ def _require_sadowsky(scaled: Scaled) -> None:
         (scaled.potential.extra is not None, "further terms in the potential"),
         (scaled.properties["natural_curvature"].any(), "natural curvature"),
         (np.ptp(stiffness) > 1e-12 * stiffness.max(), "a stiffness that varies"),
+        (any(hold.spring or hold.turning_spring for hold in scaled.holds), "a spring"),
+        (any(hold.axis is not None for hold in scaled.holds), "a moment"),
     ):
         if found:
             raise InputError(
-                "the flow is for Sadowsky's energy of a uniform, naturally flat ribbon alone, but "
-                f"this problem has {what}. Use Newton's method"
+                "the flow is for Sadowsky's energy of a uniform, naturally flat ribbon under "
+                f"forces alone, but this problem has {what}. Use Newton's method"
             )

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from ...core.frames import Curve
 from ...fem.saddle import Options
+from ..feasibility import Spans
 from ..newton import smoothing
 from ..newton.carry import carry
 from ..newton.descent import Descent
 from ..newton.equations import Equations
-from ..newton.placing import needs_moving, placed, straightened
+from ..placing import needs_moving, placed, straightened
 from ..scaling import Scaled
 
 
-def onto_supports(scaled: Scaled, taut: bool) -> Curve:
+def onto_supports(scaled: Scaled, taut: Spans) -> Curve:
     """The first guess, changed only if that is needed to bring it to its supports."""
-    curve, none = scaled.curve(scaled.problem.shape, scaled.nodes), (0.0,) * len(scaled.holds)
+    curve, none = scaled.curve(scaled.shape, scaled.nodes), (0.0,) * len(scaled.holds)
     if needs_moving(curve, scaled.holds):
-        curve = placed(straightened(curve) if taut else curve, scaled.holds, none)
+        curve = placed(straightened(curve, taut), scaled.holds, none, solved=False)
     if not needs_moving(curve, scaled.holds):
         return curve
     equations = Equations(scaled, scaled.nodes, taut, Options())

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Array
-from ...core.frames import dot, mean, norm
+from ...core.frames import Curve, dot, mean, norm
+from ...ribbon.holds import CLAMPED
+from ..feasibility import Spans
 from ..meshing import Plan
 from ..scaling import LENGTH, Scaled
 from .equilibrium import Equilibrium
@@ -15,6 +17,7 @@ from .equilibrium import Equilibrium
 # What counts as none at all, beside round-off: a turn in radians, and a part of the squared
 # natural curvature, which is above what the smoothing leaves.
 _NO_TURN, _OF_NATURAL = 1e-6, 1e-6
+_LOW_FREQUENCY = 0.01  # Of the highest. Near a buckling load one tends to zero.
 _SAG = 8  # A ribbon that turns by a small angle moves by about that angle times its length over 8.
 _NOTABLY_FLAT = 0.05  # Of the length. Where the density is flat, the shape converges slowly.
 _LOCAL_GAIN = 0.7  # Refine locally only if that takes less than this part of the cells.
@@ -22,12 +25,13 @@ _MOST_PARTS = 16  # Into which a cell is split at once. What is unresolved predi
 
 
 class Errors(NamedTuple):
-    """A solution's mesh errors. The first three are relative.
+    """A solution's mesh errors. The first four are relative.
 
     Attributes:
         energy: Of the total and of the elastic energy, beside what loads and supports put in.
         shape: Of position and director, beside how far they are from a straight ribbon's.
         reactions: Beside the largest force or moment.
+        frequencies: Each beside itself.
         absolute: Of the total energy.
         bound: The largest relative error if they fall as slowly as they can: at first order where
             the curvature jumps, and at half of that where the density is flat.
@@ -36,13 +40,14 @@ class Errors(NamedTuple):
     energy: float
     shape: float
     reactions: float
+    frequencies: float
     absolute: float
     bound: float
 
     @property
     def worst(self) -> float:
         """The largest relative error."""
-        return max(self[:3])
+        return max(self[:4])
 
 
 def energy_scale(equilibrium: Equilibrium, scaled: Scaled) -> float:
@@ -51,7 +56,7 @@ def energy_scale(equilibrium: Equilibrium, scaled: Scaled) -> float:
     return max(equilibrium.work, least, 1e4 * equilibrium.noise)
 
 
-def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: bool) -> Errors:
+def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) -> Errors:
     """Richardson's estimate of the errors of `ours`."""
     cells = np.searchsorted(other.plan.nodes, mean(ours.plan.nodes)) - 1
     ratios, weights = other.mesh.h[cells] / ours.mesh.h, _sources(ours)
@@ -67,22 +72,44 @@ def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: bool) -
     # A shape that is not unique is in doubt already, and no mesh would settle it.
     shape = 0.0 if ours.ambiguity else _shape(ours, other, scaled)
     reactions = second * _reactions(ours, other, scaled, taut)
-    estimates = second * energy, second * shape, reactions
+    frequencies = second * _frequencies(ours, other)
+    estimates = second * energy, second * shape, reactions, frequencies
     # A front can stick at the same place on both meshes.
     pinning = 0.0 if ours.ambiguity else ours.pinning
     bound = max(slow / second * max(estimates), pinning)
-    return Errors(*estimates[:2], max(reactions, pinning / 2), second * change, bound)
+    return Errors(*estimates[:2], max(reactions, pinning / 2), frequencies, second * change, bound)
 
 
 def _shape(ours: Equilibrium, other: Equilibrium, scaled: Scaled) -> float:
     coarse, fine = sorted((ours, other), key=lambda equilibrium: equilibrium.plan.cells)
     curve, expected = coarse.curve, fine.curve.smoothly_on(coarse.plan.nodes)
+    if not any(hold.firmness == CLAMPED for hold in scaled.holds):
+        expected = _laid_on(expected, curve)  # A free motion is no error.
     angle = ours.mesh.h @ norm(ours.strains) + _NO_TURN + np.sqrt(_OF_NATURAL * scaled.natural)
     moved = norm(curve.y - expected.y).max() / norm(np.ptp(curve.y, axis=0)) / min(1, angle / _SAG)
     return float(max(moved, norm(curve.b - expected.b).max() / 2 / min(1, angle)))
 
 
-def _reactions(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: bool) -> float:
+def _laid_on(curve: Curve, other: Curve) -> Curve:
+    """A curve moved rigidly as near as can be to another on the same nodes."""
+    ours, theirs = (np.vstack([c.y - c.y.mean(axis=0), c.b]) for c in (curve, other))
+    left, _, right = np.linalg.svd(ours.T @ theirs)
+    turn = left * [1, 1, np.linalg.det(left @ right)] @ right
+    y, b = np.split(ours @ turn, 2)
+    return Curve(curve.s, y + other.y.mean(axis=0), curve.t @ turn, b)
+
+
+def _frequencies(ours: Equilibrium, other: Equilibrium) -> float:
+    if ours.vibrations is None or other.vibrations is None:
+        return 0.0
+    own, others = ours.vibrations.frequencies, other.vibrations.frequencies
+    if len(own) != len(others):
+        return 1.0
+    sizes = np.maximum(abs(own), _LOW_FREQUENCY * abs(own).max(initial=0) + 1e-300)
+    return float((abs(own - others) / sizes).max(initial=0))
+
+
+def _reactions(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) -> float:
     force, moment = norm(other.reactions - ours.reactions).max(axis=0)
     forces = max(norm(ours.reactions[:, 0]).max(), norm(ours.mesh.field(ours.state, "n")).max())
     moments = max(norm(ours.reactions[:, 1]).max(), norm(ours.moment).max())

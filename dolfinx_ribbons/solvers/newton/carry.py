@@ -12,10 +12,11 @@ from ...core.checks import Array
 from ...core.errors import Stalled
 from ...core.frames import Curve, cross, dot, mean, norm, rotate, unit
 from ...ribbon.holds import Hold
+from ..feasibility import Spans
+from ..placing import Twists, as_held, continuing, is_straight, rotation_between, within
 from ..scaling import LENGTH
 from .descent import MAX_TURN, Descent
 from .minimise import minimise
-from .placing import Twists, as_held, continuing, is_straight, rotation_between
 
 _MOST_ATTEMPTS = 6
 _SHORTEST_STRIDE = 1e-4  # Of the longest. A guess that cannot follow so far is stuck.
@@ -38,7 +39,10 @@ def carry(descent: Descent, twists: Twists, turns: Array | None = None, side: fl
         turns: The supports' rotation vectors; by default the shortest.
         side: −1 to bend it against the problem's handedness.
     """
-    equations, slack = descent.equations, _slack(descent.equations.scaled.holds)
+    equations, slack = (
+        descent.equations,
+        _slack(descent.equations.scaled.holds, descent.equations.taut),
+    )
     turns = np.zeros((len(twists), 3)) if turns is None else turns
     gap = abs(equations.supports.gaps(descent.state)).max(initial=0)
     there = twists == equations.scaled.twists and gap < _NEGLIGIBLE_GAP * slack
@@ -61,7 +65,7 @@ def _poses(source: Hold, target: Hold, turn: Array, anchor: Hold) -> Callable[[f
     arrival = target.nearest(source.position)
     if norm(arrival - anchor.position) > _REACH * abs(target.at - anchor.at) > 0:
         arrival = target.nearest(anchor.position)
-    twist = (target.twist - source.twist) * target.holds_frame
+    twist = (target.twist - source.twist) * ("b" in target.held_vectors)
 
     def at(z: float) -> Hold:
         if z == 1:
@@ -84,7 +88,9 @@ def _travel(
     turns = np.array([*map(continuing, map(rotation_between, sources, targets), turns)])
     anchor = max(sources, key=lambda hold: hold.firmness)
     poses = [_poses(*way, anchor) for way in zip(sources, targets, turns, strict=True)]
-    twisting = [(b.twist - a.twist) * b.holds_frame for a, b in zip(sources, targets, strict=True)]
+    twisting = [
+        (b.twist - a.twist) * ("b" in b.held_vectors) for a, b in zip(sources, targets, strict=True)
+    ]
     equations.offset[:] = 0
     violation = equations.violation(descent.state)[0]
 
@@ -120,14 +126,15 @@ def _travel(
     return tuple(pose(z).twist for pose in poses), (1 - z) * turns
 
 
-def _slack(holds: Sequence[Hold]) -> float:
-    """The least fraction of the length between two fixed points that they leave to spare."""
+def _slack(holds: Sequence[Hold], taut: Spans) -> float:
+    """The least part of the length between two fixed points that they spare, if any spare some."""
     fixed = sorted((h for h in holds if len(h.held_directions) == 3), key=lambda hold: hold.at)
     spare = [
         1 - float(norm(b.position - a.position)) / (b.at - a.at)
         for a, b in itertools.pairwise(fixed)
+        if (a.at, b.at) not in taut
     ]
-    return max(min(spare, default=1.0), 0.0)
+    return max(min(spare, default=float(taut != ((0, LENGTH),))), 0.0)
 
 
 def _bend(descent: Descent, attempt: int, side: float, slack: float) -> None:
@@ -136,19 +143,33 @@ def _bend(descent: Descent, attempt: int, side: float, slack: float) -> None:
     curve, size = mesh.curve(descent.state), min(2 * np.sqrt(slack), _LARGEST_BEND)
     sign_b, sign_d = scaled.hand.b, side * scaled.hand.d
     if attempt == 0 and is_straight(curve, 1e-3):
-        # The lowest buckling mode of a column, near enough, for each pair of end conditions.
-        x, held = curve.s / LENGTH, [hold.holds_frame for hold in scaled.holds]
-        slope = np.cos(np.pi * x) * np.sin(np.pi * x / 2) ** held[0]
-        slope *= np.cos(np.pi * x / 2) ** held[1]
-        slope -= np.gradient(curve.s) @ slope / LENGTH * np.sin(np.pi * x) * np.pi / 2
-        turns = -sign_d * size * (slope / abs(slope).max())[:, None] * curve.b
+        turns = -sign_d * size * _arches(curve.s, scaled.holds)[:, None] * curve.b
     else:
         waves = np.sin(np.outer(curve.s, np.arange(1, 5)) / 2)
         amounts = size / 3 * waves @ np.random.default_rng(attempt).standard_normal((4, 3))
         axes = np.stack([sign_b * sign_d * curve.t, sign_d * curve.b, cross(curve.t, curve.b)], 2)
         turns = dot(axes, amounts[:, None] * [1, 1, sign_b])
+    turns[within(descent.equations.taut, curve.s)] = 0
     t, b = rotate(curve.t, turns), rotate(curve.b, turns)
     steps = mesh.h[:, None] * (mean(t) + 2 * unit(mean(t))) / 3
     y = np.vstack([np.zeros(3), np.cumsum(steps, axis=0)])
     node = descent.equations.supports.nodes[np.argmax([hold.firmness for hold in scaled.holds])]
-    descent.state, descent.shift = mesh.pack(Curve(curve.s, y + curve.y[node] - y[node], t, b)), 1.0
+    descent.state = mesh.reshaped(descent.state, Curve(curve.s, y + curve.y[node] - y[node], t, b))
+    descent.shift = 1.0
+
+
+def _arches(s: Array, holds: Sequence[Hold]) -> Array:
+    """The slope of a column's lowest buckling mode, near enough, between each two supports."""
+    holding = sorted((hold for hold in holds if hold.kind != "free"), key=lambda hold: hold.at)
+    slopes, sign = np.zeros(len(s)), 1.0
+    for k, (first, second) in enumerate(itertools.pairwise(holding)):
+        x = np.clip((s - first.at) / (second.at - first.at), 0, 1)
+        held = ["t" in hold.held_vectors for hold in (first, second)]
+        slope = (
+            np.cos(np.pi * x) * np.sin(np.pi * x / 2) ** held[0] * np.cos(np.pi * x / 2) ** held[1]
+        )
+        slope -= np.gradient(x) @ slope * np.sin(np.pi * x) * np.pi / 2
+        later = (s >= first.at) | (k == 0)
+        slopes[later] = (sign * slope / (abs(slope).max() + 1e-300))[later]
+        sign = 1.0 if held[1] else -sign
+    return slopes

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.checks import Array, Indices
 from ...core.errors import Breakdown
-from ...core.frames import dot
+from ...core.frames import dot, mean
 from ...fem import forms, pool
 from ...fem.constraints import SupportRows
 from ...fem.density import Density
@@ -17,6 +17,9 @@ from ...fem.discretisation import Discretisation
 from ...fem.saddle import Block, Options, SaddleSystem
 from ...fem.terms.base import Term
 from ...fem.terms.forms import Elastic, FurtherTerms
+from ...fem.terms.points import point_terms
+from ..feasibility import Spans
+from ..placing import within
 from ..scaling import LENGTH, Scaled
 
 # Each multiplier follows its partners, so that the factorisation needs no pivoting.
@@ -52,7 +55,7 @@ class Equations:
         work_at_origin: What the dead forces' work lacks, since it is counted from near the ribbon.
     """
 
-    def __init__(self, scaled: Scaled, nodes: Array, taut: bool, options: Options) -> None:
+    def __init__(self, scaled: Scaled, nodes: Array, taut: Spans, options: Options) -> None:
         self.scaled, self.taut = scaled, taut
         self.mesh = mesh = scaled.discretisation(nodes)
         self._grid = grid = scaled.grid(nodes)
@@ -67,7 +70,9 @@ class Equations:
         self.terms: list[Term] = [self.elastic, self.forces]
         if potential.extra is not None:
             self.terms.append(FurtherTerms(grid, self.elastic, potential, jit))
-        self.supports = SupportRows(mesh, scaled.holds)
+        self.supports = SupportRows(mesh, scaled.holds, scaled.joint)
+        self._points = point_terms(mesh, scaled.holds, self.supports.nodes)
+        self.terms += self._points
         self.offset = np.zeros(mesh.size)
 
         metric = grid.matrix("metric", forms.newton(jit)["metric"])
@@ -151,7 +156,10 @@ class Equations:
             scatter.add(values, hessian)
         scatters[-2].add(values, self.supports.values())
         if self.taut:
-            tangents = np.vstack([self.mesh.places("t"), self.mesh.places("t_mid")]).ravel()
+            nodal, middle = (within(self.taut, s) for s in (self.mesh.nodes, mean(self.mesh.nodes)))
+            tangents = np.r_[
+                self.mesh.places("t")[nodal], self.mesh.places("t_mid")[middle]
+            ].ravel()
             stiffness = _TAUT_STIFFNESS * max(1, self.scaled.load) / self.mesh.h.min()
             values[self.system.diagonal(tangents)] += stiffness
         self._unshifted = Product(self.metric.places[:0], np.zeros(0))
@@ -188,11 +196,23 @@ class Equations:
         gaps[self._yielding] = -self.system.values[self._yielding_diagonal] * state[self._yielding]
         return gaps
 
-    def mass(self) -> Product:
-        """The product in which modes are measured."""
+    def reactions(self, state: Array) -> Array:
+        """What the supports exert, with their springs, by [support, force or moment]."""
+        reactions = self.supports.reactions(state)
+        for term in self._points:
+            reactions[term.which] += term.reactions(state)
+        reactions[:, 1] -= self.scaled.passed_moments
+        return reactions
+
+    def mass(self, inertia: Array, points: Array) -> Product:
+        """The product for the mass and rotary inertia on each cell, and a mass at each support."""
         matrix = self._grid.matrix("mass", forms.mass(self.scaled.problem.jit_options)["mass"])
+        self._grid.set(forms.INERTIA, inertia)
         scatter = self.system.scatter(matrix.block())
-        return Product(scatter.places, scatter.sums(matrix.tensors()))
+        values = scatter.sums(matrix.tensors())
+        diagonal = self.system.diagonal(self.mesh.places("y", self.supports.nodes))
+        np.add.at(values, np.searchsorted(scatter.places, diagonal), points[:, None])
+        return Product(scatter.places, values)
 
     def release(self) -> None:
         """Leave the mesh and the matrix to later solves."""

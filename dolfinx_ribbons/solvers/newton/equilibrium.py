@@ -14,6 +14,7 @@ from ...fem.discretisation import Discretisation
 from ..meshing import Plan
 from .descent import Descent
 from .fronts import driving_forces
+from .vibration import Vibrations
 
 _FLAT = 0.01  # Of the sheet's stiffness. It is above what stabilises a flat density.
 
@@ -36,6 +37,7 @@ class Equilibrium:
         noise: The round-off in the energy.
         smoothing: The model's.
         ambiguity: Why other shapes would do as well, or else empty.
+        vibrations: If they were asked for.
     """
 
     plan: Plan
@@ -56,6 +58,7 @@ class Equilibrium:
     smoothing: float
     stability: str
     ambiguity: str = ""
+    vibrations: Vibrations | None = None
 
     @classmethod
     def of(cls, descent: Descent, plan: Plan, stability: str) -> Equilibrium:
@@ -79,7 +82,7 @@ class Equilibrium:
             deformation=deformation,
             moments=values[:, forms.MOMENTS],
             stiffness=rest.stiffness,
-            reactions=equations.supports.reactions(state),
+            reactions=equations.reactions(state),
             constraint_error=equations.violation(state)[1],
             work=float(work),
             flat=float(

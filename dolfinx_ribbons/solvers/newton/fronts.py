@@ -15,10 +15,10 @@ from ...core.frames import dot, mean, norm
 from ...fem import forms
 from ...ribbon import models
 from ..meshing import Plan
+from ..placing import placed
 from .carry import carry
 from .descent import Descent
 from .minimise import minimise
-from .placing import placed
 
 _JUMP = 0.03  # Of the largest strain. A smaller change from cell to cell is no front.
 _SHARP = 3  # A front changes the strains by more than this times the steps on both sides do.
@@ -72,8 +72,9 @@ def _shifted(descent: Descent, k: int, cells: int, tolerance: float) -> bool:
     curve = mesh.curve(descent.state)
     rates = curve.rotations() / mesh.h[:, None]
     rates[max(k + 1 + min(cells, 0), 0) : k + 1 + max(cells, 0)] = rates[k + (cells < 0)]
-    state = mesh.pack(
-        placed(curve.with_rotations(rates * mesh.h[:, None]), scaled.holds, scaled.twists)
+    state = mesh.reshaped(
+        descent.state,
+        placed(curve.with_rotations(rates * mesh.h[:, None]), scaled.holds, scaled.twists),
     )
     state[equations.system.dual] = descent.state[equations.system.dual]
     trial = Descent(equations, state, lambda *_: None)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import memory
-from ...core.errors import Breakdown
+from ...core.errors import Breakdown, InputError
 from ...core.frames import norm
 from ...fem import forms
 from ...fem.saddle import Options
 from ...results.history import Record
 from ..crossing import intersects, passes_through
+from ..feasibility import Spans
 from ..meshing import Plan
 from ..scaling import Scaled
 from . import smoothing
@@ -38,6 +39,7 @@ COMFORTABLE, RESOLVED, _UNRESOLVED = 0.4, 0.8, 1.6
 _RATIO = 5  # The most by which one mesh is finer than the last.
 _NOTABLE_TURN = 1e-3  # After a smaller step no crossing is looked for.
 _MOST_UNREPORTED = 600  # Steps on a mesh that serves only as a check.
+_SPINNING = 6 * np.pi  # A first guess may unbend by a few turns, and a pendulum swing by a half.
 _SAME_ENERGY = 1e-3  # Routes that end this close, relatively, tie within a coarse mesh's error.
 
 type Report = Callable[[Descent, float], None]
@@ -47,8 +49,8 @@ class TooCoarse(Breakdown):
     """The shape needs a finer mesh than the present one."""
 
 
-class OutOfSteps(Breakdown):
-    """The user's limit is reached, so nothing else may be tried."""
+class Hopeless(Breakdown):
+    """No other mesh or route can help, as when the user's limit of steps is reached."""
 
 
 class _Arrival(NamedTuple):
@@ -72,7 +74,7 @@ class Ladder:
         escaped: Whether an unstable equilibrium was left on the way.
     """
 
-    def __init__(self, scaled: Scaled, settings: Newton, taut: bool, record: Record) -> None:
+    def __init__(self, scaled: Scaled, settings: Newton, taut: Spans, record: Record) -> None:
         self._scaled, self._settings, self._taut, self._record = scaled, settings, taut, record
         self._options = Options(settings.petsc_options or {}, settings.petsc_options_prefix)
         self._open: tuple[Plan, Equations] | None = None
@@ -82,12 +84,12 @@ class Ladder:
 
     def turns(self, plan: Plan) -> np.ndarray:
         """How far the frame may turn in each cell, judging by the guess and the state of rest."""
-        scaled, own = self._scaled, self._scaled.problem.internals
+        scaled = self._scaled
         h = np.diff(plan.nodes)
-        turns = h * np.hypot(*scaled.curve(own.guess, plan.nodes).strains())
-        twists = np.subtract(scaled.twists, own.twists)
+        turns = h * np.hypot(*scaled.curve(scaled.guess, plan.nodes).strains())
+        twists = np.subtract(scaled.twists, scaled.guess_twists)
         turns += h / plan.nodes[-1] * (abs(twists[:2]).sum() + np.ptp(twists) * (len(twists) > 2))
-        if scaled.natural and not own.guess.solved_on:
+        if scaled.natural and not scaled.guess.solved_on:
             natural = scaled.profiles.means(plan.nodes * scaled.unit)["natural_curvature"]
             turns = np.maximum(turns, h * scaled.unit * norm(natural * [1, 1, 0.3]))
         return turns
@@ -98,7 +100,7 @@ class Ladder:
             least = max(
                 self.turns(plan).max() * plan.cells / COMFORTABLE,
                 min(COARSEST, max(COARSEST / 2, plan.cells / 3)),
-                self._scaled.problem.internals.guess.solved_on,
+                self._scaled.guess.solved_on,
                 len(plan.fixed) - 1,
             )
         else:
@@ -114,7 +116,7 @@ class Ladder:
                 else:
                     solved.append(self._from_guess(rung, tolerance))
             except Breakdown as error:
-                if last or isinstance(error, OutOfSteps):
+                if last or isinstance(error, Hopeless):
                     raise
                 self._record.crossed = crossed  # A finer mesh starts again from the last solution.
         return solved
@@ -125,7 +127,7 @@ class Ladder:
 
         def count(*_: object) -> None:
             if next(steps) > _MOST_UNREPORTED:
-                raise OutOfSteps
+                raise Hopeless
 
         try:
             return self._from(source, plan, min(enough(plan), enough(source.plan)), count)
@@ -176,7 +178,7 @@ class Ladder:
             record.crossed = self.escaped = False
             try:
                 equilibrium = self._along(route, plan, tolerance)
-            except OutOfSteps:
+            except Hopeless:
                 raise
             except Breakdown as error:
                 failure = failure or (error if not found else None)
@@ -202,7 +204,9 @@ class Ladder:
         equations = self._equations(plan)
         self._descent = descent = Descent(equations, equations.mesh.pack(route.curve), self._report)
         self._centreline = route.curve.y
-        smoothing.begin(descent, near=bool(self._scaled.problem.internals.guess.solved_on))
+        if len(counters := descent.mesh.counters()):
+            descent.state[counters] = self._scaled.guess_angles
+        smoothing.begin(descent, near=bool(self._scaled.guess.solved_on))
         if not len(self._record):
             descent.energy = equations.energy(descent.state)
             descent.error = equations.violation(descent.state)[1]
@@ -247,8 +251,30 @@ class Ladder:
                 f"the mesh is too coarse for the shape: with {descent.mesh.cells} cells the ribbon "
                 "turns by more than a right angle within one of them. Use more cells"
             )
+        _require_balance(descent)
         if len(record) > self._settings.max_steps:
-            raise OutOfSteps(f"it did not converge in max_steps = {self._settings.max_steps} steps")
+            raise Hopeless(f"it did not converge in max_steps = {self._settings.max_steps} steps")
+
+
+def _require_balance(descent: Descent) -> None:
+    """Refuse a moment that turns its point by far more than the ribbon bends and twists."""
+    holds, angles = descent.equations.scaled.holds, abs(descent.state[descent.mesh.counters()])
+    if not len(angles) or any(hold.turning_spring for hold in holds):
+        return
+    scaled, curve = descent.equations.scaled, descent.mesh.curve(descent.state)
+    bends = norm(curve.rotations()).sum() + np.sqrt(scaled.natural * curve.s[-1])
+    if angles.max() < bends + _SPINNING:
+        return
+    hold = holds[angles.argmax()]
+    if not hold.held_vectors and any(other.holds_frame for other in holds):
+        raise Hopeless(
+            f"the point of {hold.key}.moment tilts right over, where a moment on a free point has "
+            "no potential. Put it on a hinge or a swivel with moves, or set escape = false"
+        )
+    raise InputError(
+        f"{hold.key}.moment would spin the ribbon without end, because no support and no other "
+        "load balances it. Hold the ribbon against that turn"
+    )
 
 
 def _rungs(least: float, cells: int) -> list[int]:

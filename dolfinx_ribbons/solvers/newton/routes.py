@@ -11,21 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Array
-from ...core.frames import Curve, dot, norm
+from ...core.frames import Curve, dot, mean, norm
 from ...ribbon.holds import Hold
-from ..scaling import LENGTH, Scaled
-from .placing import (
+from ..feasibility import Spans
+from ..placing import (
+    ALIASED,
     Twists,
     as_held,
-    is_straight,
+    curled_up,
+    is_flat,
     other_way,
     placed,
     pretwisted,
     rotation_between,
     straightened,
+    within,
 )
+from ..scaling import LENGTH, Scaled
 
-_ALIASED = 1.4  # A turn within one cell, in radians, that a first guess may not be given at once.
 _NOTABLE = 0.2  # A smaller turn of a support gives a straight guess no clear bend.
 _HALF_TURN = np.radians(150)  # From here on, neither way round is clearly the shorter.
 _WIDE_TURN = np.radians(75)  # From here on, a bend the long way round may be what is meant.
@@ -51,31 +54,29 @@ class Route(NamedTuple):
     spare: bool = False
 
 
-def routes(scaled: Scaled, nodes: Array, rest: Array, taut: bool) -> list[Route]:
+def routes(scaled: Scaled, nodes: Array, rest: Array, taut: Spans) -> list[Route]:
     """The routes on these nodes, the spare ones last. `rest` are the strains at rest."""
-    problem, holds = scaled.problem, scaled.holds
-    shape = problem.shape if taut else problem.internals.guess
-    curve, twists = scaled.curve(shape, nodes), (0.0,) * len(holds)
-    if shape.solved_on and not taut:
-        return [_direct(curve, holds, problem.internals.twists)]
-    if taut:  # Only the twist is left to find, so keep just that of the first guess.
-        curve = straightened(curve)
+    holds, all_taut = scaled.holds, within(taut, mean(nodes)).all()
+    shape = scaled.shape if all_taut else scaled.guess
+    # Where it is taut only the twist is left to find, so keep just that of the guess.
+    curve = scaled.curve(shape, nodes)
+    curve, twists = straightened(curve, taut) if taut else curve, (0.0,) * len(holds)
+    if shape.solved_on and not all_taut:
+        return [_direct(curve, holds, scaled.guess_twists, solved=True)]
     holding = [hold for hold in holds if hold.kind != "free"]
-    flat = is_straight(curve) and abs(curve.b - curve.b[0]).max() < 1e-12
-    turns = np.diff(nodes)[:, None] * np.c_[rest[:, 1], -rest[:, 0], 0 * rest[:, 0]]
-    if flat and len(holding) < 2 and 0 < norm(turns).max() < _ALIASED:
-        # Nothing stops it from curling up, which would take a step for each half radian.
-        return [_direct(curve.with_rotations(turns), holds, twists)]
-    if np.ptp(scaled.twists) < _ALIASED * (len(nodes) - 1):
+    flat = is_flat(curve)
+    if curled := curled_up(curve, holds, rest):
+        return [_direct(curled, holds, twists)]
+    if np.ptp(scaled.twists) < ALIASED * (len(nodes) - 1):
         curve, twists = pretwisted(curve, holds)  # More turns are noticed as they are carried.
     first = _direct(curve, holds, twists)
-    if taut or len(holding) < 2:
+    if all_taut or len(holding) < 2:
         return [first]
     return sorted(_ways(first, scaled, flat and not any(twists)), key=lambda route: route.spare)
 
 
-def _direct(curve: Curve, holds: Sequence[Hold], twists: Twists) -> Route:
-    curve = placed(curve, holds, twists)
+def _direct(curve: Curve, holds: Sequence[Hold], twists: Twists, solved: bool = False) -> Route:
+    curve = placed(curve, holds, twists, solved)
     now = as_held(curve, holds, twists)
     return Route(curve, twists, np.array([*map(rotation_between, now, holds)]))
 
@@ -110,7 +111,9 @@ def _hits(first: Route, holds: Sequence[Hold], turns: Array, k: int) -> bool:
 def _bent(first: Route, holds: Sequence[Hold], turns: Array) -> Route:
     """A flat guess that is rolled into arcs at once, by the part of the `turns` about its width."""
     curve, b = first.curve, first.curve.b[0]
-    known = sorted((h.at, a) for h, a in zip(holds, turns @ b, strict=True) if h.holds_frame)
+    known = sorted(
+        (h.at, a) for h, a in zip(holds, turns @ b, strict=True) if "t" in h.held_vectors
+    )
     angles = np.interp(curve.s, *np.transpose(known))
     route = _direct(curve.with_rotations(np.outer(np.diff(angles), [0, 1, 0])), holds, first.twists)
     # What is left must add up to the given turns, and not to the others that end in the same pose.

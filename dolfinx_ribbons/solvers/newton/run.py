@@ -19,10 +19,10 @@ from ..scaling import LENGTH, Scaled
 from . import accuracy
 from .accuracy import Errors
 from .equilibrium import Equilibrium
-from .ladder import COARSEST, COLUMNS, COMFORTABLE, RESOLVED, Ladder, OutOfSteps, TooCoarse
-from .modes import lowest_modes
+from .ladder import COARSEST, COLUMNS, COMFORTABLE, RESOLVED, Hopeless, Ladder, TooCoarse
 from .settings import Newton
 from .uniqueness import ambiguity
+from .vibration import has_mass, stiffnesses, vibrations
 
 _AIM, _WARN = 1e-3, 1e-2  # The relative error of a default mesh, and the largest that passes.
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
@@ -81,9 +81,7 @@ class NewtonRun:
                 break
         assert self._best is not None
         if self.settings.modes:
-            equations = self._ladder.descent_at(self._best).equations
-            equations.linearise(self._best.state)
-            self._modes = lowest_modes(equations, equations.mass(), self.settings.modes, 1e-10)
+            self._modes = stiffnesses(self._ladder.descent_at(self._best), self.settings.modes)
         self._converged = True
         return "converged"
 
@@ -98,18 +96,26 @@ class NewtonRun:
     @staticmethod
     def _may_mend(error: Breakdown, attempt: int) -> bool:
         """Whether more cells may help."""
-        return isinstance(error, TooCoarse) or (attempt == 1 and not isinstance(error, OutOfSteps))
+        return isinstance(error, TooCoarse) or (attempt == 1 and not isinstance(error, Hopeless))
 
     def _solve_on(self, plan: Plan) -> None:
         *coarser, found = self._ladder.climb(plan, self._best)
         found = dataclasses.replace(found, ambiguity=ambiguity(self._ladder.descent_at(found)))
-        self._best, self._errors = found, None
+        self._best, self._errors = (found := self._vibrating(found)), None
         for other in self._second_solutions(found, coarser):
-            self._errors = errors = accuracy.compare(found, other, self.scaled, self.taut)
+            self._errors = errors = accuracy.compare(
+                found, self._vibrating(other), self.scaled, self.taut
+            )
             if errors.bound <= _WARN:
                 break
             if self._by_default and errors.worst > _AIM:
                 break  # It is to be refined in any case.
+
+    def _vibrating(self, found: Equilibrium) -> Equilibrium:
+        if not self.settings.modes or not has_mass(self.scaled):
+            return found
+        modes = vibrations(self._ladder.descent_at(found), self.settings.modes)
+        return dataclasses.replace(found, vibrations=modes)
 
     def _second_solutions(
         self, found: Equilibrium, coarser: list[Equilibrium]
@@ -117,7 +123,11 @@ class NewtonRun:
         """The same equilibrium on other meshes, from the cheapest to the most telling."""
         plan, features = found.plan, self.scaled.features
         rough = any(plan.misses(feature) is not None for feature in features)
-        near = coarser and coarser[-1].curve.distance(found.curve) < _ANOTHER_SHAPE
+        near = (
+            coarser
+            and coarser[-1].plan.cells > 2 * self.settings.modes
+            and coarser[-1].curve.distance(found.curve) < _ANOTHER_SHAPE
+        )
         plans = []
         if near and not rough:
             yield coarser[-1]
@@ -155,7 +165,7 @@ class NewtonRun:
         if (errors := self._errors) is None:
             yield "The mesh error could not be estimated: a second mesh found no solution nearby."
         elif errors.bound > _WARN or (self._by_default and errors.worst > 2 * _AIM):
-            what = ("energy", "shape", "reactions")[int(np.argmax(errors[:3]))]
+            what = ("energy", "shape", "reactions", "frequencies")[int(np.argmax(errors[:4]))]
             note = (
                 f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
                 f"may be off by about {100 * min(errors.worst, 1):.2g}%."
@@ -165,6 +175,12 @@ class NewtonRun:
                     note += f" It does not resolve {feature.name} near arclength "
                     note += f"{at * self.scaled.unit:.4g}."
             yield note + ("" if self._by_default else " Use more cells, or leave their number out.")
+        if found.vibrations and (doubtful := found.vibrations.doubtful):
+            yield (
+                f"Sadowsky's model is out of its range for torsion about a nearly straight shape, "
+                f"as in mode {', '.join(str(k + 1) for k in doubtful)}. Use the model "
+                "'audoly-neukirch' or 'kirchhoff'."
+            )
         if found.stability != "stable":
             yield f"The equilibrium's stability is '{found.stability}': a small push may move it."
         if self.taut:
@@ -195,6 +211,7 @@ class NewtonRun:
             energy_error=error,
             stability=found.stability,
             modes=self._modes,
+            vibrations=found.vibrations and found.vibrations[:2],
             escaped=self._ladder.escaped,
             notes=tuple(self._notes(found)) if self._converged else (),
         )

@@ -1,0 +1,83 @@
+"""Natural frequencies against closed forms, in units of √(B / m L⁴)."""
+
+import numpy as np
+import pytest
+from helpers import strip
+
+import dolfinx_ribbons as dr
+
+HEAVY = dr.Material(stiffness=1, mass_per_length=1)
+STEEL = {"youngs_modulus": 2e11, "poisson_ratio": 0.3, "density": 7800}
+
+
+def angular(problem, modes, **settings):
+    return 2 * np.pi * dr.solve(problem, dr.Newton(modes=modes, **settings)).frequencies
+
+
+def test_a_cantilevers_converge_at_second_order():
+    coarse, fine = (
+        angular(strip(cells, material=HEAVY, end=dr.Free()), 3) / [3.5160153, 22.034492, 61.697214]
+        - 1
+        for cells in (100, 200)
+    )
+    assert abs(fine).max() < 1e-4
+    assert coarse / fine == pytest.approx(4, rel=0.05)
+
+
+def test_an_end_mass():
+    assert angular(strip(material=HEAVY, end=dr.Free(mass=1)), 1) == pytest.approx(
+        [1.5572979], rel=1e-4
+    )
+    # A massless strip is a spring of stiffness 3, and has no other mode.
+    assert angular(strip(end=dr.Free(mass=2)), 3) == pytest.approx([1.5**0.5], rel=1e-4)
+
+
+@pytest.mark.parametrize("thrust", [-30, 0, 5, 12])
+def test_prestress_counts_and_a_mode_that_grows_is_negative(thrust):
+    roller = dr.Hinged(moves=[[1, 0, 0]], force=(-thrust, 0, 0))
+    problem = strip(400, material=HEAVY, start=dr.Hinged(), end=roller)
+    square = np.pi**4 * (1 - thrust / np.pi**2)
+    assert angular(problem, 1, escape=False) == pytest.approx(
+        [np.sign(square) * abs(square) ** 0.5], rel=1e-4
+    )
+
+
+def test_a_free_ring_has_six_free_motions():
+    ring = dr.RibbonProblem(dr.shapes.ring(), 400, closed=True, material=HEAVY)
+    result = dr.solve(ring, dr.Newton(modes=16))
+    assert not result.frequencies[:6].any()
+    plane = abs(result.vibrations[:, :, 0, 2]).max(axis=1) < 1e-5
+    expected = [n * (n**2 - 1) / np.sqrt(n**2 + 1) for n in (2, 2, 3, 3)]
+    assert 2 * np.pi * result.frequencies[6:][plane[6:]][:4] == pytest.approx(expected, rel=1e-4)
+
+
+def blade(model):
+    material = dr.Material(width=0.01, thickness=5e-4, **STEEL)
+    problem = dr.RibbonProblem(
+        dr.shapes.straight(0.3), material=material, model=model, end=dr.Free()
+    )
+    return dr.solve(problem, dr.Newton(modes=6))
+
+
+def test_torsion_takes_the_real_width():
+    result = blade("kirchhoff")
+    torsion = abs(result.vibrations[:, -1, 0]).max(axis=1) < 1e-6
+    rigidity, polar = 2e11 / 2.6 * 0.01 * 5e-4**3 / 3, 0.01 * 5e-4 * (0.01**2 + 5e-4**2) / 12
+    assert result.frequencies[torsion] == pytest.approx(
+        [np.sqrt(rigidity / 7800 / polar) / 1.2], rel=1e-4
+    )
+    assert not result.warnings
+    assert "out of its range for torsion" in " ".join(blade("sadowsky").warnings)
+
+
+def test_eigenvalues_do_not_depend_on_the_mass():
+    light, heavy = (dr.solve(strip(end=dr.Free(mass=mass)), dr.Newton(modes=2)) for mass in (0, 1))
+    assert heavy.eigenvalues == pytest.approx(light.eigenvalues)
+    assert light.summary["frequencies"] == []
+
+
+def test_high_modes_get_the_cells_that_they_need_or_a_warning():
+    result = dr.solve(strip(None, material=HEAVY, end=dr.Free()), dr.Newton(modes=25))
+    assert 2 * np.pi * result.frequencies[-1] == pytest.approx((24.5 * np.pi) ** 2, rel=1e-3)
+    coarse = dr.solve(strip(30, material=HEAVY, end=dr.Free()), dr.Newton(modes=12))
+    assert "the frequencies may be off" in coarse.warnings[0]
