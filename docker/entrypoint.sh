@@ -21,6 +21,6 @@ case "${1:---help}" in
         echo "Choose a demo:" $(basename -s .py /opt/ribbons/demos/demo_*.py | sed 's/^demo_//') >&2
         exit 2
         ;;
-    run | sweep | follow | plot | examples | -*) exec dolfinx-ribbons "$@" ;;
+    run | sweep | follow | diagram | plot | examples | -*) exec dolfinx-ribbons "$@" ;;
     *) exec "$@" ;;
 esac

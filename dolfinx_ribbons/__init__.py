@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .solvers.flow.settings import Flow
     from .solvers.newton.settings import Newton
     from .solvers.solve import solve
+    from .studies.diagrams import Diagram, diagram
     from .studies.loadpath import LoadPath
     from .studies.paths import follow
     from .studies.sweeps import sweep
@@ -36,6 +37,7 @@ __all__ = [
     "Clamped", "ConvergenceError", "Flow", "Free", "Hinged", "InputError", "LoadPath", "Loads",
     "Material", "Newton", "Pinned", "Result", "RibbonProblem", "Section", "Sliding", "Step",
     "Swivel", "follow", "load", "models", "read_case", "shapes", "solve", "sweep",
+    "Diagram", "diagram",
 ]  # fmt: skip
 
 _WITHOUT_DOLFINX = {
@@ -51,6 +53,7 @@ _WITHOUT_DOLFINX = {
 }
 _WITH_DOLFINX = {
     "solvers.flow.settings": "Flow",
+    "studies.diagrams": "Diagram diagram",
     "studies.loadpath": "LoadPath",
     "studies.paths": "follow",
     "models": "models",

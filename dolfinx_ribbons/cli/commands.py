@@ -7,7 +7,7 @@ import functools
 import os
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -43,6 +43,10 @@ Vary = Annotated[
     list[str], typer.Option(metavar="KEY=VALUES", help="The values: a,b,c or first:last:count.")
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+X = Annotated[
+    str | None, typer.Option("--x", metavar="COLUMN", help="A diagram's horizontal axis.")
+]
+Y = Annotated[str | None, typer.Option("--y", metavar="COLUMN", help="Its vertical axis.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that DIR holds.")]
 
 
@@ -232,6 +236,21 @@ def sweep(
         raise typer.Exit(NOT_CONVERGED)
 
 
+def _require_gradual(keys: Iterable[str], study: str) -> None:
+    for key in keys:
+        if key.endswith((".cells", ".half_twists", ".modes", ".max_steps")):
+            raise InputError(f"{key} cannot change gradually, so it makes no {study}. Use sweep")
+
+
+def _warn(values: Sequence[float], warnings: Sequence[list[str]], what: str) -> None:
+    """Say how many results have warnings, and show the last one's."""
+    from .terminal import say
+
+    if warned := [each for each in zip(values, warnings, strict=True) if each[1]]:
+        value, own = warned[-1]
+        say(f"Warning, in {len(warned)} of the {what}. At {value:g}: {' '.join(own)}", error=True)
+
+
 @_command
 def follow(
     case: CaseName,
@@ -250,10 +269,7 @@ def follow(
     from . import terminal
 
     source, fixed, lists = _study(case, vary, settings)
-    if whole := [
-        key for key in lists if key.endswith((".cells", ".half_twists", ".modes", ".max_steps"))
-    ]:
-        raise InputError(f"{whole[0]} cannot change gradually, so it makes no load path. Use sweep")
+    _require_gradual(lists, "load path")
     source.check_some(fixed, {key: values[:1] for key, values in lists.items()})
     _ranks()
     from ..results.ownership import PATH
@@ -269,16 +285,7 @@ def follow(
             version=source.digest(fixed),
             callback=lambda done, total: update(done / total, f"{done} of {total}"),
         )
-    if warned := [
-        (value, result)
-        for value, result in zip(path.values, path.results, strict=True)
-        if result.warnings
-    ]:
-        value, result = warned[-1]
-        terminal.say(
-            f"Warning, in {len(warned)} of the steps. At {value:g}: {' '.join(result.warnings)}",
-            error=True,
-        )
+    _warn(path.values, [result.warnings for result in path.results], "steps")
     for event in path.events:
         terminal.say(f"{event.kind:<17}at {path.name} = {event.value:.6g}")
     terminal.say(f"{'path':<17}{(path.folder or out) / PATH.table}")
@@ -298,9 +305,80 @@ def follow(
 
 
 @_command
+def diagram(
+    case: CaseName,
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=FIRST:LAST", help="The value and its range.")
+    ],
+    out: Out,
+    settings: Settings = None,
+    branches: Annotated[
+        int, typer.Option(metavar="N", help="The most branches to trace beside the first.")
+    ] = 4,
+    x: X = None,
+    y: Y = None,
+    overwrite: Overwrite = False,
+    plot: Annotated[bool, typer.Option(help="Draw the diagram.")] = True,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the diagram saved in DIR.")
+    ] = False,
+) -> None:
+    """Trace stable and unstable equilibria, with their folds and bifurcations."""
+    from ..results.tables import require_axes
+    from . import terminal
+
+    for item in vary:
+        if item.count(":") != 1 or "=" not in item:
+            raise InputError(
+                f"--vary needs KEY=FIRST:LAST, since a diagram chooses its own steps, not '{item}'"
+            )
+    source, fixed, lists = _study(case, [f"{item}:2" for item in vary], settings)
+    _require_gradual(lists, "diagram")
+    require_axes([x, y], lists)
+    source.check_some(fixed, {key: values[:1] for key, values in lists.items()})
+    _ranks()
+    from ..results.ownership import DIAGRAM
+    from ..studies import diagrams
+
+    with terminal.progress("tracing") as update:
+        found = diagrams.diagram(
+            lambda **value: source.build(fixed | value),
+            lists,
+            out,
+            branches=branches,
+            overwrite=overwrite,
+            resume=resume,
+            version=source.digest(fixed),
+            callback=lambda branch, points: update(None, f"branch {branch}, {points} points"),
+        )
+    name, place = found.name, found.folder or out
+    doubts = [[w for w in r.warnings if "stability is 'unstable'" not in w] for r in found.results]
+    _warn([row[name] for row in found.rows], doubts, "points")
+    for event in found.events:
+        terminal.say(f"{event.kind:<17}at {name} = {event.value:.6g}, on branch {event.branch}")
+    for end in found.ends:
+        ending = f"at {name} = {end.value:.6g}: {end.reason}"
+        if not end.gave_up:
+            terminal.say(f"{f'branch {end.branch}':<17}ends {ending}")
+        else:
+            level = "Warning" if end.branch else "Error"
+            terminal.say(f"{level}: branch {end.branch} was given up {ending}", error=True)
+    if found.unexplored:
+        values = ", ".join(f"{event.value:.6g}" for event in found.unexplored)
+        terminal.say(f"{'not traced':<17}the branches at {values}. Raise --branches, with --resume")
+    terminal.say(f"{'branches':<17}{place / DIAGRAM.table}")
+    if place != out:
+        terminal.say(_KEPT.format(out), error=True)
+    if plot and not found.results[0].reason:
+        _draw(place, x=x, y=y)
+    if any(end.gave_up and not end.branch for end in found.ends):
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@_command
 def plot(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or a load path.")
+        Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")
     ],
     color: Annotated[str, typer.Option(help="curvature, twist or energy_density.")] = "curvature",
     width: Annotated[
@@ -319,13 +397,15 @@ def plot(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Let --export replace a file.")
     ] = False,
+    x: X = None,
+    y: Y = None,
 ) -> None:
     """Draw a result folder, or export its surface."""
     from ..results.result import load
     from . import terminal
 
     if not show and not export:
-        _draw(folder, color=color, width=width, rulings=rulings)
+        _draw(folder, x=x, y=y, color=color, width=width, rulings=rulings)
     elif terminal.is_first_rank():
         result = load(folder)
         for path in export or ():

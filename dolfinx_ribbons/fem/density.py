@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,15 @@ _FLAT = 1e-9  # A stiffness below this part of the largest counts as none.
 
 
 class Density:
-    """Evaluates the model on each cell of a mesh that has its parameters."""
+    """Evaluates the model on each cell of a mesh that has its parameters.
+
+    Attributes:
+        amend: Changes the values, as for `Elastic`.
+    """
 
     def __init__(self, grid: Grid, potential: Potential, jit: Mapping[str, Any]) -> None:
         self._grid = grid
+        self.amend: Callable[[Array], Array] = lambda values: values
         self._values = grid.vector("values", forms.cell_values(jit, potential)["values"])
         mesh = Discretisation(np.arange(grid.cells + 1.0), 0)
         self._straight = np.zeros(mesh.size)
@@ -44,7 +49,7 @@ class Density:
             ARCS: 0.0,
         }
         with self._grid.holding(given):
-            return self._values.by_cell()
+            return self.amend(self._values.by_cell())
 
     def stiffness(self, *curvatures: float) -> Array:
         """The bending stiffness: the largest second difference about these curvatures."""

@@ -25,13 +25,22 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
-def _axes(xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
-    figure = _Figure(figsize=(7, 4.2), layout="constrained")
-    axes = figure.subplots()
+def new_figure(width: float = 7, height: float = 4.2) -> Figure:
+    """An empty figure of so many inches."""
+    return _Figure(figsize=(width, height), layout="constrained")
+
+
+def dress(axes: Axes, xlabel: str, ylabel: str) -> None:
+    """Give axes their labels, and the look of all charts."""
     axes.set_xlabel(xlabel, parse_math=False)
     axes.set_ylabel(ylabel, parse_math=False)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _axes(xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
+    figure = new_figure()
+    dress(axes := figure.subplots(), xlabel, ylabel)
     return figure, axes
 
 
@@ -99,7 +108,7 @@ def strains(result: ResultData) -> Figure:
 
 
 def load_path(record: Mapping[str, Any]) -> Figure:
-    """Force against displacement, with the losses of stability."""
+    """Force against displacement, with the events."""
     figure, axes = _axes(*record["axes"])
     axes.plot(*np.transpose(record["curve"]), ".-")
     for event in record["events"]:

@@ -1,4 +1,4 @@
-"""The pictures of a whole folder: a result's, a load path's or a sweep's, finished or not."""
+"""The pictures of a whole folder: a result's or a study's, finished or not."""
 
 from __future__ import annotations
 
@@ -11,18 +11,24 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..results import ownership, steps, storage
+from ..results import branches, ownership, steps, storage
 from ..results.manifests import read_manifest, read_row
-from ..results.ownership import PATH, SWEEP
+from ..results.ownership import DIAGRAM, PATH, SWEEP
 from ..results.result import Result, load
-from . import charts
+from . import charts, diagrams
 
 _MOST_CASES = 24
 
 type Pictures = Iterator[tuple[Path, Callable[[Path], object]]]
 
 
-def draw_folder(folder: Path, skipped: Callable[[Path], object], **style: Any) -> list[Path]:
+def draw_folder(
+    folder: Path,
+    skipped: Callable[[Path], object],
+    x: str | None = None,
+    y: str | None = None,
+    **style: Any,
+) -> list[Path]:
     """Write the pictures into `folder` and list them, the main one last.
 
     The charts are drawn first, because they need no OpenGL.
@@ -30,10 +36,18 @@ def draw_folder(folder: Path, skipped: Callable[[Path], object], **style: Any) -
     Args:
         folder: The folder.
         skipped: Called with each picture whose name a file of the user's has.
+        x: The column for a diagram's horizontal axis.
+        y: That for its vertical one.
         style: As for `Result.plot`.
     """
-    is_sweep, written = (folder / SWEEP.manifest).is_file(), []
-    for path, draw in (_of_sweep if is_sweep else _of_result)(folder, style):
+    if (folder / DIAGRAM.manifest).is_file():
+        pictures = _of_diagram(folder, x, y)
+    elif x or y:
+        raise InputError(f"--x and --y choose the axes of a diagram, and {folder} holds none")
+    else:
+        pictures = (_of_sweep if (folder / SWEEP.manifest).is_file() else _of_result)(folder, style)
+    written = []
+    for path, draw in pictures:
         if os.path.lexists(path) and not ownership.looks_own(path):
             skipped(path)
         else:
@@ -55,6 +69,14 @@ def _of_result(folder: Path, style: Mapping[str, Any]) -> Pictures:
             yield folder / PATH.picture, functools.partial(charts.finish, charts.load_path(record))
     for name in ("ribbon.gif", "ribbon.png"):
         yield folder / name, functools.partial(result.plot, **style)
+
+
+def _of_diagram(folder: Path, x: str | None, y: str | None) -> Pictures:
+    manifest = read_manifest(folder / DIAGRAM.manifest)
+    if not (survey := branches.read(folder, manifest, Result)).visits:
+        raise InputError(f"the diagram in {folder} has no point yet. Go on with --resume")
+    figure = diagrams.draw(manifest["name"], survey, x, y)
+    yield folder / DIAGRAM.picture, functools.partial(charts.finish, figure)
 
 
 def _of_sweep(folder: Path, style: Mapping[str, Any]) -> Pictures:

@@ -1,4 +1,4 @@
-"""The JSON files that mark a folder as a sweep's or a load path's, and a member as finished."""
+"""The JSON files that mark a folder as a study's, and a member as finished."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..core import files
 from ..core.errors import InputError
 
 FORMAT_VERSION = 1
-SWEEP_MANIFEST, PATH_MANIFEST = "sweep.json", "path.json"
+SWEEP_MANIFEST, PATH_MANIFEST, DIAGRAM_MANIFEST = "sweep.json", "path.json", "diagram.json"
 ROW_FILE = "row.json"  # Written last, so it marks a finished case or step.
 
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from ..core import files
 from ..core.errors import InputError
-from .manifests import PATH_MANIFEST, ROW_FILE, SWEEP_MANIFEST, read_manifest
+from .manifests import DIAGRAM_MANIFEST, PATH_MANIFEST, ROW_FILE, SWEEP_MANIFEST, read_manifest
 
 STATE_FILE, SERIES_FILE, FRAMES_FOLDER = "result.npz", "ribbon.pvd", "frames"
 RESULT_FILES = (
@@ -33,6 +33,7 @@ SIGNATURE = "Drawn by dolfinx_ribbons"  # In each picture's metadata.
 SOLVED = ("converged", "time_reached")
 
 _HEAD_BYTES = 8192
+_AHEAD = 3  # The most points that a diagram writes before its manifest counts them.
 _VTK = rb"<\?xml version='1.0'\?>\s+<VTKFile type=\"%b\"[^>]*>\s+<\w+>\s+"
 _FRAME, _EVENT = r"step_\d{7,}(-\d+)?\.vtp", r"event_\d+_(before|after)\.npz"
 
@@ -44,12 +45,12 @@ def _picture(start: bytes, size: bytes) -> bytes:
 
 _HEADS = {
     rf"result\.npz|{_EVENT}": rb'(?s)PK\x03\x04.{26}meta\.npy.*\{"format_version"',
-    r"summary\.json|row\.json": rb'(?s)\{\s*"(status|marks)":.*"(elastic_energy|events|value)":',
+    r"summary\.json|row\.json": rb'(?s)\{\s*"(status|marks|branch)":.*"(elastic_energy|events|value)":',
     r"case\.json": rb'\{\s*"ribbon":\s*\{\s*"length":',
-    r"sweep\.json|path\.json": rb'\{\s*"format_version":\s*\d+,\s*"(vary|name)":',
+    r"sweep\.json|path\.json|diagram\.json": rb'\{\s*"format_version":\s*\d+,\s*"(vary|name)":',
     r"history\.csv": rb"step,(cells|time|value),.*energy",
     r"centreline\.csv": rb"s,x,y,z,tx,ty,tz,bx,by,bz,dx,dy,dz,curvature,twist,",
-    r"sweep\.csv|path\.csv": rb".*,status,method,.*,elastic_energy,|\n\Z",
+    r"sweep\.csv|path\.csv|branches\.csv": rb".*,status,method,.*,elastic_energy,|\n\Z",
     r"events\.csv": rb".*,kind[,\r\n]",
     r"ribbon\.pvd": _VTK % b"Collection" + rb'<DataSet timestep="\d+" file="frames/',
     _FRAME: _VTK % b"PolyData" + rb'<Piece [^>]*>\s+<PointData Scalars="curvature">',
@@ -80,8 +81,12 @@ class Study:
     has_result: bool
 
     def member(self, folder: Path, index: int) -> Path:
-        """The result folder of one case or step."""
-        return folder / f"{self.prefix}_{index:05d}"
+        """The result folder of one case, step or point."""
+        return folder / self.member_name(index)
+
+    def member_name(self, index: int) -> str:
+        """Its name."""
+        return f"{self.prefix}_{index:05d}"
 
     def members(self, folder: Path) -> dict[int, Path]:
         """Whatever is named like a member, by its number in rising order."""
@@ -91,7 +96,10 @@ class Study:
 
 SWEEP = Study(SWEEP_MANIFEST, "sweep.csv", "case", (), "sweep.png", has_result=False)
 PATH = Study(PATH_MANIFEST, "path.csv", "step", ("events.csv",), "path.png", has_result=True)
-STUDIES = (SWEEP, PATH)
+DIAGRAM = Study(
+    DIAGRAM_MANIFEST, "branches.csv", "point", ("events.csv",), "diagram.png", has_result=False
+)
+STUDIES = (SWEEP, PATH, DIAGRAM)
 
 
 def _head(path: Path) -> bytes | None:
@@ -180,6 +188,8 @@ def _size(folder: Path, study: Study) -> float:
     if marked:
         try:
             manifest = read_manifest(folder / study.manifest)
+            if "points" in manifest:
+                return manifest["points"] + _AHEAD
             if "vary" in manifest:
                 return math.prod(len(values) for _, values in manifest["vary"])
         except (InputError, TypeError, ValueError):

@@ -16,7 +16,7 @@ from ..core.errors import FolderError, InputAtRisk
 from . import ownership, storage
 from .data import ResultData
 from .manifests import ROW_FILE
-from .ownership import FRAMES_FOLDER, PATH, RESULT_FILES, SOLVED, STATE_FILE, STUDIES, Study
+from .ownership import DIAGRAM, FRAMES_FOLDER, PATH, RESULT_FILES, SOLVED, STATE_FILE, STUDIES, Study
 
 UNFINISHED = "unfinished_solve"  # Takes what has not succeeded, where that would replace what has.
 GUESS = "replaced_guess"  # Keeps the first guess of a run that has taken its place.
@@ -42,11 +42,17 @@ def require_free(folder: Path, study: Study | None = None, members: Iterable[int
         _require_own(folder, RESULT_FILES, ownership.of_result(folder))
     if study is not None:
         names = (study.manifest, study.table, *study.further)
-        _require_own(folder, names, ownership.of_study(folder, study), series=False)
+        own = [path for kind in STUDIES for path in ownership.of_study(folder, kind)]
+        _require_own(folder, names, own, series=False)
         found = study.members(folder)
         for member in (found[k] for k in members if k in found):
-            _require_folder(member)
-            _require_own(member, (*RESULT_FILES, ROW_FILE), ownership.of_member(member))
+            require_free_member(member)
+
+
+def require_free_member(member: Path) -> None:
+    """Likewise for the folder of one case, step or point."""
+    _require_folder(member)
+    _require_own(member, (*RESULT_FILES, ROW_FILE), ownership.of_member(member))
 
 
 def _require_own(folder: Path, names: Iterable[str], own: list[Path], series: bool = True) -> None:
@@ -87,7 +93,8 @@ class Earlier:
     def __init__(self, folder: Path, study: Study | None = None, members: int = 0) -> None:
         self._folder, self._study, self._members = folder, study, members
         self._spared: set[Part] = set()
-        require_free(folder, study, range(members))
+        # A diagram does not know how many points it will have.
+        require_free(folder, study, DIAGRAM.members(folder) if study is DIAGRAM else range(members))
         parts = self._parts()
         self._places = {
             Path(os.path.realpath(path)): part for part, paths in parts.items() for path in paths

@@ -9,22 +9,18 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..core import files
-from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.frames import Curve, norm, unit
 from . import ownership, storage
 from .data import Internals, ResultData, curve_of
 from .history import Frame
 from .manifests import ROW_FILE, read_manifest
+from .marks import Mark, Sketch, axes, mark
 from .ownership import PATH
-
-type Mark = dict[str, Any]
-_ENDS = (("end", -1), ("start", 0))
 
 
 @dataclass(frozen=True)
@@ -44,40 +40,10 @@ class PathStep[R: ResultData]:
     events: Sequence[tuple[str, float, R, R]]
 
 
-class Sketch(NamedTuple):
-    """What the force–displacement curve needs of an equilibrium, in the user's units."""
-
-    case: Mapping[str, Any]
-    curve: Curve
-    reactions: Array
-
-    @classmethod
-    def of(cls, result: ResultData) -> Sketch:
-        """That of a result."""
-        ends = [[result.start_force, result.start_moment], [result.end_force, result.end_moment]]
-        return cls(result.case, curve_of(result), np.array(ends))
-
-
-def mark(value: float, result: Sketch, first: Sketch) -> Mark:
-    """What the force–displacement curve may need of one equilibrium, as plain data."""
-    s = np.linspace(0, 1, 101)
-    before, after = (each.curve.cubic(s * each.curve.s[-1])[0] for each in (first, result))
-    found: Mark = {"value": value, "displacement": float(norm(after - before).max())}
-    for end, node in _ENDS:
-        found[end] = {
-            "position": result.case[end].get("position", 0),
-            "twist_degrees": result.case[end].get("twist_degrees", 0),
-            "travel": (result.curve.y[node] - first.curve.y[node]).tolist(),
-            "force": result.reactions[-node, 0].tolist(),
-            "torque": float(result.reactions[-node, 1] @ result.curve.t[node]),
-        }
-    return found
-
-
 def curve(
     name: str, marks: Sequence[Mark], events: Iterable[Sequence[Any]], origin: ResultData
 ) -> dict[str, Any]:
-    """The force–displacement curve with its events. What the path changes decides on the axes.
+    """The force–displacement curve with its events.
 
     Args:
         name: The name of the varied value.
@@ -85,37 +51,21 @@ def curve(
         events: As in `PathStep`.
         origin: The first equilibrium.
     """
-    first, last = marks[0], marks[-1]
-    changed = [
-        (end, key)
-        for end, _ in _ENDS
-        for key in ("position", "twist_degrees")
-        if not np.allclose(first[end][key], last[end][key], 1e-12, 0)
-    ]
-    end, key = changed[0] if changed else ("", "")
+    labels, points = axes(name, marks)
+    values, moves = (np.array([each[key] for each in marks]) for key in ("value", "displacement"))
 
-    def pushed(at: Mark) -> list[float]:
-        way = unit(np.subtract(last[end][key], first[end][key]))
-        return [way @ at[end]["travel"], way @ at[end]["force"]]
+    def point(value: float, before: ResultData) -> list[float]:
+        moved = mark(value, Sketch.of(before), Sketch.of(origin))["displacement"]
+        gaps = abs(values - value) / (np.ptp(values) + 1e-300)
+        return points[int((gaps + abs(moves - moved) / origin.arclength[-1]).argmin())]
 
-    def twisted(at: Mark) -> list[float]:
-        return [at[end][key], at[end]["torque"]]
-
-    def loaded(at: Mark) -> list[float]:
-        return [at["displacement"], at["value"]]
-
-    labels, point = {
-        "position": ([f"displacement of the {end}", "reaction force along it"], pushed),
-        "twist_degrees": ([f"twist of the {end} in degrees", "reaction torque"], twisted),
-        "": (["largest displacement", name], loaded),
-    }[key]
     return {
         "events": [
-            {"kind": kind, "value": value, "point": point(mark(value, Sketch.of(before), Sketch.of(origin)))}
+            {"kind": kind, "value": value, "point": point(value, before)}
             for kind, value, before, _ in events
         ],
         "axes": labels,
-        "curve": [point(at) for at in marks],
+        "curve": points,
     }
 
 

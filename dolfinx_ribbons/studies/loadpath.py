@@ -8,9 +8,11 @@ from typing import Any
 
 from ..core import files
 from ..results import steps
+from ..results.marks import Mark, Sketch, mark
 from ..results.result import Result
 from ..solvers.continuation.stepping import Event
-from .rows import Row, failed_row, row_of
+from ..results.tables import Row, row_of
+from .rows import failed_row
 
 
 @dataclass(eq=False)
@@ -35,7 +37,7 @@ class LoadPath:
     rows: list[Row] = field(default_factory=list)
     reason: str = ""
     folder: Path | None = None
-    marks: list[steps.Mark] = field(default_factory=list, repr=False)
+    marks: list[Mark] = field(default_factory=list, repr=False)
 
     def plot(self, path: files.PathLike | None = None) -> Any:
         """Draw force against displacement, and return the Matplotlib figure."""
@@ -61,10 +63,10 @@ class Growth:
         self.path = path
         self._marks = self._events = 0  # How many belong to the requested values so far.
 
-    def passed(self, value: float, sketch: steps.Sketch) -> None:
+    def passed(self, value: float, sketch: Sketch) -> None:
         """Note an equilibrium on the way to the next requested value."""
-        first = steps.Sketch.of(self.path.results[0]) if self.path.results else sketch
-        self.path.marks.append(steps.mark(value, sketch, first))
+        first = Sketch.of(self.path.results[0]) if self.path.results else sketch
+        self.path.marks.append(mark(value, sketch, first))
 
     def happened(self, event: Event) -> None:
         """Note an event on the way to the next requested value."""
@@ -74,7 +76,7 @@ class Growth:
         """Note the result at a requested value, or the failed one that ends the path."""
         path = self.path
         if not result.reason:
-            self.passed(value, steps.Sketch.of(result))
+            self.passed(value, Sketch.of(result))
         step = steps.PathStep(value, result, path.marks[self._marks :], path.events[self._events :])
         self._close(step)
         return step

@@ -6,18 +6,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..core import files, reservation
 from ..results import manifests, ownership, replacing, steps, storage
 from ..results.manifests import ROW_FILE
 from ..results.ownership import PATH
 from ..results.result import Result
 from .loadpath import LoadPath, curve_of_path
-from .rows import mixed, write_table
+from .rows import is_same_case, mixed, write_table
 
-# The parts of a case's description that do not decide which shapes are equilibria.
-_INCIDENTAL = {"shape", "solver"}
 _PICTURES = (PATH.picture, *ownership.PICTURES)
 
 
@@ -79,8 +75,7 @@ class PathFolder:
 
         This notices what no digest of a function can, and the first release saved no digest.
         """
-        then = self._restored[-1].result.case
-        if any(_differ(then.get(part), now.get(part)) for part in {*then, *now} - _INCIDENTAL):
+        if not is_same_case(self._restored[-1].result.case, now):
             raise self._changed()
 
     def _changed(self) -> Exception:
@@ -132,17 +127,3 @@ class PathFolder:
     def _is_complete(self) -> bool:
         saved = steps.asked(self.place) or {}
         return saved.get("reason") == "" and storage.holds_result(self.place)
-
-
-def _differ(then: Any, now: Any) -> bool:
-    """Whether two parts of a case differ. A key that one lacks may be zero in the other."""
-    if isinstance(then, Mapping) or isinstance(now, Mapping):
-        then, now = then or {}, now or {}
-        return any(_differ(then.get(key), now.get(key)) for key in {*then, *now})
-    if then is None or now is None:
-        return bool(np.any(np.array(now if then is None else then, dtype=object)))
-    try:
-        a, b = np.array(then, dtype=float), np.array(now, dtype=float)
-    except (TypeError, ValueError):
-        return bool(then != now)
-    return a.shape != b.shape or not np.allclose(a, b, 0, 1e-9 * abs(a).max(initial=0))

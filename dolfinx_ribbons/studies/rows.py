@@ -1,4 +1,4 @@
-"""What sweeps and load paths share: the user's function, and the rows of their tables."""
+"""What the studies share: the user's function, and the rows of their tables."""
 
 from __future__ import annotations
 
@@ -13,28 +13,22 @@ import numpy as np
 
 from ..core import files
 from ..core.errors import FolderError, InputError
-from ..results.data import SUMMARY
-from ..results.result import Result
+from ..results.tables import COLUMNS, Row
 from ..ribbon.problem import RibbonProblem
 
-type Row = dict[str, Any]
 type Maker = Callable[..., Any]
 
-_VECTORS = ("end_position", "start_force", "start_moment", "end_force", "end_moment")
-COLUMNS = [
-    f"{key}_{axis}" if axis else key
-    for key in SUMMARY
-    for axis in ("xyz" if key in _VECTORS else [""])
-]
+# The parts of a case's description that do not decide which shapes are equilibria.
+_INCIDENTAL = {"shape", "solver"}
 
 
-def value_lists(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
-    """The varied values as lists, with NumPy's numbers made plain."""
+def value_lists(vary: Mapping[str, Iterable[Any]], further: Iterable[str] = ()) -> dict[str, list[Any]]:
+    """The varied values as lists, with NumPy's numbers made plain. `further` names are taken."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("vary must map at least one name to its values")
     lists = {}
     for name, values in vary.items():
-        if name in (*COLUMNS, "folder", "event") and name != "cells":
+        if name in (*COLUMNS, *further, "folder", "event") and name != "cells":
             raise InputError(
                 f"'{name}' is a column of the results, so give the varied value another name"
             )
@@ -54,17 +48,6 @@ def problem_and_solver(made: Any) -> tuple[Any, Any]:
             f"the function must return a RibbonProblem, alone or with its solver, not {made!r:.80}"
         )
     return problem, solver
-
-
-def row_of(result: Result) -> Row:
-    """A result's summary, flat."""
-    row: Row = {}
-    for key, value in result.summary.items():
-        if key in _VECTORS:
-            row |= {f"{key}_{axis}": item for axis, item in zip("xyz", value, strict=True)}
-        else:
-            row[key] = " ".join(value) if key == "warnings" else value
-    return row
 
 
 def failed_row(reason: str) -> Row:
@@ -94,3 +77,24 @@ def mixed(folder: Path, what: str) -> FolderError:
         f"{folder} holds {what}, and the two must not be mixed. Name a new folder, or start afresh "
         "with --overwrite (in Python, overwrite=True)"
     )
+
+
+def is_same_case(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Whether two descriptions of a case have the same equilibria."""
+    return not any(_differ(then.get(part), now.get(part)) for part in {*then, *now} - _INCIDENTAL)
+
+
+def _differ(then: Any, now: Any) -> bool:
+    """Whether two parts of a case differ. A key that one lacks may be zero in the other."""
+    if isinstance(then, Mapping) or isinstance(now, Mapping):
+        then, now = then or {}, now or {}
+        return any(_differ(then.get(key), now.get(key)) for key in {*then, *now})
+    if isinstance(then, list) and isinstance(now, list) and any(isinstance(v, Mapping) for v in then):
+        return len(then) != len(now) or any(map(_differ, then, now))
+    if then is None or now is None:
+        return bool(np.any(np.array(now if then is None else then, dtype=object)))
+    try:
+        a, b = np.array(then, dtype=float), np.array(now, dtype=float)
+    except (TypeError, ValueError):
+        return bool(then != now)
+    return a.shape != b.shape or not np.allclose(a, b, 0, 1e-9 * abs(a).max(initial=0))

@@ -16,7 +16,7 @@ from ..core.errors import InputError
 from ..results import replacing
 from ..results.result import Result
 from ..ribbon.problem import RibbonProblem
-from ..solvers.continuation.family import Family
+from ..solvers.continuation.family import Counting, Family
 from ..solvers.description import describe
 from ..solvers.newton.ladder import FEWER_CELLS
 from ..solvers.newton.settings import Newton
@@ -68,8 +68,9 @@ class SharedCase:
         problem, solver = self._call(value)
         own = copy.copy(problem)
         own.internals, own.parameters = copy.copy(own.internals), dict(own.parameters)
+        own.stations, own.sections = copy.copy(own.stations), copy.copy(own.sections)
         own.comm, own.mesh = MPI.COMM_SELF, None
-        self._made[:] = [(Scaled(own), solver)]
+        self._made[:] = [(Counting(own), solver)]
 
     def described(self, value: float) -> dict[str, Any]:
         """The case at a value, as a result would have it."""
@@ -94,6 +95,7 @@ class SharedCase:
                     return work()
             finally:
                 self._ask.clear()
+                self.family.release()
 
         with memory.explained(self._study, FEWER_CELLS):
             return parallel.relayed(self.comm, lead, self._make)

@@ -15,7 +15,8 @@ from ..results import manifests, ownership, replacing, storage
 from ..results.manifests import ROW_FILE
 from ..results.ownership import SWEEP
 from ..results.result import Result
-from .rows import COLUMNS, Row, failed_row, mixed, row_of, write_table
+from ..results.tables import COLUMNS, Row, row_of
+from .rows import failed_row, mixed, write_table
 
 _RETRY = "retry"  # In a case's row.json: whether the fault may have been the machine's.
 # What a wrong value or a mistake in the user's function raises. It would be raised again.

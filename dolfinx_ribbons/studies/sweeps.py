@@ -20,7 +20,8 @@ from ..results.result import ConvergenceError, Result
 from ..solvers.description import plain
 from ..solvers.solve import solve
 from . import tickets
-from .rows import Maker, Row, digest, problem_and_solver, value_lists
+from ..results.tables import Row
+from .rows import Maker, digest, problem_and_solver, value_lists
 from .sweepfolder import SweepFolder, save_case
 
 

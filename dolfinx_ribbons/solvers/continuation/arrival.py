@@ -30,8 +30,11 @@ _SAME = 0.03  # The mean angle within which two meshes or densities hold the sam
 _STALE = 0.03  # A blurring that is off by this part is renewed,
 _CRITICAL = 0.02  # unless an eigenvalue is this small and would magnify the change.
 _MOST_CELLS = 5000  # For a mesh that is refined on the way.
-_ROUGH, _ROUNDS = 1e-6, 4  # While a ribbon falls, its blurring is renewed so often, and
-_STEPS_A_ROUND = 25  # after so many steps or at this tolerance.
+_LONGEST_FALL = 1000  # Steps. After that a solve takes over, with its finer meshes and its routes.
+# A ribbon that has fallen by this angle gets a wide blurring, under which its steps can be long.
+# At rest, that is narrowed in stages.
+_FALLING, _WIDTHS = 0.2, (0.02, 4e-3, 5e-4, 0.0)
+_ROUGH, _MOST_TO_SUIT = 1e-8, 25  # The minimiser's tolerance and steps for a new blurring.
 
 
 def from_result(tracer: Tracer, value: float, result: ResultData) -> Point:
@@ -41,17 +44,18 @@ def from_result(tracer: Tracer, value: float, result: ResultData) -> Point:
     nodes = result.arclength / scaled.unit
     plan = Plan(nodes, np.searchsorted(mean(nodes), member.anchors))
     y = (result.position - scaled.origin) / scaled.unit
-    with Stage(member, plan) as stage:
+    with tracer.family.stage_of(member, plan) as stage:
         state = stage.mesh.pack(Curve(nodes, y, result.tangent, result.director))
         for name, values in result.multipliers.items():
             field = stage.mesh.field(state, name)
             unit = scaled.energy_unit if name == "nu" else scaled.force_unit
             field[:] = values.reshape(field.shape) / unit
+        state[stage.mesh.counters()] = result.internals.angles or 0.0
         stage.suit(state)
         descent = stage.descent(state)
         if stage.blur.size and result.stability == "stable":
             descent.expect_minimum()
-            minimise(descent, _ROUGH, most=_STEPS_A_ROUND)
+            minimise(descent, _ROUGH, most=_MOST_TO_SUIT)
         place = np.append(descent.state, value)
     return _settled(tracer, place, plan, None)
 
@@ -67,32 +71,36 @@ def _settled(tracer: Tracer, place: Array, plan: Plan, last: Point | None) -> Po
 def fallen(tracer: Tracer, start: Point, value: float) -> Point:
     """The stable equilibrium to which the ribbon falls from a point, at a value just beside it."""
     twists, steps = tracer.family.at(start.value).scaled.twists, itertools.count()
-    centreline, crossed = start.curve.y, start.crossed
+    centreline, crossed, suited = start.curve.y, start.crossed, start.state
     with tracer.family.stage(value, start.plan) as stage:
         settings = stage.member.settings
+        most = min(settings.max_steps, _LONGEST_FALL)
+
+        def suit(descent: Descent, least: float) -> None:
+            nonlocal suited
+            stage.suit(suited := descent.state)
+            if stage.blur.size:
+                stage.suit(suited, np.maximum(stage.blur, [[least], [0.0]]))
+            descent.smoothing = stage.smoothing
 
         def watch(descent: Descent, _: float) -> None:
             nonlocal centreline, crossed
             curve = descent.mesh.curve(descent.state)
             crossed, centreline = crossed or passes_through(centreline, curve.y), curve.y
-            if next(steps) > settings.max_steps or curve.sharpest_turn() > 2 * RESOLVED:
+            if next(steps) > most or curve.sharpest_turn() > 2 * RESOLVED:
                 raise Breakdown("the ribbon does not come to rest")
+            if start.turn(np.append(descent.state - suited, 0)) > _FALLING and stage.blur.size:
+                suit(descent, _WIDTHS[0])
 
         stage.suit(start.state)
         descent = stage.descent(start.state)
         descent.report = watch
         descent.expect_minimum()
         carry(descent, twists)
-        for _ in range(_ROUNDS):
-            settle(descent, TIGHT, settings.escape)
-            earlier, blurred = descent.state, stage.blur.size
-            stage.suit(descent.state)
-            descent.smoothing = stage.smoothing
-            if not (blurred or stage.blur.size):
-                break
-            minimise(descent, _ROUGH, most=_STEPS_A_ROUND)
-            if start.turn(np.append(descent.state - earlier, 0)) < _SAME / 10:
-                break
+        settle(descent, TIGHT, settings.escape)
+        for least in _WIDTHS[1:] if stage.blur.size else ():
+            suit(descent, least * (suited is not start.state))
+            minimise(descent, _ROUGH, most=_MOST_TO_SUIT)
         share_redundant(descent)
         place = np.append(descent.state, value)
     return replace(_settled(tracer, place, start.plan, start), crossed=crossed)
@@ -120,7 +128,7 @@ def _reblurred(tracer: Tracer, point: Point) -> Point | None:
         return None
     with tracer.family.stage(point.value, point.plan) as stage:
         stage.suit(point.state)
-        if stage.blur.size and abs(stage.blur - point.blur).max() < _STALE * point.blur.max():
+        if stage.blur.size and abs(stage.blur[0] - point.blur[0]).max() < _STALE * point.blur[0].max():
             return None
     found = tracer.point(point.place, point.plan, point.tangent, point, fixed=False, afresh=True)
     return replace(found, bend=point.bend)
@@ -143,7 +151,7 @@ def _remeshed(tracer: Tracer, point: Point) -> Point | None:
         plan = plan.split(np.maximum(wide / (_SHARP / 2), 1))
     if plan is point.plan or (member.refines and plan.cells > max(_MOST_CELLS, point.plan.cells)):
         return None
-    with Stage(member, plan) as stage:
+    with tracer.family.stage_of(member, plan) as stage:
         place, direction = transferred(stage, point)
     return tracer.point(place, plan, direction)
 

@@ -8,6 +8,8 @@ The density is B/2 × the maximum over p of (1 − p²) κ² + 2 (1 + p) τ², f
 becomes the soft one −2 k e τ² exp((p − 1) / e). The density stays convex, and changes only where p
 is within a few e of 1. The width e is in proportion to the change of the bending moment over one
 cell, so the error is of second order like the mesh's, and none in a uniformly twisted ribbon.
+Where the twist is too small for a jump as wide as a cell, the smoothing is raised instead, to the
+square of the curvature's change over a cell.
 """
 
 from __future__ import annotations
@@ -23,17 +25,22 @@ from ...ribbon import models
 from ..newton.equations import Equations
 from ..scaling import Scaled
 
-# With these two, a jump is spread like a bell with a deviation of 0.9 cells. The compliance of its
+# With these two, a jump is spread like a bell with a deviation of 0.75 cells. The compliance of its
 # cells then adds up to the same within 1%, wherever the jump lies.
-_WIDTH, _HEIGHT = 0.07, np.exp(4)  # The second is the k above.
+_WIDTH, _HEIGHT = 0.06, np.exp(4)  # The second is the k above.
 WIDEST = 0.08  # A wider wall would be felt by a ribbon that hardly twists.
 _NARROWEST = 1e-6  # Keeps the exponent finite.
 _WINDOW = 0.03  # Of the length. The width is averaged over this, so a jump has little say in it.
+_NO_MOMENT = 1e-4  # Of its largest change over a cell.
+_TAPER = 5.0  # Cells over which the blurring fades towards such an end.
 _NO_TWIST = 1e-6  # Of the largest squared strain.
 
 
 def widths(equations: Equations, state: Array, smoothing: float) -> Array:
-    """The wall's width on each cell that suits a state. It is empty where none is needed."""
+    """The wall's width and the further smoothing that suit a state, or else an empty array.
+
+    That smoothing is given as a part of ∫ κ² + τ², so that it serves at any amplitude.
+    """
     if not _has_jumps(equations.scaled):
         return np.zeros(0)
     mesh = equations.mesh
@@ -43,21 +50,33 @@ def widths(equations: Equations, state: Array, smoothing: float) -> Array:
         return np.zeros(0)
     shear = dot(mesh.field(state, "n"), cross(mean(curve.t), mean(curve.b)))
     slope = shear - tau * mesh.field(state, "nu")[:, 0]  # Of the bending moment.
-    window = _WINDOW * mesh.cells
-    slopes, twists = gaussian_filter1d(np.array([slope, tau]) ** 2, window, mode="nearest")
-    rates, s = np.sqrt(slopes / (twists + smoothing)) / equations.rest.stiffness, mean(mesh.nodes)
-    # A width that is kept from one state to the next must not break the symmetry of the two ends.
-    wanted = 2 * _WIDTH * mesh.h * np.maximum(rates, np.interp(mesh.nodes[-1] - s, s, rates))
-    return _NARROWEST + WIDEST * np.tanh(wanted / WIDEST)
+    squares, s = np.array([slope / equations.rest.stiffness, tau]) ** 2, mean(mesh.nodes)
+    start, end = equations.scaled.holds[:2]
+    if start.held_vectors == end.held_vectors:  # Their symmetry must not be broken by the blurring.
+        squares = (squares + [np.interp(mesh.nodes[-1] - s, s, row) for row in squares]) / 2
+    slopes, twists = gaussian_filter1d(squares, _WINDOW * mesh.cells, mode="nearest")
+    change = mesh.h * np.sqrt(slopes)
+    part = np.tanh(2 * _WIDTH / WIDEST * change / np.sqrt(twists + smoothing))
+    # Where statics leaves an end without a bending moment, half a jump would stay there for good.
+    moments = equations.reactions(state)[:2, 1] + [start.moment, end.moment]
+    for moment, k, away in zip(moments, (0, -1), (s, mesh.nodes[-1] - s), strict=True):
+        unbent = abs(moment @ curve.b[k]) <= _NO_MOMENT * change.max() * equations.rest.stiffness[k]
+        if unbent and not equations.scaled.joint:
+            part = part * np.tanh(away / mesh.h[k] / _TAPER) ** 2
+    return np.array([_NARROWEST + WIDEST * part, (part * change) ** 2 / mesh.strain(state)])
 
 
-def soften(equations: Equations, width: Array | float, smoothing: float) -> None:
-    """Give Sadowsky's density a soft wall of this width, if any. Other densities stay the same."""
-    if np.size(width) and _has_jumps(scaled := equations.scaled):
-        stiffness, h = equations.rest.stiffness, equations.mesh.h * bool(scaled.natural)
-        equations.elastic.amend(lambda values: _softened(values, width, stiffness, smoothing, h))
-    else:
-        equations.elastic.amend(lambda values: values)
+def soften(equations: Equations, blur: Array, smoothing: float, strain: float) -> None:
+    """Give Sadowsky's density these `widths`, if there are any. Other densities stay the same."""
+    scaled = equations.scaled
+    stiffness, h = equations.rest.stiffness, equations.mesh.h * bool(scaled.natural)
+    active = blur.size and _has_jumps(scaled)
+
+    def amended(values: Array) -> Array:
+        return values if not active else _softened(values, blur[0], blur[1] * strain, stiffness, smoothing, h)
+
+    equations.elastic.amend(amended)
+    equations.density.amend = amended
 
 
 def _has_jumps(scaled: Scaled) -> bool:
@@ -66,25 +85,26 @@ def _has_jumps(scaled: Scaled) -> bool:
     return scaled.model is models.sadowsky and not (natural[:, 2] + nu * natural[:, 0]).any()
 
 
-def _softened(values: Array, e: Array | float, stiffness: Array, smoothing: float, h: Array) -> Array:
+def _softened(values: Array, e: Array, further: Array, stiffness: Array, smoothing: float, h: Array) -> Array:
     """The cell values with the soft wall. `h` is zero unless the strains are arcs."""
     strains = values[:, forms.STRAINS]
     kappa, tau = strains.T
-    a, w = tau**2, kappa**2 + smoothing
-    r = np.maximum(a / w, 1e-100)
-    scale = np.log(_HEIGHT * r / e)
-    omega = wrightomega(np.minimum(scale + (r - 1) / e, 1e300))
-    soft = np.where(omega < 1, r - e * omega, 1 + e * (np.log(omega + 1e-300) - scale))
+    a = tau**2
 
-    def derivatives(p: Array, wall: Array | float, give: Array) -> Array:
-        """Of 2 (p − wall) a − p² w at its maximum, where `give` is dp/dr over p/r."""
-        u, v, c = 2 * p * kappa, -2 * p / r * tau, 2 * give / w
+    def derivatives(w: Array, ratio: Array, p: Array, wall: Array | float, give: Array) -> Array:
+        """Of 2 (p − wall) a − p² w at its maximum, where `give` is dp/dratio over p/ratio."""
+        u, v, c = 2 * p * kappa, -2 * p / ratio * tau, 2 * give / w
         value, by_a, by_w = 2 * (p - wall) * a - p**2 * w, 2 * (p - wall), -(p**2)
         first = 2 * by_w * kappa, 2 * by_a * tau
         return np.array([value, *first, c * u * u + 2 * by_w, c * u * v, c * v * v + 2 * by_a])
 
-    change = derivatives(soft, e * (1 - soft / r), 1 / (1 + omega))
-    change -= derivatives(np.minimum(r, 1), 0.0, 1.0 * (r <= 1))
+    r = np.maximum(a / (w := kappa**2 + smoothing + further), 1e-100)
+    scale = np.log(_HEIGHT * r / e)
+    omega = wrightomega(np.minimum(scale + (r - 1) / e, 1e300))
+    p = np.where(omega < 1, r - e * omega, 1 + e * (np.log(omega + 1e-300) - scale))
+    change = derivatives(w, r, p, e * (1 - p / r), 1 / (1 + omega))
+    r = np.maximum(a / (w := kappa**2 + smoothing), 1e-100)
+    change -= derivatives(w, r, np.minimum(r, 1), 0.0, 1.0 * (r <= 1))
     change = (change * stiffness / 2).T
     values[:, forms.DENSITY] += change[:, 0]
     values[:, forms.MOMENTS] += change[:, 1:3]

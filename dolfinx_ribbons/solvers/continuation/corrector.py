@@ -24,8 +24,10 @@ _CONVERGED = 1e-9  # A step this small, in radians, leaves round-off.
 _NOISY = 1e-6  # One this small that does not shrink any more is round-off itself.
 _FORCES = 1e-3  # The weight of a relative change of the multipliers. They have more round-off.
 _CONTRACTION = 0.15  # Old factors serve while each step is this much smaller than the last.
+_EASINGS, _DAMPING = 2, 0.01  # Steps, and their shift: small beside the bending stiffness.
 _RESOLUTION = 1e-4  # Of the value. An event is interpolated within this, and far more exact.
 _NUDGE = 1e-6  # Of the span: the step of the difference quotient by the value.
+_SAME_SLOPE = 1e-5
 _ROUND_OFF = 1e-14  # In a constraint. Redundant supports would turn its quotient into forces.
 
 
@@ -43,6 +45,13 @@ class Range(NamedTuple):
     def resolution(self, value: float) -> float:
         """The change of the value within which two events are one."""
         return _RESOLUTION * max(abs(value), self.span / 100)
+
+
+class Linear(NamedTuple):
+    """An equilibrium whose residual has so far had the same derivative by the value everywhere."""
+
+    place: Array
+    slope: Array
 
 
 class Solution:
@@ -135,6 +144,21 @@ class Corrector:
         solution.converge(None, 0.0, tolerance)
         return solution
 
+    def eased(self, guess: Array, plan: Plan) -> Array:
+        """A place at which the matrix is singular, brought near to the equilibrium at its value.
+
+        Damped steps do that without moving it along the critical mode.
+        """
+        if not self.limits.low <= guess[-1] <= self.limits.high:
+            raise Stalled("it leaves the range")
+        with self._stage(guess[-1], plan, state := guess[:-1], None) as stage:
+            for _ in range(_EASINGS):
+                residual = stage.residual(state, linearise=True)
+                if stage.equations.negative_modes(_DAMPING) is None:
+                    raise Stalled("the equations are singular")
+                state = state - stage.equations.system.solve(residual, check=False)
+        return np.append(state, guess[-1])
+
     @contextmanager
     def near(
         self,
@@ -143,6 +167,7 @@ class Corrector:
         normal: Array | None = None,
         *,
         blur: Array | None = None,
+        linear: Linear | None = None,
         tolerance: float = _CONVERGED,
     ) -> Iterator[Solution]:
         """The equilibrium next to a place.
@@ -152,6 +177,7 @@ class Corrector:
             plan: Its mesh.
             normal: Of the hyperplane through the guess to stay on. By default the value is fixed.
             blur: That of the density. By default it is the one that suits the guess.
+            linear: Saves making a second problem for that derivative, if it still holds.
             tolerance: In radians.
 
         Raises:
@@ -163,14 +189,18 @@ class Corrector:
             value, state = float(place[-1]), place[:-1]
             if not self.limits.low <= value <= self.limits.high:
                 raise Stalled("it leaves the range")
-            with self._stage(other := self._beside(value), plan, state, blur) as stage:
-                beside, blur = (other, _whole_residual(stage, state), stage.member.taut), stage.blur
-            with self._stage(value, plan, state, blur) as stage:
-                solution = Solution(stage, place)
-                solution.slope = self._slope(stage, state, *beside)
+            beside = None if linear else self._beside(value, plan, state, blur)
+            with self._stage(value, plan, state, blur if beside is None else beside.blur) as stage:
+                solution, blur = Solution(stage, place), stage.blur
+                if linear and _holds(linear, stage):
+                    solution.slope = linear.slope
+                else:
+                    solution.slope = _slope(stage, state, beside or self._beside(value, plan, state, blur))
                 solution.converge(normal, level, tolerance)
                 place, effort = solution.place, max(effort, solution.effort)
-                if abs(place[-1] - value) <= 10 * tolerance * self.limits.span:
+                if stage.is_cornered(solution.state) and not stage.is_cornered(state):
+                    blur = None  # It has come out straight, and needs the density that suits that.
+                elif abs(place[-1] - value) <= 10 * tolerance * self.limits.span:
                     place[-1], solution.effort = value, effort
                     yield solution
                     return
@@ -189,18 +219,40 @@ class Corrector:
         stage.suit(state, blur)
         return stage
 
-    def _beside(self, value: float) -> float:
+    def _beside(self, value: float, plan: Plan, state: Array, blur: Array | None) -> _Beside:
         low, high, span = self.limits
         nudge = min(_NUDGE * span, (high - low) / 2)
-        return value + nudge if value - low < high - value else value - nudge
+        value += nudge if value - low < high - value else -nudge
+        with self._stage(value, plan, state, blur) as stage:
+            return _Beside(value, _whole_residual(stage, state), stage.member.taut, stage.blur)
 
-    @staticmethod
-    def _slope(stage: Stage, state: Array, other: float, residual: Array, taut: bool) -> Array:
-        if taut != stage.member.taut:
-            raise Stalled("the ribbon is pulled taut")
-        change, dual = residual - _whole_residual(stage, state), stage.equations.system.dual
-        change[dual] *= abs(change[dual]) > _ROUND_OFF * stage.mesh.h.max()
-        return change / (other - stage.member.value)
+
+class _Beside(NamedTuple):
+    """The residual at a value nearby."""
+
+    value: float
+    residual: Array
+    taut: int
+    blur: Array
+
+
+def _slope(stage: Stage, state: Array, beside: _Beside) -> Array:
+    if beside.taut != stage.member.taut:
+        raise Stalled("the ribbon is pulled taut")
+    change, dual = beside.residual - _whole_residual(stage, state), stage.equations.system.dual
+    change[dual] *= abs(change[dual]) > _ROUND_OFF * stage.mesh.h.max()
+    return change / (beside.value - stage.member.value)
+
+
+def _holds(linear: Linear, stage: Stage) -> bool:
+    """Whether the earlier equilibrium has the residual here that its derivative foretells."""
+    change = (stage.member.value - linear.place[-1]) * linear.slope
+    return is_same_slope(_whole_residual(stage, linear.place[:-1]), change)
+
+
+def is_same_slope(one: Array, other: Array) -> bool:
+    """Whether two vectors agree as well as difference quotients can, and are not both zero."""
+    return bool(abs(one - other).max() < _SAME_SLOPE * abs(other).max())
 
 
 def _whole_residual(stage: Stage, state: Array) -> Array:

@@ -11,7 +11,7 @@ from ...core.checks import Array
 from ...core.errors import Breakdown, InputError, Stalled
 from ...results.history import Record
 from ...results.result import Result
-from ...results.steps import Sketch
+from ...results.marks import Sketch
 from ..description import describe
 from ..meshing import Plan
 from ..newton.carry import carry
@@ -80,7 +80,7 @@ class _Meshes(Ladder):
 
     def __init__(self, tracer: Tracer, point: Point, critical: bool, record: Record) -> None:
         self._member = member = tracer.family.at(point.value)
-        super().__init__(member.scaled, member.settings, member.taut, record)
+        super().__init__(member.scaled, member.settings, member.spans, record)
         self._tracer, self._point, self._critical, self._history = tracer, point, critical, record
         self._verdict = "unstable" if point.unstable else "stable"
         self._stage: Stage | None = None
@@ -117,7 +117,7 @@ class _Meshes(Ladder):
 
     def _opened(self, plan: Plan, state: Array) -> Descent:
         self.release()
-        self._stage = Stage(self._member, plan)
+        self._stage = self._tracer.family.stage_of(self._member, plan)
         self._stage.suit(state, self._point.blur if plan is self._point.plan else None)
         return self._stage.descent(state)
 
@@ -129,7 +129,7 @@ class _Meshes(Ladder):
 
     def _on_the_branch(self, source: Equilibrium, plan: Plan) -> Equilibrium:
         self.release()
-        with Stage(self._member, plan) as stage:
+        with self._tracer.family.stage_of(self._member, plan) as stage:
             guess, tangent = transferred(stage, self._point)
             normal = np.zeros(len(guess))
             normal[stage.frames] = stage.weights * tangent[stage.frames]
@@ -145,7 +145,7 @@ class _Meshes(Ladder):
     ) -> tuple[Equilibrium, int]:
         """The equilibrium at the point's value, and its number of unstable modes."""
         self.release()
-        self._stage = stage = Stage(self._member, plan)
+        self._stage = stage = self._tracer.family.stage_of(self._member, plan)
         state = stage.equations.transfer(source.mesh, source.state)
         try:
             solution = self._tracer.corrector.on(stage, state, tolerance)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 
 from ...core.errors import Breakdown, InputError, Stalled
@@ -40,17 +42,14 @@ class Explorer:
         whole = Range(min(first, last), max(first, last), abs(last - first))
         # The equations are singular where the ribbon is just pulled taut, so the minimiser goes there.
         self._edges = {edge: edge for edge in (first, last)}
-        if len(taut := [edge for edge in (first, last) if self._is_taut(edge)]) == 1:
-            gap = min(whole.resolution(taut[0]), whole.span / 4)
-            self._edges[taut[0]] += gap if taut[0] == whole.low else -gap
+        for edge in (first, last):
+            gap = min(whole.resolution(edge), whole.span / 4)
+            inner = edge + gap if edge == whole.low else edge - gap
+            with contextlib.suppress(InputError):  # The branch will say where that begins.
+                if family.at(edge).taut > family.at(inner).taut:
+                    self._edges[edge] = inner
         low, high = sorted(self._edges.values())
         self._tracer = Tracer(family, Range(low, high, whole.span), _LONGEST_TURN, _LONGEST_STEP)
-
-    def _is_taut(self, value: float) -> bool:
-        try:
-            return self._family.at(value).taut
-        except InputError:
-            return False
 
     def begin(self, result: Result) -> Survey[Result]:
         """The survey that holds the first value's result."""

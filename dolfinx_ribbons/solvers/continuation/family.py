@@ -13,6 +13,7 @@ from ...core.checks import Array, Indices
 from ...core.errors import Stalled
 from ...core.frames import dot
 from ...fem import forms
+from ...fem.discretisation import Discretisation
 from ...fem.saddle import Options
 from .. import feasibility
 from ..meshing import Plan
@@ -27,20 +28,34 @@ from .blurring import soften, widths
 STRAIGHT = 1e-16  # A smaller ∫ κ² + τ² is round-off, magnified by a nearly critical load.
 _STRAIGHT_SMOOTHING = 1e-12  # Hides that round-off from a density that has a corner there.
 _OVERSHOOT = 1.4  # Where a density is flat, Newton's steps would go too far without bound.
+_KEPT = 3  # Members: a step's two ends, and the next requested value.
 _CUT, _MOST_CUTS = 0.6, 8
+
+
+class Counting(Scaled):
+    """A problem whose states count the turns of all supports, even while no moment needs that.
+
+    So the states of a family are all alike, also where the varied moment is zero.
+    """
+
+    def discretisation(self, nodes: Array) -> Discretisation:
+        """The unknowns on scaled nodes."""
+        return Discretisation(nodes, len(self.holds) + bool(self.joint), len(self.holds))
 
 
 class Member:
     """The problem at one value.
 
     Attributes:
-        taut: Whether its supports pull it straight.
+        spans: The stretches that its supports pull straight.
+        taut: How many they are.
         refines: Whether its mesh is left to the solver.
     """
 
     def __init__(self, value: float, scaled: Scaled, settings: Newton) -> None:
         self.value, self.scaled, self.settings = value, scaled, settings
-        self.taut = feasibility.check(scaled)
+        self.spans = feasibility.check(scaled)
+        self.taut = len(self.spans)
         self.refines = scaled.problem.internals.refines or settings.accuracy is not None
 
     @cached_property
@@ -64,7 +79,7 @@ class Member:
 
 
 class Family:
-    """Makes members. Only the last is kept, since the user's function may reuse its objects.
+    """Makes members and their equations, and keeps the last ones, which are often wanted again.
 
     Args:
         make: Gives the problem at a value, with the solver's settings.
@@ -72,7 +87,8 @@ class Family:
 
     def __init__(self, make: Callable[[float], tuple[Scaled, Newton]]) -> None:
         self._make = make
-        self._last: Member | None = None
+        self._members: dict[float, Member] = {}
+        self._idle: Stage | None = None
 
     def at(self, value: float) -> Member:
         """The member at a value.
@@ -80,15 +96,37 @@ class Family:
         Raises:
             InputError: If the value makes no problem, or an impossible one.
         """
-        if self._last is None or self._last.value != value:
-            self._last = None
-            self._last = Member(float(value), *self._make(float(value)))
-        return self._last
+        if (member := self._members.pop(value := float(value), None)) is None:
+            # A function of arclength may read a variable that the user's next call will change.
+            kept = [each for each in self._members.values() if not each.scaled.features]
+            self._members = {each.value: each for each in kept[-_KEPT:]}
+            member = Member(value, *self._make(value))
+        self._members[value] = member
+        return member
 
     def stage(self, value: float, plan: Plan) -> Stage:
         """Its equations, on a mesh of any member."""
         member = self.at(value)
-        return Stage(member, member.moved(plan))
+        return self.stage_of(member, member.moved(plan))
+
+    def stage_of(self, member: Member, plan: Plan) -> Stage:
+        """A member's equations on this very mesh."""
+        idle, self._idle = self._idle, None
+        if idle is not None:
+            if idle.member is member and idle.plan is plan:
+                return idle
+            idle.equations.release()
+        return Stage(member, plan, self._keep)
+
+    def _keep(self, stage: Stage) -> None:
+        self.release()
+        self._idle = stage
+
+    def release(self) -> None:
+        """Give back the mesh that is kept."""
+        idle, self._idle = self._idle, None
+        if idle is not None:
+            idle.equations.release()
 
 
 class Stage:
@@ -99,12 +137,12 @@ class Stage:
         blur: How far the density's jumps are spread on each cell, or empty if not at all.
     """
 
-    def __init__(self, member: Member, plan: Plan) -> None:
+    def __init__(self, member: Member, plan: Plan, done: Callable[[Stage], None]) -> None:
         memory.require(BYTES_PER_CELL * plan.cells, f"{plan.cells:,} cells", FEWER_CELLS)
         settings = member.settings
         options = Options(settings.petsc_options or {}, settings.petsc_options_prefix)
-        self.member, self.plan = member, plan
-        self.equations = Equations(member.scaled, plan.nodes, member.taut, options)
+        self.member, self.plan, self._done = member, plan, done
+        self.equations = Equations(member.scaled, plan.nodes, member.spans, options)
         self.mesh = self.equations.mesh
         self._idle = Descent(self.equations, np.zeros(0), lambda *_: None)
         self.smoothing, self.blur = 0.0, np.zeros(0)
@@ -112,8 +150,15 @@ class Stage:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.equations.release()
+    def __exit__(self, error: object, *_: object) -> None:
+        if error is None:
+            self.close()
+        else:  # The minimiser may have left its supports on their way.
+            self.equations.release()
+
+    def close(self) -> None:
+        """Leave the equations to the family."""
+        self._done(self)
 
     def is_cornered(self, state: Array) -> bool:
         """Whether the ribbon is straight and its density has no second derivative there."""
@@ -126,7 +171,7 @@ class Stage:
         set_smoothing(self._idle, _STRAIGHT_SMOOTHING * self.is_cornered(state))
         self.smoothing = self._idle.smoothing
         self.blur = widths(self.equations, state, self.smoothing) if blur is None else blur
-        soften(self.equations, self.blur, self.smoothing)
+        soften(self.equations, self.blur, self.smoothing, self.mesh.strain(state))
 
     def descent(self, state: Array) -> Descent:
         """A state for the minimiser's tools, with the present density."""

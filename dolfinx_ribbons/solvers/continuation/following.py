@@ -24,6 +24,7 @@ _LONGEST_TURN, _LONGEST_STEP = 0.15, 0.5  # In radians, and along the branch.
 _STRIDE_GROWTH = 4  # Of the minimiser's strides, while the corrector cannot take over again.
 _LONGEST_STRIDE = 0.05  # Of the span.
 _MOST_STEPS = 20_000  # Between two requested values. A twist by a hundred turns takes a tenth.
+_GRAIN = 5e-3  # Of the value. A blurred density cannot tell two nearer buckling loads apart.
 _NO_JUMP = 0.01  # Radians. A ribbon that falls less far from a bifurcation has merely buckled.
 
 
@@ -64,10 +65,11 @@ class _Follower:
         behind = min(values) if self._heading > 0 else max(values)
         span = max(max(values) - min(values), *map(abs, values))
         self._edge, member = self._goal, family.at(self._goal)
+        self._buckled = tuple(leg.result.internals.checkpoint.get("buckled", (0.0, 0.0)))
         self._escapes = member.settings.escape
         self._has_contact = stepping.has_contact(member.scaled.problem)
         limits = Range(min(behind, self._goal), max(behind, self._goal), span)
-        if member.taut and not family.at(leg.value).taut:  # The equations are singular there.
+        if member.taut > family.at(leg.value).taut:  # The equations are singular there.
             self._edge -= self._heading * min(limits.resolution(self._goal), abs(self._goal - leg.value))
             limits = Range(min(behind, self._edge), max(behind, self._edge), span)
         self.tracer = Tracer(family, limits, _LONGEST_TURN, _LONGEST_STEP)
@@ -98,7 +100,7 @@ class _Follower:
                 point = self._traced(first)
                 if point.value == self._goal:
                     leg.value, leg.result = point.value, examined(self.tracer, point)
-                    return
+                    break
                 if abs(point.value - first.value) > stride:
                     stride = limits.resolution(point.value)
                 if point is not first:
@@ -107,6 +109,7 @@ class _Follower:
             target = self._goal if final else leg.value + self._heading * stride
             stepping.advance(self._family, leg, target, limits.resolution, final)
             stride = min(_STRIDE_GROWTH * stride, longest)
+        leg.result.internals.checkpoint["buckled"] = np.array(self._buckled)
 
     def _traced(self, point: Point) -> Point:
         """Go on for as long as the corrector can, and return the last point."""
@@ -140,8 +143,17 @@ class _Follower:
             found = self._branched(crossing)
         if found is None:
             found = self._fallen(crossing)
-            if crossing.is_fold or before.turn(found.place - before.place) > _NO_JUMP:
+            # A mesh can make tiny snaps of its own where a jump of curvature passes a nearly
+            # critical state. They are smaller than a cell's turn.
+            least = max(before.curve.sharpest_turn() * bool(before.blur.size), _NO_JUMP)
+            if before.turn(found.place - before.place) > least or (
+                crossing.is_fold and not before.blur.size
+            ):
                 kind = "snap-through"
+        if kind == "buckling" and before.blur.size:
+            (value, heading), self._buckled = self._buckled, (crossing.value, self._heading)
+            if heading == self._heading and abs(crossing.value - value) < _GRAIN * abs(value):
+                return found
         sides = [examined(self.tracer, point, critical=True) for point in (before, found)]
         self._leg.passed.append((before.value, sketched(self._family, before)))
         self._leg.events.append(Event(kind, crossing.value, *sides))

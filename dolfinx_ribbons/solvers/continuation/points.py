@@ -17,8 +17,8 @@ from ..scaling import LENGTH
 from .family import Member
 from .spectrum import Spectrum
 
-_ARRAYS = ("place", "tangent", "bend", "meshed", "blur", "reactions")
-_NUMBERS = ("unstable", "size", "fronts", "crossed")
+_ARRAYS = ("place", "tangent", "bend", "slope", "meshed", "blur", "reactions")
+_NUMBERS = ("unstable", "size", "linear", "fronts", "crossed")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +32,8 @@ class Point:
         meshed: Where the mesh's fixed nodes were when it was made.
         tangent: The derivative of the place along the branch, in the direction of travel.
         bend: The second derivative.
+        slope: The residual's derivative by the value.
+        linear: Whether that was the same for another shape, as it is for a dead load.
         unstable: The number of unstable modes.
         spectrum: The modes that are nearest to changing that.
         size: The length of the next step.
@@ -48,6 +50,8 @@ class Point:
     meshed: Array
     tangent: Array
     bend: Array
+    slope: Array
+    linear: bool
     unstable: int
     spectrum: Spectrum
     size: float

@@ -114,7 +114,7 @@ def _sharpened(solution: Solution, value: float, state: Array, size: float) -> t
     product = Product(equations.system.diagonal(stage.frames), stage.weights)
     for smoothing, width in _STAGES:
         equations.elastic.smooth(smoothing * size)
-        soften(equations, width, smoothing * size)
+        soften(equations, np.array([width, 0.0]), smoothing * size, 0.0)
         enough = 1e-3 if width == _STAGES[-1][1] else 0.03
         for _ in range(_MOST_STEPS):
             pull = weights * (state - straight)

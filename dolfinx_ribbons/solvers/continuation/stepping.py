@@ -15,7 +15,7 @@ import numpy as np
 from ...core.frames import norm
 from ...results.data import curve_of
 from ...results.result import Result
-from ...results.steps import Sketch
+from ...results.marks import Sketch
 from ...ribbon import shapes
 from ...ribbon.problem import RibbonProblem
 from ..checking.warnings import PASSED_THROUGH
@@ -95,7 +95,7 @@ def advance(
     while True:
         here, last, target = leg.value, leg.result, targets[-1]
         way, speed = abs(target - here), last.internals.checkpoint.get("speed", 0.0)
-        slackens = family.at(here).taut and not family.at(target).taut
+        slackens = family.at(here).taut > family.at(target).taut
         result = solved(family, target, here, last, refines=final and len(targets) == 1)
         failed = result.status != "converged"
         moved = 0.0 if failed else curve_of(result).distance(curve_of(last))

@@ -15,7 +15,7 @@ from ...core.errors import Breakdown, Stalled
 from ..crossing import passes_through
 from ..meshing import Plan
 from ..newton.fronts import driving_forces
-from .corrector import Corrector, Range, Solution
+from .corrector import Corrector, Linear, Range, Solution, is_same_slope
 from .family import Family
 from .points import Point, between
 from .spectrum import TINY, at_corner, nearest_modes
@@ -130,7 +130,9 @@ class Tracer:
         normal = None if last is None or direction is None else self.lowered(last, direction)
         near = last is not None and last.blur.size and self.length(last, guess - last.place) < _NEAR
         blur = last.blur if last is not None and near and not afresh else None
-        with self.corrector.near(guess, plan, None if fixed else normal, blur=blur) as solution:
+        linear = Linear(last.place, last.slope) if last and last.linear and not thorough else None
+        normal = None if fixed else normal
+        with self.corrector.near(guess, plan, normal, blur=blur, linear=linear) as solution:
             point = self._inspected(solution, last, thorough)
         tangent = point.tangent / self.length(point, point.tangent)
         forwards = direction is None or self.lowered(point, direction) @ tangent > 0
@@ -153,7 +155,12 @@ class Tracer:
             bounds = nearest_modes(solution, spectrum, thorough=True)
             spectrum = at_corner(solution, bounds)
             unstable -= int((bounds.values < 0).sum() - (spectrum.values < 0).sum())
+        linear = last is not None and not stage.blur.size and is_same_slope(solution.slope, last.slope)
+        if last is not None and not last.linear:
+            linear &= last.turn(solution.place - last.place) > _BRACKET
         return Point(
+            slope=solution.slope,
+            linear=linear,
             place=solution.place,
             plan=stage.plan,
             mesh=stage.mesh,
@@ -163,7 +170,7 @@ class Tracer:
             unstable=unstable,
             spectrum=spectrum,
             size=_FIRST_STEP,
-            reactions=stage.equations.supports.reactions(state),
+            reactions=stage.equations.reactions(state),
             fronts=bool(driving_forces(stage.descent(state), stage.plan).any()),
             blur=stage.blur,
             effort=solution.effort,
@@ -228,6 +235,7 @@ class Tracer:
         bend = (2 * here.tangent + 4 * there.tangent - 6 * chord) / length
         if length < _BRACKET:
             bend = (there.tangent - here.tangent) / length * (length > 10 * _PERFECT)
+        bend[there.mesh.counters()] = 0  # They are no unknowns.
         size = min(_GROWTH * size, 0.6 * taken / max(strain, 1e-9))
         values = there.spectrum.values
         falls = (there.spectrum.matched(here.spectrum) - values) / values
@@ -278,6 +286,8 @@ class Tracer:
                 guess = place + size * direction
                 if abs(direction[-1]) < 1e-3 * self.limits.span:
                     guess[-1] = place[-1]
+                if sideways[-1]:
+                    guess = self.corrector.eased(guess, point.plan)
                 found = self.point(guess, point.plan, direction, point, fixed=False, thorough=True)
             except Breakdown as error:
                 cause = str(error)

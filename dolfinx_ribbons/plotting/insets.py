@@ -1,0 +1,70 @@
+"""Small pictures of ribbons in the free places of a chart. They need no OpenGL."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from ..core.checks import Array
+from ..core.frames import cross, mean, norm, unit
+from ..results.data import ResultData, curve_of
+
+_SIZE = 0.17  # Of the axes.
+_PIECES = 60
+_WIDTHS = 0.06, 0.12  # Of the length: the least and the most that is drawn.
+_EYE = unit(np.array([0.35, -1.0, 0.75]))  # From the side of −y and from above.
+_FACES = np.array([[0.98, 0.78, 0.35], [0.35, 0.55, 0.8]])
+_GRID = 25  # Places are tried on so many rows and columns.
+
+
+def add(axes: Axes, lines: Sequence[Array], shapes: Sequence[tuple[Array, ResultData, str]]) -> None:
+    """Draw each result near its point with a caption, off the `lines` where there is room."""
+    axes.autoscale_view()
+    low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+    axes.set_autoscale_on(False)
+    dense = [
+        np.column_stack([np.interp(np.arange(8 * len(c) - 7) / 8, np.arange(len(c)), c) for c in line.T])
+        for line in lines
+    ]
+    drawn = (np.vstack(dense) - low) / (high - low)
+    ticks = np.linspace(_SIZE / 2, 1 - _SIZE / 2, _GRID)
+    centres = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
+    covers = (abs(centres[:, None] - drawn).max(axis=2) < 0.56 * _SIZE).sum(axis=1)
+    costs = np.where(covers, 1 + covers / 50, 0.0)  # Beside these, the distance counts.
+    for point, result, caption in shapes:
+        target = (point - low) / (high - low)
+        centre = centres[(costs + norm(centres - target)).argmin()]
+        costs += 10.0 * (abs(centres - centre).max(axis=1) < 0.98 * _SIZE)
+        way = target - centre
+        start = centre + way * min(1, 0.42 * _SIZE / max(abs(way).max(), 1e-9))
+        line = np.transpose([start, target])
+        axes.plot(*line, color="0.55", linewidth=0.6, transform=axes.transAxes, zorder=1)
+        inset = axes.inset_axes((*(centre - _SIZE / 2), _SIZE, _SIZE), zorder=2)
+        _ribbon(inset, result)
+        corner = centre[0], centre[1] - 0.42 * _SIZE
+        axes.text(*corner, caption, transform=axes.transAxes, ha="center", fontsize="small")
+
+
+def _ribbon(axes: Axes, result: ResultData) -> None:
+    """The strip with its two faces in two colours, the far pieces first."""
+    length = result.arclength[-1]
+    y, _, b = curve_of(result).at(np.linspace(0, length, _PIECES + 1))
+    width = np.clip(0 if result.width is None else result.width.mean() / length, *_WIDTHS)
+    y = (y - y[0]) / length
+    left, right = y - width / 2 * b, y + width / 2 * b
+    quads = np.stack([left[:-1], left[1:], right[1:], right[:-1]], axis=1)
+    facing = unit(cross(np.diff(y, axis=0), mean(b))) @ _EYE
+    colors = _FACES[(facing < 0).astype(int)] * (0.6 + 0.4 * abs(facing))[:, None]
+    across = unit(cross(np.array([0, 0, 1.0]), _EYE))
+    flat, order = quads @ np.c_[across, cross(_EYE, across)], np.argsort(mean(y) @ _EYE)
+    pieces = PolyCollection(
+        list(flat[order]), facecolors=colors[order], edgecolors=colors[order], linewidths=0.4
+    )
+    axes.add_collection(pieces)
+    axes.margins(0.15)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.autoscale_view()
+    axes.set_axis_off()

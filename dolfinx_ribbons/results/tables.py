@@ -1,0 +1,97 @@
+"""A result as a row of a study's table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from ..core import checks
+from ..core.errors import InputError
+from .branches import Survey
+from .data import SUMMARY, ResultData
+from .marks import Mark, Sketch, mark
+from .ownership import DIAGRAM
+
+type Row = dict[str, Any]
+
+_VECTORS = ("end_position", "start_force", "start_moment", "end_force", "end_moment")
+# The summary's lists, with the columns' names for an item. They are as many as the case makes.
+_LISTS = {"stations": "station_{}", "frequencies": "frequency_{}"}
+_LISTS["obstacle_forces"] = "obstacle_{}_force"
+_TEXTS = ("status", "method", "stability", "warnings", "reason")
+COLUMNS = [
+    f"{key}_{axis}" if axis else key
+    for key in SUMMARY
+    if key not in _LISTS
+    for axis in ("xyz" if key in _VECTORS else [""])
+]
+_MIDDLE = [f"middle_position_{axis}" for axis in "xyz"]
+DIAGRAM_COLUMNS = ["branch", "unstable_modes", "largest_displacement", *_MIDDLE]
+
+
+def _flat(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _flat(f"{name}_{key}", item)
+    elif isinstance(value, list):
+        yield from ((f"{name}_{axis}", item) for axis, item in zip("xyz", value, strict=True))
+    else:
+        yield name, value
+
+
+def row_of(result: ResultData) -> Row:
+    """A result's summary, flat. The columns that not every result has come last."""
+    row: Row = {}
+    summary = result.summary
+    for key, value in summary.items():
+        if key not in _LISTS:
+            row.update(_flat(key, " ".join(value) if key == "warnings" else value))
+    for key, name in _LISTS.items():
+        for k, item in enumerate(summary.get(key) or ()):
+            row.update(_flat(name.format(k), item))
+    return row
+
+
+def require_axes(axes: Iterable[str | None], varied: Iterable[str]) -> None:
+    """Refuse an axis that no diagram has as a column of numbers, before any is traced."""
+    known = [name for name in (*varied, *COLUMNS, *DIAGRAM_COLUMNS) if name not in _TEXTS]
+    numbered = tuple(name.partition("{")[0] for name in _LISTS.values())
+    for axis in axes:
+        if axis is not None and not axis.startswith(numbered):
+            require_column(axis, known)
+
+
+def require_column(name: str, columns: Sequence[str]) -> None:
+    """Refuse an axis that is none of these columns."""
+    if name not in columns:
+        raise InputError(
+            f"there is no column of numbers called {name!r}. {checks.suggestion(name, columns)}"
+        )
+
+
+class DiagramTable:
+    """The rows of ``branches.csv``, with their marks. Each is made once, as the survey grows."""
+
+    def __init__(self, name: str, survey: Survey[Any]) -> None:
+        self._name, self._survey = name, survey
+        self._made: list[tuple[Row, Mark]] = []
+
+    def _extend(self) -> None:
+        visits = self._survey.visits
+        for k in range(len(self._made), len(visits)):
+            visit = visits[k]
+            own = mark(visit.value, Sketch.of(visit.result), Sketch.of(visits[0].result))
+            row = {"branch": visit.branch, self._name: visit.value} | row_of(visit.result)
+            further = visit.unstable, own["displacement"], *own["middle"]
+            row.update(zip(DIAGRAM_COLUMNS[1:], further, strict=True))
+            self._made.append((row | {"folder": DIAGRAM.member_name(k)}, own))
+
+    def rows(self) -> list[Row]:
+        """Branch by branch, from one end of each to the other."""
+        self._extend()
+        return [self._made[k][0] for k in self._survey.along_branches()]
+
+    def marks(self) -> list[Mark]:
+        """Likewise."""
+        self._extend()
+        return [self._made[k][1] for k in self._survey.along_branches()]
