@@ -14,7 +14,7 @@ from .core import environment as _environment
 _environment.start_mpi()
 
 if TYPE_CHECKING:
-    from . import models, shapes
+    from . import models, obstacles, shapes
     from .cases.casefile import read_case
     from .core.errors import InputError
     from .results.history import Step
@@ -35,7 +35,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Clamped", "ConvergenceError", "Flow", "Free", "Hinged", "InputError", "LoadPath", "Loads",
     "Material", "Newton", "Pinned", "Result", "RibbonProblem", "Section", "Sliding", "Step",
-    "Swivel", "follow", "load", "models", "read_case", "shapes", "solve", "sweep",
+    "Swivel", "follow", "load", "models", "obstacles", "read_case", "shapes", "solve", "sweep",
 ]  # fmt: skip
 
 _WITHOUT_DOLFINX = {
@@ -45,6 +45,7 @@ _WITHOUT_DOLFINX = {
     "results.history": "Step",
     "results.result": "ConvergenceError Result load",
     "shapes": "shapes",
+    "obstacles": "obstacles",
     "ribbon.supports": "Clamped Free Hinged Pinned Sliding Swivel",
     "ribbon.sections": "Section",
     "cases.casefile": "read_case",

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.checks import Array, Indices
-from ..core.frames import Curve, across, dot, interpolate, mean, unit
+from ..core.frames import Curve, across, cross, dot, interpolate, mean, unit
 from .layout import MULTIPLIERS, NODAL, ON_CELLS, PARTS, WIDTH
 
 SLOTS = 9  # A support has up to three multipliers each for y, t and b.
@@ -75,9 +75,9 @@ class Discretisation:
         """The nodes nearest to these arclengths."""
         return np.searchsorted(mean(self.nodes), s)
 
-    def sampler(self, name: str, s: Array) -> Sampler:
-        """The map to the cubic y, to t or to b at any arclengths."""
-        i = np.clip(np.searchsorted(self.nodes, s, side="right") - 1, 0, self.cells - 1)
+    def sampler(self, name: str, s: Array, cells: Indices | None = None) -> Sampler:
+        """The map to the cubic y, to t or to b at any arclengths, in their own or given cells."""
+        i = np.searchsorted(self.nodes[1:-1], s, side="right") if cells is None else cells
         z = (s - self.nodes[i]) / self.h[i]
         tangents = [("t", i), ("t_mid", i + 1), ("t", i + 1)]
         if name == "t":
@@ -90,6 +90,44 @@ class Discretisation:
             weights += [bubble * (-0.5 + skew / 2), -bubble * skew, bubble * (0.5 + skew / 2)]
         places = np.stack([self.places(*term) for term in terms], axis=1)
         return Sampler(places, np.column_stack(weights))
+
+    def surface(self, z: Array, offsets: Array) -> tuple[Indices, Array]:
+        """The map to y + offset × b, at the fractions `z` of each cell and at its `offsets`.
+
+        Returns:
+            Places by [cell, term, component], and weights by [cell, point, term].
+        """
+        s = (self.nodes[:-1, None] + self.h[:, None] * z).ravel()
+        cells = np.arange(self.cells).repeat(len(z))
+        y, b = (self.sampler(name, s, cells) for name in "yb")
+        on_y = y.weights.reshape(self.cells, len(z), 1, -1).repeat(offsets.shape[1], axis=2)
+        on_b = b.weights.reshape(self.cells, len(z), 1, -1) * offsets[:, None, :, None]
+        weights = np.concatenate([on_y, on_b], axis=3)
+        places = np.concatenate([y.places, b.places], axis=1)[:: len(z)]
+        return places, weights.reshape(self.cells, -1, places.shape[1])
+
+    def edge_map(self, nodes: Indices, offsets: Array) -> Any:
+        """The SciPy matrix that gives y + offset × b at some nodes, for each of their `offsets`."""
+        from scipy.sparse import csr_array
+
+        shape = (*offsets.shape, 3)
+        y, b = (np.broadcast_to(self.places(name, nodes)[:, None], shape) for name in "yb")
+        values = np.stack([np.ones(shape), np.broadcast_to(offsets[:, :, None], shape)], axis=3)
+        parts = values.ravel(), np.stack([y, b], axis=3).ravel(), 2 * np.arange(y.size + 1)
+        return csr_array(parts, shape=(y.size, self.size))
+
+    def node_of(self, places: Indices) -> Indices:
+        """The nodes to which places in a flat state belong."""
+        return places // WIDTH
+
+    def wrenches(self, state: Array, loads: Array) -> Array:
+        """By [node, force or moment]: loads that are given by their work on a flat state."""
+        moments = {
+            name: cross(self.field(state, name), self.field(loads, name))
+            for name in ("t", "b", "t_mid")
+        }
+        middle = np.pad(moments.pop("t_mid"), ((1, 1), (0, 0)))
+        return np.stack([self.field(loads, "y"), sum(moments.values()) + mean(middle)], axis=1)
 
     def pack(self, curve: Curve, unit_midpoints: bool = True) -> Array:
         """The state of a curve on these nodes, with all multipliers zero."""
@@ -157,7 +195,12 @@ class Discretisation:
         return weights
 
     def in_order(
-        self, ranks: Mapping[str, float], slots: Indices, after: Indices, without: Indices
+        self,
+        ranks: Mapping[str, float],
+        slots: Indices,
+        after: Indices,
+        without: Indices,
+        turns: Indices | None = None,
     ) -> tuple[Indices, Indices]:
         """Some fields as unknowns in the order of their elimination, and the multipliers alone.
 
@@ -167,10 +210,16 @@ class Discretisation:
             slots: Multipliers of supports.
             after: For each of these, the node that it follows.
             without: Places to leave out.
+            turns: Numbers for the nodes in place of their own. A cell then has the larger one.
         """
         places = {name: self.places(name).ravel() for name in ranks}
-        keys = [places[name] // WIDTH + rank for name, rank in ranks.items()]
-        order = np.argsort(np.concatenate([*keys, after + 1 - 1e-6]), kind="stable")
+        nodal = np.arange(self.cells + 1) if turns is None else turns
+        on_cells = np.maximum(nodal, np.roll(nodal, 1))
+        keys = [
+            (on_cells if name in ON_CELLS else nodal)[places[name] // WIDTH] + rank
+            for name, rank in ranks.items()
+        ]
+        order = np.argsort(np.concatenate([*keys, nodal[after] + 1 - 1e-6]), kind="stable")
         wanted, dual = np.ones(self.size, dtype=bool), np.ones(self.size, dtype=bool)
         wanted[without] = False
         for name in places.keys() - MULTIPLIERS:

@@ -199,9 +199,21 @@ class SaddleSystem:
 
     def scatter(self, block: Block) -> Scatter:
         """For a further block, whose entries the matrix already has."""
-        n, (keys, sources) = len(self.unknowns), self._keys(block)
-        pattern = np.arange(n).repeat(np.diff(self._starts)) * n + self._columns
-        return Scatter(np.searchsorted(pattern, keys), sources)
+        keys, sources = self._keys(block)
+        return Scatter(np.searchsorted(self._pattern, keys), sources)
+
+    def add(self, rows: Indices, columns: Indices, values: Array) -> bool:
+        """Add distinct entries if the matrix has them all, and say whether it has."""
+        keys = self._number[rows] * len(self.unknowns) + self._number[columns]
+        places = np.minimum(np.searchsorted(self._pattern, keys), len(self.values) - 1)
+        if fits := bool((self._pattern[places] == keys).all()):
+            self.values[places] += values
+        return fits
+
+    @functools.cached_property
+    def _pattern(self) -> Indices:
+        n = len(self.unknowns)
+        return np.arange(n).repeat(np.diff(self._starts)) * n + self._columns
 
     def diagonal(self, places: Indices) -> Indices:
         """Where `values` has the diagonal entries of these unknowns."""

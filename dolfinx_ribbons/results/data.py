@@ -17,6 +17,7 @@ SUMMARY = (
     "end_position", "start_force", "start_moment", "end_force", "end_moment",
     "stability", "constraint_error", "warnings", "reason",
     "max_curvature", "max_curvature_at", "max_strain", "max_strain_at", "stations", "frequencies",
+    "obstacle_forces", "self_contact_force",
 )  # fmt: skip
 _FORMAT_1 = SUMMARY[: SUMMARY.index("max_curvature")]
 NODE_FIELDS = ("position", "tangent", "director")
@@ -33,6 +34,8 @@ class Internals:
         escaped: Whether an unstable equilibrium was left on the way.
         arcs: Whether the solver took the strains as angles, rather than as chords.
         angles: How far each support's point has turned about its axis, if any has a moment.
+        places: A point of each obstacle, by which a later solve sees that it has moved.
+        housings: By the obstacle's number, the triangles of those that came from files.
         writes: Of the ranks that share a ribbon, only the first writes files. It is not stored.
         source: The folder from which it was loaded, if any. It is not stored.
         mesh: The DOLFINx mesh for the result's Functions. It is not stored.
@@ -44,6 +47,8 @@ class Internals:
     escaped: bool = False
     arcs: bool = False
     angles: Sequence[float] = ()
+    places: Sequence[Sequence[float]] = ()
+    housings: dict[int, Array] = field(default_factory=dict)
     writes: bool = True
     source: str | None = None
     mesh: Any = None
@@ -54,7 +59,8 @@ class Internals:
 class ResultData:
     """A ribbon's shape, with its energies, its reactions and the verdict on it.
 
-    The attributes up to `frequencies` are those of ``summary.json``. Arrays are in arclength order.
+    The attributes up to `self_contact_force` are those of ``summary.json``. Arrays are in
+    arclength order.
 
     Attributes:
         status: ``converged``, ``time_reached`` (flow), ``failed`` or ``interrupted``.
@@ -77,10 +83,13 @@ class ResultData:
         max_strain_at: Its arclength.
         stations: For each, its ``at`` and ``position``, and its support's ``force`` and ``moment``.
         frequencies: Those of the requested modes, if there is a mass: in cycles per unit time.
+        obstacle_forces: What each obstacle exerts on the ribbon.
+        self_contact_force: The summed sizes of the forces between its own parts, each pair once.
         arclength: The nodes, at which `position`, `tangent` and `director` are given.
         energy_density: The elastic energy per length on each cell.
         force: On each cell, the force that the rest of the ribbon exerts on the part before it.
         moment: The moment that goes with `force`.
+        contact: At the nodes, the force per length of all contact; no rows if there is none.
         width: The width on each cell, if it was given.
         multipliers: The Lagrange multipliers by name, at the nodes or on the cells.
         history: A column by name, with a row for each step.
@@ -112,6 +121,8 @@ class ResultData:
     max_strain_at: float | None = None
     stations: list[dict[str, Any]] = field(default_factory=list)
     frequencies: Array = field(default_factory=lambda: np.zeros(0))
+    obstacle_forces: list[list[float]] = field(default_factory=list)
+    self_contact_force: float = 0.0
     arclength: Array
     position: Array
     tangent: Array
@@ -119,6 +130,7 @@ class ResultData:
     energy_density: Array
     force: Array
     moment: Array
+    contact: Array = field(default_factory=lambda: np.zeros((0, 3)))
     width: Array | None
     multipliers: dict[str, Array]
     history: dict[str, Array]

@@ -42,7 +42,8 @@ def write_state(result: ResultData, path: Path) -> None:
         for step, (c, w) in own.frames.items()
     }
     meta: dict[str, Any] = {"format_version": FORMAT_VERSION, "escaped": own.escaped}
-    meta |= {"arcs": own.arcs, "angles": list(own.angles)}
+    meta |= {"arcs": own.arcs, "angles": list(own.angles), "places": list(own.places)}
+    arrays |= {f"housings/{k}": triangles for k, triangles in own.housings.items()}
     values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     del values["internals"]
     for key, value in (values | {"checkpoint": own.checkpoint}).items():
@@ -132,20 +133,26 @@ def read_state[R: ResultData](path: Path, kind: type[R]) -> R:
 
 
 def _from_arrays[R: ResultData](kind: type[R], values: dict[str, Any], arrays: dict[str, Any]) -> R:
-    values |= {"multipliers": {}, "history": {}, "checkpoint": {}, "frames": {}}
+    values |= {"multipliers": {}, "history": {}, "checkpoint": {}, "frames": {}, "housings": {}}
     for key, array in arrays.items():
         group, _, name = key.partition("/")
         if group == "frames":
             curve = Curve(array[:, 0], array[:, 1:4], array[:, 4:7], array[:, 7:10])
             values[group][int(name)] = Frame(curve, array[1:, 10])
+        elif group == "housings":
+            values[group][int(name)] = array
         elif name:
             values[group][name] = array if array.ndim else array.item()
         else:
             values[key] = array
-    values.setdefault("arcs", False)  # Format 1 has neither of these.
+    values.setdefault("arcs", False)  # Format 1 has none of these.
     values.setdefault("angles", ())
+    values.setdefault("places", ())
     own = Internals(
-        **{key: values.pop(key) for key in ("checkpoint", "frames", "escaped", "arcs", "angles")}
+        **{
+            key: values.pop(key)
+            for key in ("checkpoint", "frames", "escaped", "arcs", "angles", "places", "housings")
+        }
     )
     result = kind(**values, internals=own)
     if any(

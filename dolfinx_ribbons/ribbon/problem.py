@@ -19,6 +19,7 @@ from ..core.errors import InputError
 from . import meshes, models
 from .loads import Loads
 from .material import Material
+from .obstacles import Obstacle
 from .sections import Section
 from .shapes import Shape
 from .supports import Clamped, Free, Support
@@ -76,6 +77,8 @@ class RibbonProblem:
         sections: Stretches with a material or a line force of their own.
         closed: Whether it is a loop with no joint. It then takes stations, not `start` or `end`.
         loads: Gravity and line forces.
+        obstacles: Rigid bodies from `obstacles`, which the ribbon cannot enter.
+        self_contact: Whether it cannot pass through itself. That needs its width.
         comm: The ranks that share this ribbon: by default those of `mesh`, or else all of them.
             Inside a sweep the default is the calling rank alone.
         jit_options: Options for DOLFINx's form compilation.
@@ -102,6 +105,8 @@ class RibbonProblem:
         sections: Sequence[Section] = (),
         closed: bool = False,
         loads: Loads | None = None,
+        obstacles: Sequence[Obstacle] = (),
+        self_contact: bool = False,
         comm: MPI.Intracomm | None = None,
         jit_options: Mapping[str, Any] | None = None,
     ) -> None:
@@ -133,6 +138,8 @@ class RibbonProblem:
         self.sections = _listed("sections", sections)
         self.closed = closed
         self.loads = loads or Loads()
+        self.obstacles = _listed("obstacles", obstacles)
+        self.self_contact = self_contact
         self.jit_options = dict(jit_options or {})
         self.shape = shape
         models.density_of(model)

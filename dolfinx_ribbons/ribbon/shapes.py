@@ -30,6 +30,8 @@ class Shape:
         description: What made it, for the record in a result.
         solved_on: For an earlier solution its number of cells, so that no coarser mesh disturbs it.
         angles: For this package's own use: how far moments had turned that solution's points.
+        nodes: Likewise its nodes over its length, if it had contact.
+        obstacles: Likewise the places of its obstacles.
     """
 
     length: float
@@ -37,6 +39,8 @@ class Shape:
     description: Mapping[str, Any]
     solved_on: int = 0
     angles: tuple[float, ...] = ()
+    nodes: tuple[float, ...] = ()
+    obstacles: tuple[tuple[float, ...], ...] = ()
 
 
 def _stretched(
@@ -239,4 +243,10 @@ def from_result(result: ResultData, length: float | None = None) -> Shape:
     """An earlier result, for a solve on any mesh."""
     own, file = float(result.arclength[-1]), result.internals.source
     shape = _stretched(curve_of(result).at, own, length, kind="result", file=file)
-    return replace(shape, solved_on=result.cells, angles=tuple(result.internals.angles))
+    return replace(
+        shape,
+        solved_on=result.cells,
+        angles=tuple(result.internals.angles),
+        nodes=tuple(result.arclength / result.arclength[-1]) if len(result.contact) else (),
+        obstacles=tuple(map(tuple, result.internals.places)),
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..ribbon import models
 from ..ribbon.holds import Hold
+from ..ribbon.obstacles import Obstacle
 from ..ribbon.supports import Support
 from .flow.settings import Flow, parameters_of
 from .newton.settings import Newton
@@ -46,6 +47,12 @@ def _support(support: Support, hold: Hold) -> dict[str, Any]:
     }
 
 
+def _obstacle(obstacle: Obstacle) -> dict[str, Any]:
+    keys = {"corner": "from", "opposite": "to"}
+    given = {keys.get(key, key): value for key, value in _fields(obstacle).items()}
+    return {"kind": type(obstacle).__name__.lower()} | given
+
+
 def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
     """The case with every default filled in."""
     problem = scaled.problem
@@ -68,6 +75,8 @@ def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
     sections = [_fields(section) for section in problem.sections]
     sections = [{"from": own.pop("start"), "to": own.pop("end")} | own for own in sections]
     case |= {"station": stations or None, "section": sections or None}
+    case["obstacle"] = [*map(_obstacle, problem.obstacles)] or None
+    ribbon["self_contact"] = bool(problem.self_contact) or None
     case["loads"] = _fields(problem.loads)
     case["solver"] = {"method": type(solver).__name__.lower(), **_fields(solver)}
     if isinstance(solver, Flow):

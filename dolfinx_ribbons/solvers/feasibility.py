@@ -89,6 +89,8 @@ def _part(vector: Array, directions: Array) -> Array:
 
 
 def _check_loads(scaled: Scaled) -> None:
+    if scaled.bodies:
+        return  # Whether they hold it shows as it settles.
     if scaled.potential.extra or not scaled.load or any(hold.spring for hold in scaled.holds):
         return  # A user's own terms may hold the ribbon, and a spring does.
     total = scaled.forces.sum(axis=0) + sum(hold.force for hold in scaled.holds)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ..core.checks import Array
 from ..fem.discretisation import Discretisation
 from ..results.history import Record
+from .contact.forces import Forces
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -20,6 +21,7 @@ class Outcome:
         reactions: By [support, force or moment].
         modes: Eigenvalues, and modes as flat states.
         vibrations: Frequencies in the user's units, and their modes.
+        contact: Its forces.
         escaped: Whether an unstable equilibrium was left on the way.
         notes: Warnings that only this solver can give.
         checkpoint: What a flow needs, beside its state, to go on.
@@ -39,6 +41,7 @@ class Outcome:
     stability: str = "undecided"
     modes: tuple[Array, Array] | None = None
     vibrations: tuple[Array, Array] | None = None
+    contact: Forces | None = None
     escaped: bool = False
     notes: tuple[str, ...] = ()
     checkpoint: dict[str, object] = field(default_factory=dict)

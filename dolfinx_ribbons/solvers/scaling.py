@@ -29,6 +29,7 @@ from ..ribbon.problem import RibbonProblem
 from ..ribbon.profiles import GAUSS, Profiles
 from ..ribbon.sections import check_sections
 from ..ribbon.shapes import Shape
+from .bodies import Body, beside_supports, bodies_of
 from .handedness import hand_of
 from .holding import holds_of, joint_of, upright
 from .meshing import Plan
@@ -40,6 +41,7 @@ _FEW = 16  # Cells on which to look at a guess or at a model as a whole.
 # A dead moment rolls a strip into an arc of any length. Under the potential that stands in for it,
 # the arc would tilt over from about a full turn. From this angle a guide keeps its end level.
 _UNGUIDED = 1.5 * np.pi
+_WELD = 1e-3  # Two ends that are held this near to each other are one, and do not collide.
 _FOR_CREASES = 0.3  # The most of the cells that are drawn to soft or curled sections.
 MAX_LOAD = 1e9  # force × length² / B
 
@@ -63,6 +65,12 @@ class Scaled:
         guess_angles: Those that their moments have.
         moments: The sum of the sizes of all scaled moments.
         passed_moments: What of each goes straight into its support.
+        touches: Whether the problem has any contact.
+        has_triangles: Whether some of it is between triangles.
+        bodies: The obstacles, scaled.
+        lags: By how much each has moved since the guess was found.
+        extent: The distance of the furthest.
+        welded: Like `joint`, but also for two ends that are held together.
         profiles: What varies along the ribbon, in the user's units.
         features: Where it does, scaled.
         properties: The material and the parameters on each cell of the problem's mesh.
@@ -124,6 +132,7 @@ class Scaled:
         guess = self.curve(self.guess, np.linspace(0, LENGTH, _FEW + 1))
         self.hand = hand_of(guess, self.holds, self.forces, natural)
         self._uniform_rest: Rest | None = None
+        self._note_contact()
         if self.model not in models.BUILT_IN.values():  # It may have a curl of its own.
             with self._density() as (density, nodes):
                 rest = self.rest(density, nodes).strains
@@ -131,6 +140,50 @@ class Scaled:
         self.natural = float(np.diff(self.nodes) @ dot(natural, natural))
         if any(hold.axis is not None and not hold.held_vectors for hold in self.holds):
             self._note_unloaded_frames()
+
+    def _note_contact(self) -> None:
+        problem, count = self.problem, len(self.problem.obstacles)
+        if not isinstance(problem.self_contact, bool | np.bool_):
+            raise InputError(
+                f"self_contact must be True or False, not {problem.self_contact!r:.80}"
+            )
+        self.touches = bool(count or problem.self_contact)
+        self.bodies: list[Body] = []
+        self.has_triangles, self.welded, self.extent = False, self.joint, 0.0
+        self.lags = np.zeros((count, 3))
+        if not self.touches:
+            return
+        if problem.self_contact:
+            problem.material.require("self_contact", "width")
+        at = self.profiles.at(np.array([hold.at for hold in self.given_holds]))
+        widths = at.get("width", 0 * at["stiffness"]) / self.unit
+        bodies = bodies_of(problem, self.origin, self.unit)
+        self.bodies = [beside_supports(body, self.holds, widths, self.unit) for body in bodies]
+        self.has_triangles = problem.self_contact or any(body.has_triangles for body in bodies)
+        self.extent = max((float(norm(body.place)) for body in bodies), default=0.0)
+        if self.guess is not self.shape and len(self.guess.obstacles) == count > 0:
+            earlier = (np.array(self.guess.obstacles) - self.origin) / self.unit
+            self.lags = np.round([body.place for body in bodies] - earlier, 12)
+        (y0, y1), (t0, t1), (b0, b1) = self.shape.frames(np.array([0, self.length]))
+        start, end = self.holds[:2]
+        meet = norm(y1 - y0) / self.unit + norm(start.position - end.position) < _WELD
+        if meet and t0 @ t1 > 0 and len(start.held_directions) + len(end.held_directions) == 6:
+            self.welded = int(np.copysign(1, b0 @ b1))
+
+    def cells_for_contact(self, plan: Plan) -> float:
+        """The fewest cells, graded like these, that cannot slip past a thin obstacle."""
+        round_ones = [body.core for body in self.bodies if not body.has_triangles]
+        return float(np.diff(plan.nodes).max() * plan.cells / (2 * min(round_ones, default=np.inf)))
+
+    def contact_notes(self) -> Iterator[str]:
+        """Sentences on obstacles that a support holds the ribbon too near to."""
+        half = float(np.max(self.properties.get("thickness", 0))) / 2
+        for body in self.bodies:
+            if (clearance := body.clearance * self.unit) < half * (1 - 1e-6):
+                yield (
+                    f"A support holds the mid-surface {clearance:.3g} from {body.name}, less than "
+                    f"half the thickness, {half:.3g}. The whole ribbon may come as near to it."
+                )
 
     def _recall(self) -> None:
         """Take over the last solve's shape and turns, as far as they fit these supports."""
@@ -297,6 +350,7 @@ class Scaled:
             )
             arrays += [part for part in map(np.array, own) if part.any()]
         arrays += [np.array(self.joint)] * bool(self.joint)
+        arrays += [body.place for body in self.bodies]
         digest = hashlib.sha256(repr(words).encode())
         for array in arrays:
             digest.update((np.round(array, 8) + 0.0).astype("<f8").tobytes())

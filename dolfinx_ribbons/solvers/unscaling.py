@@ -52,10 +52,24 @@ def result_of(
     ]
     jumps = np.concatenate([np.zeros(0), *(feature.jumps for feature in scaled.features)])
     breaks = np.union1d(mesh.nearest(scaled.plan.nodes[scaled.plan.fixed]), mesh.nearest(jumps))
-    peaks: dict[str, Any] = tightest(
+    further: dict[str, Any] = tightest(
         replace(curve, arcs=True), breaks, case["ribbon"]["model"], scaled.profiles.at
     )
     angles = outcome.state[mesh.counters()].tolist()
+    touch = np.zeros((1, 0, 2, 3))
+    if contact := outcome.contact:
+        touch = contact.nodal * np.array([[force], [energy]])
+        further["obstacle_forces"] = (contact.totals * force + 0.0).tolist()
+        further["self_contact_force"] = contact.with_itself * force
+        further["contact"] = (
+            touch[:, :, 0].sum(axis=0) / np.convolve(np.diff(curve.s), [0.5, 0.5])[:, None]
+        )
+    places = [(body.place * unit + scaled.origin).tolist() for body in scaled.bodies]
+    housings = {
+        k: body.triangles * unit + scaled.origin
+        for k, body in enumerate(scaled.bodies)
+        if body.triangles is not None
+    }
     result = Result(
         status=status,
         method=outcome.method,
@@ -89,11 +103,17 @@ def result_of(
         frequencies=frequencies,
         vibrations=shapes(vibrations),
         stations=stations,
-        **peaks,
+        **further,
         case=case,
         internals=Internals(
-            frames, outcome.checkpoint, outcome.escaped, bool(scaled.natural), angles
+            frames,
+            outcome.checkpoint,
+            outcome.escaped,
+            bool(scaled.natural),
+            angles,
+            places,
+            housings,
         ),
     )
     crossed = outcome.record.crossed
-    return checked(result, scaled.problem, scaled.given_holds, reactions, section, crossed)
+    return checked(result, scaled.problem, scaled.given_holds, reactions, touch, section, crossed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
+from typing import Any
 
 from ...core.checks import Array
 from ..saddle import Block
@@ -33,6 +34,14 @@ class Term(ABC):
     def hessians(self, state: Array) -> Iterator[Array]:
         """The values for each of the `blocks`. It is called after `add_gradient`."""
         return iter(())
+
+    def wandering_hessian(self, state: Array) -> Any:
+        """Second derivatives whose places change with the state, as a SciPy COO array, or None."""
+        return None
+
+    def prefers(self, state: Array, step: Array, gain: float) -> float:
+        """The fraction of a step to try first, for a term that its Hessian foresees badly."""
+        return 1.0
 
     def allows(self, state: Array, target: Array) -> float:
         """The fraction of the straight way from a state to a target that may be gone."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -202,7 +202,7 @@ class TurningSprings(_FrameTerm):
 
 def point_terms(mesh: Discretisation, holds: Sequence[Hold], nodes: Indices) -> list[PointTerm]:
     """The terms that these supports need, given their nodes."""
-    kinds = {
+    kinds: dict[Any, bool] = {
         Springs: any(hold.spring for hold in holds),
         AxialTurns: any(hold.axis is not None for hold in holds),
         TurningSprings: any(hold.turning_spring and not hold.held_vectors for hold in holds),

@@ -19,6 +19,14 @@ def lengths(vectors: Array) -> Array:
     return np.sqrt((vectors * vectors).sum(axis=-1))
 
 
+def centreline(result: ResultData, z: Array) -> Array:
+    """By [cell, fraction of it]: Hermite's cubic, counted from the start."""
+    y, t, h = result.position - result.position[0], result.tangent, np.diff(result.arclength)
+    ends = np.stack([y[:-1], h[:, None] * t[:-1], y[1:], h[:, None] * t[1:]], axis=1)
+    w = 1 - z
+    return np.column_stack([w * w * (1 + 2 * z), z * w * w, z * z * (1 + 2 * w), -z * z * w]) @ ends
+
+
 def length_error(result: ResultData) -> float:
     """The centreline's length over the ribbon's, less 1, with an arc for each cell."""
     sines = np.minimum(lengths(np.diff(result.tangent, axis=0)) / 2, 1)

@@ -17,7 +17,7 @@ from ...ribbon.material import SIZES
 from ...ribbon.problem import RibbonProblem
 from ...ribbon.sections import force_at, properties_at
 from .densities import DENSITIES, Section
-from .geometry import lengths
+from .geometry import centreline, lengths
 
 _SAMPLES = 40_000  # Not a multiple of the solver's, so that the two look at different points.
 _IMBALANCE = 0.01  # Of the largest force or moment.
@@ -27,9 +27,13 @@ _NOTHING = 1e-5  # A turn in radians that counts as none.
 
 
 def doubts(
-    result: ResultData, problem: RibbonProblem, holds: Sequence[Hold], reactions: Array
+    result: ResultData,
+    problem: RibbonProblem,
+    holds: Sequence[Hold],
+    reactions: Array,
+    contact: Array,
 ) -> Iterator[str]:
-    """Sentences on what does not fit. `reactions` are by [support, force or moment]."""
+    """Sentences on what does not fit. Wrenches are by [support or node, force or moment]."""
     if problem.potential is not None:
         return  # Its forces are not known here.
     s, h, material = result.arclength, np.diff(result.arclength), problem.material
@@ -50,7 +54,7 @@ def doubts(
     # Sampling misses each change of the load by up to half a sample.
     blur = (lengths(np.diff(loads, axis=1)).sum(axis=1) @ h) / count
 
-    pushes, where = loads * (h / count)[:, None, None], _centreline(result, z)
+    pushes, where = loads * (h / count)[:, None, None], centreline(result, z)
     nodes = np.searchsorted((s[1:] + s[:-1]) / 2, [hold.at for hold in holds])
     applied = np.array([_applied(hold, result, k) for hold, k in zip(holds, nodes, strict=True)])
     for hold, moment in zip(holds, applied, strict=True):
@@ -62,17 +66,20 @@ def doubts(
     at_points = reactions[:, 0] + [hold.force for hold in holds]
     levers = np.cross(result.position[nodes] - result.position[0], at_points)
     at_nodes = np.zeros((len(s), 6))
+    if len(contact):
+        turning = np.cross(result.position - result.position[0], contact[:, 0]) + contact[:, 1]
+        at_nodes += np.hstack([contact[:, 0], turning])
     np.add.at(at_nodes, nodes, np.hstack([at_points, reactions[:, 1] + applied + levers]))
     wrenches = np.concatenate([pushes, np.cross(where, pushes)], axis=2)
     halves = wrenches.reshape(len(h), 2, -1, 6).sum(axis=2)
     before = np.cumsum(at_nodes[:-1] + halves.sum(axis=1), axis=0) - halves[:, 1]
     total = before[-1] + halves[-1, 1] + at_nodes[-1]
     force = -before[:, :3]
-    moment = -before[:, 3:] - np.cross(_centreline(result, np.array([0.5]))[:, 0], force)
+    moment = -before[:, 3:] - np.cross(centreline(result, np.array([0.5]))[:, 0], force)
 
     if problem.closed:  # Statics leaves a loop's self-stress open, so take the result's.
         force, extra = force + result.force[0] - force[0], result.force[0] - force[0]
-        moment -= np.cross(_centreline(result, np.array([0.5]))[:, 0], extra)
+        moment -= np.cross(centreline(result, np.array([0.5]))[:, 0], extra)
         moment += h @ (result.moment - moment) / s[-1]
 
     curl = float(lengths(section["natural_curvature"]).max())
@@ -110,14 +117,6 @@ def _section(values: Section, count: int) -> Section:
     """The means of `count` samples on each cell. That of the stiffness is harmonic."""
     means = {k: v.reshape(-1, count, *v.shape[1:]).mean(axis=1) for k, v in values.items()}
     return means | {"stiffness": 1 / (1 / values["stiffness"]).reshape(-1, count).mean(axis=1)}
-
-
-def _centreline(result: ResultData, z: Array) -> Array:
-    """By [cell, fraction of it]: Hermite's cubic, counted from the start."""
-    y, t, h = result.position - result.position[0], result.tangent, np.diff(result.arclength)
-    ends = np.stack([y[:-1], h[:, None] * t[:-1], y[1:], h[:, None] * t[1:]], axis=1)
-    w = 1 - z
-    return np.column_stack([w * w * (1 + 2 * z), z * w * w, z * z * (1 + 2 * w), -z * z * w]) @ ends
 
 
 def _misfit(result: ResultData, moment: Array, section: Section, curl: float) -> Array:

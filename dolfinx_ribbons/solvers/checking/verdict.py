@@ -10,7 +10,7 @@ from ...results.result import Result
 from ...ribbon import doubts
 from ...ribbon.holds import Hold
 from ...ribbon.problem import RibbonProblem
-from . import geometry, statics, warnings
+from . import geometry, statics, touching, warnings
 from .densities import Section
 
 # The flow keeps its constraints only to the order of its time step. Of the ribbon's length:
@@ -22,6 +22,7 @@ def checked(
     problem: RibbonProblem,
     holds: Sequence[Hold],
     reactions: Array,
+    contact: Array,
     section: Section,
     crossed: bool,
 ) -> Result:
@@ -32,6 +33,7 @@ def checked(
         problem: What was solved.
         holds: Its supports, in the user's units.
         reactions: Theirs, by [support, force or moment].
+        contact: By [obstacle and then itself, node, force or moment]; no nodes if there is none.
         section: The material on each cell.
         crossed: Whether the ribbon passed through itself on the way.
     """
@@ -52,8 +54,11 @@ def checked(
             own.append(f"The flow has drifted: {stretched}. Use a smaller time_step.")
     elif result.status == "converged":
         fault = geometry.fault(result, holds, problem.closed)
+        if contact.size and not fault:
+            fault = touching.fault(result, problem)
+            own += touching.doubts(result, problem, contact[:, :, 0])
         if not fault and not any("too coarse" in note for note in own):
-            own += statics.doubts(result, problem, holds, reactions)
+            own += statics.doubts(result, problem, holds, reactions, contact.sum(axis=0))
     if fault:
         reason = f"the shape that was found is no ribbon's: {fault}"
         result = dataclasses.replace(

@@ -13,7 +13,7 @@ from .densities import Section, kappa_star
 
 PASSED_THROUGH = (
     "The ribbon has passed through itself on the way, so it may have lost twist or come "
-    "unknotted. The model has no self-contact."
+    "unknotted. To prevent that, set ribbon.self_contact = true."
 )
 _SHARP_TURN = 0.5  # Radians within one cell.
 WELL_ABOVE = 50  # Times κ*.
@@ -23,10 +23,11 @@ def about_shape(result: ResultData, problem: RibbonProblem, crossed: bool) -> It
     """Sentences on a ribbon that goes through itself, or that has `crossed` itself on the way."""
     if crossed:
         yield PASSED_THROUGH
-    if intersects(curve_of(result), None if problem.material.thickness is None else result.width):
+    width = None if problem.material.thickness is None else result.width
+    if not problem.self_contact and intersects(curve_of(result), width):
         yield (
-            "The ribbon intersects itself: this shape goes through "
-            "itself. The model has no self-contact."
+            "The ribbon intersects itself: this shape goes through itself. "
+            "To prevent that, set ribbon.self_contact = true."
         )
 
 

@@ -282,6 +282,7 @@ def _require_sadowsky(scaled: Scaled) -> None:
         (scaled.properties["natural_curvature"].any(), "natural curvature"),
         (np.ptp(stiffness) > 1e-12 * stiffness.max(), "a stiffness that varies"),
         (any(hold.spring or hold.turning_spring for hold in scaled.holds), "a spring"),
+        (scaled.touches, "contact"),
         (any(hold.axis is not None for hold in scaled.holds), "a moment"),
     ):
         if found:

@@ -111,6 +111,8 @@ def _frequencies(ours: Equilibrium, other: Equilibrium) -> float:
 
 def _reactions(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) -> float:
     force, moment = norm(other.reactions - ours.reactions).max(axis=0)
+    if ours.contact and other.contact:
+        force = max(force, norm(ours.contact.totals - other.contact.totals).max(initial=0))
     forces = max(norm(ours.reactions[:, 0]).max(), norm(ours.mesh.field(ours.state, "n")).max())
     moments = max(norm(ours.reactions[:, 1]).max(), norm(ours.moment).max())
     moments += _NO_TURN * (1 + LENGTH * forces) + np.sqrt(_OF_NATURAL * scaled.natural / LENGTH)

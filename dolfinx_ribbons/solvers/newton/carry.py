@@ -16,11 +16,10 @@ from ..feasibility import Spans
 from ..placing import Twists, as_held, continuing, is_straight, rotation_between, within
 from ..scaling import LENGTH
 from .descent import MAX_TURN, Descent
-from .minimise import minimise
+from .minimise import LOOSE, minimise
 
 _MOST_ATTEMPTS = 6
 _SHORTEST_STRIDE = 1e-4  # Of the longest. A guess that cannot follow so far is stuck.
-_RELAXED = 1e-3  # The energy left to gain between strides, relative. More would be wasted.
 _REACH = 0.9  # Of the length between two supports. An end on a rail is kept within this.
 _LARGEST_BEND = 0.4  # In radians, for a guess that is stuck.
 # Of the slack: a support's gap and a violation that Newton's steps remove on their way.
@@ -120,7 +119,7 @@ def _travel(
         if z == 1:
             return None
         try:
-            minimise(descent, _RELAXED, most=3)
+            minimise(descent, LOOSE, most=3)
         except Stalled:
             break
     return tuple(pose(z).twist for pose in poses), (1 - z) * turns
@@ -154,7 +153,10 @@ def _bend(descent: Descent, attempt: int, side: float, slack: float) -> None:
     steps = mesh.h[:, None] * (mean(t) + 2 * unit(mean(t))) / 3
     y = np.vstack([np.zeros(3), np.cumsum(steps, axis=0)])
     node = descent.equations.supports.nodes[np.argmax([hold.firmness for hold in scaled.holds])]
-    descent.state = mesh.reshaped(descent.state, Curve(curve.s, y + curve.y[node] - y[node], t, b))
+    bent = mesh.reshaped(descent.state, Curve(curve.s, y + curve.y[node] - y[node], t, b))
+    if (free := descent.equations.allows(descent.state, bent)) < 1:
+        bent = descent.state + free / 2 * (bent - descent.state)
+    descent.state = bent
     descent.shift = 1.0
 
 

@@ -150,8 +150,8 @@ class Descent:
 
     def step(self, scale: float, noise: float) -> Progress:
         """Take one step, given the present `scale` and `noise`."""
-        equations, system = self.equations, self.equations.system
-        gradient = equations.linearise(self.state)
+        equations = self.equations
+        gradient, system = equations.linearise(self.state), equations.system
         residual, self.error = equations.violation(self.state)
         gap = self.gap(residual, self.error)
         potential, left = equations.energy(self.state), 0.0
@@ -205,7 +205,7 @@ class Descent:
         fraction = MAX_TURN / max(turn, MAX_TURN)
         if not fraction >= _SHORTEST:
             return
-        fraction *= self.equations.allows(base, base + fraction * step)
+        fraction *= self.equations.prefers(base, fraction * step, fraction * gain)
         for _ in range(_MOST_TRIALS):
             # A violation well below the step's square cannot spoil quadratic convergence.
             point = self.restore(base + fraction * step, min(1e-4, 1e-2 * (fraction * turn) ** 2))

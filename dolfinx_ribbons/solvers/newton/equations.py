@@ -9,15 +9,17 @@ import numpy as np
 
 from ...core.checks import Array, Indices
 from ...core.errors import Breakdown
-from ...core.frames import dot, mean
+from ...core.frames import dot, mean, norm
 from ...fem import forms, pool
 from ...fem.constraints import SupportRows
 from ...fem.density import Density
 from ...fem.discretisation import Discretisation
+from ...fem.ordering import ranks_of_nodes
 from ...fem.saddle import Block, Options, SaddleSystem
 from ...fem.terms.base import Term
 from ...fem.terms.forms import Elastic, FurtherTerms
 from ...fem.terms.points import point_terms
+from ..contact.schedule import Contact
 from ..feasibility import Spans
 from ..placing import within
 from ..scaling import LENGTH, Scaled
@@ -30,6 +32,9 @@ _RANKS = {name: k / 12 for k, name in enumerate(_ORDER.split())}
 _COMPLIANCE, _OF_SUPPORTS = 1e-10, 1e-4
 # To first order a taut ribbon could still bend, but not to second. This stiffness stops it.
 _TAUT_STIFFNESS = 1e6
+_NEIGHBOURS = np.array([[i, j] for i in (-1, 0, 1) for j in (-1, 0, 1)])
+_LONGEST_MOVE = LENGTH / 3  # In one step, where only obstacles hold a ribbon.
+_SHORT_OF_COLLISION = 0.8  # Restoring the constraints moves a state a little further.
 _PULL = 0.01  # Times the squared turn in a cell, it is the part by which this stiffens a ribbon.
 
 
@@ -48,6 +53,7 @@ class Equations:
         density: Evaluates the model.
         rest: Its minimum.
         terms: The energy is their sum. The first is `elastic`.
+        contact: Its terms and their stage, if the problem has any.
         supports: The constraints at nodes.
         offset: The values that the ribbon's own constraints are to take, zero except while a
             first guess is being carried to them.
@@ -75,29 +81,60 @@ class Equations:
         self.terms += self._points
         self.offset = np.zeros(mesh.size)
 
-        metric = grid.matrix("metric", forms.newton(jit)["metric"])
+        self.contact = Contact(scaled, mesh, self.rest.stiffness) if scaled.touches else None
+        self.terms += self.contact.terms if self.contact else []
+        self._options = options
+        self._build_system(np.zeros((0, 2), dtype=np.intp))
+        self._pointwise = np.zeros(mesh.size)
+        self._pointwise[self.system.dual] = 1 / mesh.constraint_weights()[self.system.dual]
+
+    def _build_system(self, pairs: Indices) -> None:
+        """Set up the matrix, with entries for y and b between these pairs of nodes."""
+        mesh, supports = self.mesh, self.supports
+        metric = self._grid.matrix(
+            "metric", forms.newton(self.scaled.problem.jit_options)["metric"]
+        )
 
         def blocks() -> Iterator[Block]:
             for term in self.terms:
                 yield from term.blocks()
-            yield self.supports.block()
+            yield Block.dense(np.hstack([mesh.places(name, k) for k in pairs.T for name in "yb"]))
+            yield supports.block()
             yield metric.block()
 
         def system() -> SaddleSystem:
-            order = mesh.in_order(_RANKS, *self.supports.rows_of("ytb"), self.supports.redundant)
-            return SaddleSystem(mesh.size, *order, blocks(), options)
+            turns, joint = None, [[0, mesh.cells]] * bool(self.scaled.joint)
+            slots, after = supports.rows_of("ytb")
+            if (abs(np.diff(pairs)) > 1).any():
+                turns = ranks_of_nodes(mesh.cells + 1, np.vstack([pairs, *joint]))
+                if joint and turns[0] > turns[-1]:  # The joint's rows follow both of its nodes.
+                    after = np.where(after == mesh.cells, 0, after)
+            order = mesh.in_order(_RANKS, slots, after, supports.redundant, turns)
+            return SaddleSystem(mesh.size, *order, blocks(), self._options)
 
-        key = self.supports.key, [term.key for term in self.terms], options.key()
-        self.system = grid.keep("newton", key, system)
+        key = supports.key, [term.key for term in self.terms], self._options.key(), pairs.tobytes()
+        self.system = self._grid.keep("newton", key, system)
         scatter = self.system.scatters[-1]
         self.metric = Product(scatter.places, scatter.sums(metric.tensors()))
         self._unshifted = Product(scatter.places[:0], np.zeros(0))
-        self._pointwise = np.zeros(mesh.size)
-        self._pointwise[self.system.dual] = 1 / mesh.constraint_weights()[self.system.dual]
-        yielding = [mesh.places("lambda_mid")[:, 0], mesh.places("nu")[:, 0], self.supports.slots]
+        yielding = [mesh.places("lambda_mid")[:, 0], mesh.places("nu")[:, 0], supports.slots]
         self._yielding = np.concatenate(yielding)
         self._yielding_diagonal = self.system.diagonal(self._yielding)
         self._compliance = np.r_[mesh.h, mesh.h, np.full(len(yielding[-1]), _OF_SUPPORTS)]
+
+    def _add_wandering(self, state: Array) -> None:
+        """Start the matrix with the entries of contact, and make room for them if there is none."""
+        found = [h for term in self.terms if (h := term.wandering_hessian(state)) is not None]
+        self.system.values.fill(0)
+        if all(self.system.add(*hessian.coords, hessian.data) for hessian in found):
+            return
+        nodes = np.hstack([self.mesh.node_of(np.array(hessian.coords)) for hessian in found])
+        count = self.mesh.cells + 1
+        pairs = np.array(np.divmod(np.unique(nodes[0] * count + nodes[1]), count)).T
+        # Parts slide along each other, so leave room for the neighbours.
+        pairs = np.clip((pairs[:, None] + _NEIGHBOURS).reshape(-1, 2), 0, count - 1)
+        self._build_system(np.unique(np.sort(pairs[abs(pairs[:, 0] - pairs[:, 1]) > 0]), axis=0))
+        self._add_wandering(state)
 
     def pull_to_rest(self) -> None:
         """Where a density is flat, let the strains nearest to those at rest be the minimum."""
@@ -139,6 +176,15 @@ class Equations:
         """The fraction of the straight way to a target that all terms allow."""
         return min(term.allows(state, target) for term in self.terms)
 
+    def prefers(self, state: Array, step: Array, gain: float) -> float:
+        """The fraction of a step to try first."""
+        if self.contact is None:
+            return 1.0
+        far = max(float(norm(self.mesh.field(step, "y")).max()) / _LONGEST_MOVE, 1.0)
+        fraction = min(1 / far, *(term.prefers(state, step, gain) for term in self.terms))
+        free = self.allows(state, state + fraction * step)
+        return fraction * (1.0 if free == 1 else _SHORT_OF_COLLISION * free)
+
     def gradient(self, state: Array) -> Array:
         """The derivative of the Lagrangian by y, t and b."""
         gradient = np.zeros(len(state))
@@ -149,10 +195,10 @@ class Equations:
 
     def linearise(self, state: Array) -> Array:
         """Assemble the Hessian and the constraints' Jacobian, and return the gradient."""
+        self._add_wandering(state)
         gradient, values, scatters = self.gradient(state), self.system.values, self.system.scatters
-        values.fill(0)
         hessians = (hessian for term in self.terms for hessian in term.hessians(state))
-        for scatter, hessian in zip(scatters[:-2], hessians, strict=True):
+        for scatter, hessian in zip(scatters[:-3], hessians, strict=True):
             scatter.add(values, hessian)
         scatters[-2].add(values, self.supports.values())
         if self.taut:

@@ -11,6 +11,7 @@ from ...core.frames import Curve, cross, dot, mean, unit
 from ...fem import forms
 from ...fem.density import principal_stiffness
 from ...fem.discretisation import Discretisation
+from ..contact.forces import Forces
 from ..meshing import Plan
 from .descent import Descent
 from .fronts import driving_forces
@@ -36,6 +37,8 @@ class Equilibrium:
         pinning: The largest part by which the moment at a jump of curvature misses Maxwell's.
         noise: The round-off in the energy.
         smoothing: The model's.
+        contact: Its forces, if the problem has any.
+        stage: How tight it was.
         ambiguity: Why other shapes would do as well, or else empty.
         vibrations: If they were asked for.
     """
@@ -57,6 +60,8 @@ class Equilibrium:
     noise: float
     smoothing: float
     stability: str
+    contact: Forces | None = None
+    stage: tuple[float, ...] = ()
     ambiguity: str = ""
     vibrations: Vibrations | None = None
 
@@ -66,12 +71,17 @@ class Equilibrium:
         equations, state = descent.equations, descent.state
         values = equations.elastic.cell_values(state)
         h, rest, density = descent.mesh.h, equations.rest, equations.elastic.stored(state)
+        # The pull and the contact's own energy only stand in for constraints.
         pulled = h @ (values[:, forms.DENSITY] - density)
+        pulled += (
+            sum(term.value(state) for term in equations.contact.terms) if equations.contact else 0
+        )
         deformation = values[:, forms.STRAINS] - rest.strains
         work = h @ abs(dot(values[:, forms.MOMENTS], deformation)) / 2
         if equations.scaled.natural:  # Another minimum may be as low as the one at rest.
             at_rest = equations.density.at(rest.strains, descent.smoothing)[:, forms.DENSITY]
             work = np.clip(h @ (density - at_rest), work / 10, work)
+        contact = equations.contact
         return cls(
             plan=plan,
             mesh=descent.mesh,
@@ -92,6 +102,8 @@ class Equilibrium:
             noise=descent.noise(),
             smoothing=descent.smoothing,
             stability=stability,
+            contact=contact and contact.forces(state),
+            stage=contact.stage() if contact else (),
         )
 
     @property

@@ -77,6 +77,8 @@ def _shifted(descent: Descent, k: int, cells: int, tolerance: float) -> bool:
         placed(curve.with_rotations(rates * mesh.h[:, None]), scaled.holds, scaled.twists),
     )
     state[equations.system.dual] = descent.state[equations.system.dual]
+    if equations.allows(descent.state, state) < 1:
+        return False
     trial = Descent(equations, state, lambda *_: None)
     trial.smoothing = descent.smoothing
     try:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...core import memory
+from ...core.checks import Array
 from ...core.errors import Breakdown, InputError
-from ...core.frames import norm
+from ...core.frames import Curve, norm
 from ...fem import forms
 from ...fem.saddle import Options
 from ...results.history import Record
+from ..contact.schedule import Blocked
+from ..contact.slipping import linking_with_ends
 from ..crossing import intersects, passes_through
 from ..feasibility import Spans
 from ..meshing import Plan
@@ -24,7 +27,7 @@ from .descent import Descent
 from .equations import Equations
 from .equilibrium import Equilibrium
 from .fronts import settle_fronts
-from .minimise import TIGHT
+from .minimise import LOOSE, TIGHT, minimise
 from .routes import Route, routes
 from .settings import Newton
 from .stability import settle
@@ -40,6 +43,8 @@ _RATIO = 5  # The most by which one mesh is finer than the last.
 _NOTABLE_TURN = 1e-3  # After a smaller step no crossing is looked for.
 _MOST_UNREPORTED = 600  # Steps on a mesh that serves only as a check.
 _SPINNING = 6 * np.pi  # A first guess may unbend by a few turns, and a pendulum swing by a half.
+_MOST_OPENINGS, _OPENING_STEPS = 5, 12
+_LOST = 20 * np.pi  # Ten lengths. A ribbon that has moved so far is held by nothing.
 _SAME_ENERGY = 1e-3  # Routes that end this close, relatively, tie within a coarse mesh's error.
 
 type Report = Callable[[Descent, float], None]
@@ -72,6 +77,7 @@ class Ladder:
 
     Attributes:
         escaped: Whether an unstable equilibrium was left on the way.
+        slips: How often a loop has slipped over each end, with its sign.
     """
 
     def __init__(self, scaled: Scaled, settings: Newton, taut: Spans, record: Record) -> None:
@@ -81,6 +87,7 @@ class Ladder:
         self._descent: Descent | None = None
         self._centreline, self._sharpest = np.zeros(0), _UNRESOLVED
         self.escaped = False
+        self.slips, self._links = np.zeros(2), cast("Array | None", None)
 
     def turns(self, plan: Plan) -> np.ndarray:
         """How far the frame may turn in each cell, judging by the guess and the state of rest."""
@@ -102,6 +109,7 @@ class Ladder:
                 min(COARSEST, max(COARSEST / 2, plan.cells / 3)),
                 self._scaled.guess.solved_on,
                 len(plan.fixed) - 1,
+                self._scaled.cells_for_contact(plan),
             )
         else:
             least = 1.4 * start.plan.cells
@@ -141,6 +149,8 @@ class Ladder:
         descent = Descent(self._equations(equilibrium.plan), equilibrium.state, self._report)
         descent.smoothing = equilibrium.smoothing
         descent.equations.elastic.smooth(descent.smoothing)
+        if contact := descent.equations.contact:
+            contact.resume(equilibrium.stage)
         return descent
 
     def present(self) -> Equilibrium | None:
@@ -172,6 +182,9 @@ class Ladder:
         found: list[_Arrival] = []
         failure = None
         candidates = routes(self._scaled, plan.nodes, equations.rest.strains, self._taut)
+        if equations.contact and self._scaled.natural:  # The shape at rest may have no room.
+            flat = routes(self._scaled, plan.nodes, 0 * equations.rest.strains, self._taut)
+            candidates += [route._replace(spare=True) for route in flat]
         for route in candidates:
             if route.spare and not failure and any(arrival.possible for arrival in found):
                 break
@@ -183,7 +196,8 @@ class Ladder:
             except Breakdown as error:
                 failure = failure or (error if not found else None)
                 continue
-            cuts = record.crossed or (len(candidates) > 1 and intersects(equilibrium.curve, None))
+            checks = len(candidates) > 1 and not self._scaled.problem.self_contact
+            cuts = record.crossed or (checks and intersects(equilibrium.curve, None))
             found.append(_Arrival(equilibrium, not cuts, record.crossed, self.escaped))
         if failure and not found:
             raise failure
@@ -207,6 +221,10 @@ class Ladder:
         if len(counters := descent.mesh.counters()):
             descent.state[counters] = self._scaled.guess_angles
         smoothing.begin(descent, near=bool(self._scaled.guess.solved_on))
+        if contact := equations.contact:
+            self._descent = None  # A guess that is refused is no state to report.
+            contact.begin(descent.state, bool(self._scaled.guess.solved_on), self._scaled.lags)
+            self._descent, self._links, self.slips = descent, None, np.zeros(2)
         if not len(self._record):
             descent.energy = equations.energy(descent.state)
             descent.error = equations.violation(descent.state)[1]
@@ -217,13 +235,35 @@ class Ladder:
     def _from(
         self, source: Equilibrium, plan: Plan, tolerance: float, report: Report
     ) -> Equilibrium:
-        equations = self._equations(plan)
-        descent = Descent(equations, equations.transfer(source.mesh, source.state), report)
+        descent = self._transferred(source, plan, report)
         smoothing.begin(descent, near=True)
         self._centreline = descent.mesh.curve(descent.state).y
         self._descent = descent if report == self._report else None
         carry(descent, self._scaled.twists)
         return self._settled(descent, plan, tolerance)
+
+    def _transferred(self, source: Equilibrium, plan: Plan, report: Report) -> Descent:
+        """An equilibrium on another mesh. Where triangles touch, they first make room for it."""
+        state, reach = source.state, 0.0
+        for _ in range(_MOST_OPENINGS):
+            outlines = {}
+            if self._scaled.has_triangles:
+                old = self.descent_at(source)
+                assert old.equations.contact is not None
+                if reach:
+                    old.state, old.report = state, lambda *_: None
+                    old.equations.contact.open(state, reach)
+                    minimise(old, LOOSE, most=_OPENING_STEPS)
+                state, outlines = old.state, old.equations.contact.outlines(old.state)
+            equations = self._equations(plan)
+            descent = Descent(equations, equations.transfer(source.mesh, state), report)
+            if (contact := equations.contact) is None:
+                return descent
+            if contact.admits(descent.state, outlines):
+                contact.begin(descent.state, near=True, reach=reach)
+                return descent
+            reach = 4 * reach or float(source.mesh.h.max() * source.curve.sharpest_turn() / 4)
+        raise Blocked("the parts that touch leave no room for a finer mesh")
 
     def _settled(self, descent: Descent, plan: Plan, tolerance: float) -> Equilibrium:
         stability = settle(descent, tolerance, self._settings.escape)
@@ -232,10 +272,31 @@ class Ladder:
         self.escaped |= descent.left_saddle
         return Equilibrium.of(descent, plan, stability)
 
+    def _watch(self, curve: Curve) -> None:
+        """Notice a ribbon that gets away from its obstacles, or from its turns."""
+        scaled = self._scaled
+        if norm(curve.y[0] - scaled.holds[0].position) > _LOST + scaled.extent:
+            raise InputError(
+                "the loads carry the ribbon away: it slides off its obstacles, which have no "
+                "friction, or it misses them. Hold it with a support"
+            )
+        start, end = scaled.holds[:2]
+        if (
+            scaled.problem.self_contact
+            and not scaled.welded
+            and start.holds_frame
+            and end.holds_frame
+        ):
+            links, earlier = linking_with_ends(curve), self._links
+            self.slips = self.slips + (0 if earlier is None else np.rint(links - earlier))
+            self._links = links
+
     def _report(self, descent: Descent, size: float) -> None:
         equations, scaled, record = descent.equations, self._scaled, self._record
         curve = descent.mesh.curve(descent.state)
-        if size > _NOTABLE_TURN and not record.crossed:
+        if scaled.touches:
+            self._watch(curve)
+        if size > _NOTABLE_TURN and not record.crossed and not scaled.problem.self_contact:
             record.crossed, self._centreline = passes_through(self._centreline, curve.y), curve.y
         energy = (descent.energy - equations.work_at_origin) * scaled.energy_unit
         record.add((descent.mesh.cells, energy, size, descent.error, descent.shift))

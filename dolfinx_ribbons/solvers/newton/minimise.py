@@ -9,6 +9,7 @@ from . import smoothing, straight
 from .descent import Descent
 
 TIGHT = 1e-13  # The least part of the energy that is worth a further step.
+LOOSE = 1e-3  # The tolerance on the way, at which contact is not tightened.
 _STATIONARY = 1e-9  # With this part of the energy left to gain, a state is an equilibrium.
 _DEPARTED = 1e-6  # A fall by this part of the energy from such a state shows that it was left.
 _MOST_LOST = 5  # Steps in a row whose gain is lost in round-off.
@@ -34,6 +35,8 @@ def minimise(
             descent.left_saddle |= not least_smoothing  # Round-off has grown into a push.
 
         sharp = smoothing.lower(descent, progress, max(enough / LENGTH, least_smoothing))
+        if contact := descent.equations.contact:
+            sharp &= contact.tighten(descent.state, left, progress.whole, tolerance < LOOSE)
         if not least_smoothing and straight.is_collapsing(descent) and straight.straighten(descent):
             return True
 

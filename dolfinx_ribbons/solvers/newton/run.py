@@ -13,6 +13,8 @@ from ...core.checks import Array
 from ...core.errors import Breakdown, InputError
 from ...results.history import Callback, Record
 from .. import feasibility
+from ..contact.schedule import Blocked
+from ..contact.slipping import SLIPPED
 from ..meshing import Plan
 from ..outcome import Outcome
 from ..scaling import LENGTH, Scaled
@@ -27,6 +29,7 @@ from .vibration import has_mass, stiffnesses, vibrations
 _AIM, _WARN = 1e-3, 1e-2  # The relative error of a default mesh, and the largest that passes.
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
+_MOST_WITH_TRIANGLES = 800  # Facets catch on each other, so that more cells gain little.
 _MOST_TO_DOUBLE = 5000  # A larger mesh is checked against a coarser one only.
 _ANOTHER_SHAPE = 0.1  # The mean angle, in radians, from which two meshes hold different solutions.
 
@@ -52,7 +55,10 @@ class NewtonRun:
         """Solve, and return the status."""
         plan, limit = self._first_plan(), checks.MAX_CELLS
         if self.settings.accuracy is None:
-            limit = max(_MOST_DEFAULT_CELLS, plan.cells)
+            limit = max(
+                _MOST_WITH_TRIANGLES if self.scaled.has_triangles else _MOST_DEFAULT_CELLS,
+                plan.cells,
+            )
         for attempt in itertools.count(1):
             try:
                 self._solve_on(plan)
@@ -63,6 +69,8 @@ class NewtonRun:
                     and not isinstance(error, TooCoarse)
                 ):
                     break  # The last mesh's answer stands, with its warning.
+                if isinstance(error, Blocked) and not len(self.record):
+                    raise InputError(str(error)) from None
                 finer = plan.split(2.0)
                 if not self._refines or not self._may_mend(error, attempt) or finer.cells > limit:
                     raise
@@ -87,9 +95,17 @@ class NewtonRun:
 
     def _first_plan(self) -> Plan:
         plan = self.scaled.plan
+        if self._by_default and self.scaled.has_triangles and self.scaled.guess.nodes:
+            # Triangles that touch fit only the mesh on which they were found.
+            nodes = np.array(self.scaled.guess.nodes) * LENGTH
+            return Plan.of(nodes).adding(plan.nodes[plan.fixed])
         if self._refines:
             plan = plan.resolving(self.scaled.features)
-            if (parts := self._ladder.turns(plan) / COMFORTABLE).max() > 1:
+            parts = np.maximum(
+                self._ladder.turns(plan) / COMFORTABLE,
+                self.scaled.cells_for_contact(plan) / plan.cells,
+            )
+            if parts.max() > 1:
                 plan = plan.split(np.maximum(parts, 1))
         return plan.resized(min(plan.cells, checks.MAX_CELLS))
 
@@ -157,6 +173,9 @@ class NewtonRun:
         return max(gain, errors.worst / _AIM, found.curve.sharpest_turn() ** 2 / COMFORTABLE**2)
 
     def _notes(self, found: Equilibrium) -> Iterator[str]:
+        yield from self.scaled.contact_notes()
+        if self._ladder.slips.any():
+            yield SLIPPED
         if found.ambiguity:
             yield (
                 f"The shape is not unique: {found.ambiguity} at no cost in energy. "
@@ -164,7 +183,9 @@ class NewtonRun:
             )
         if (errors := self._errors) is None:
             yield "The mesh error could not be estimated: a second mesh found no solution nearby."
-        elif errors.bound > _WARN or (self._by_default and errors.worst > 2 * _AIM):
+        elif errors.bound > _WARN or (
+            self._by_default and errors.worst > 2 * _AIM and not self.scaled.has_triangles
+        ):
             what = ("energy", "shape", "reactions", "frequencies")[int(np.argmax(errors[:4]))]
             note = (
                 f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
@@ -212,6 +233,7 @@ class NewtonRun:
             stability=found.stability,
             modes=self._modes,
             vibrations=found.vibrations and found.vibrations[:2],
+            contact=found.contact,
             escaped=self._ladder.escaped,
             notes=tuple(self._notes(found)) if self._converged else (),
         )

@@ -94,7 +94,8 @@ def _lowered_by_bend(descent: Descent, mode: Array) -> bool | None:
         return equations.lagrangian(descent.state)
 
     straight = true_energy()
-    descent.state, descent.report = descent.state + _BEND * mode, lambda *_: None
+    bend = _BEND * equations.allows(descent.state, descent.state + _BEND * mode)
+    descent.state, descent.report = descent.state + bend * mode, lambda *_: None
     set_smoothing(descent, _BENT_SMOOTHING)
     try:
         carry(descent, equations.scaled.twists)

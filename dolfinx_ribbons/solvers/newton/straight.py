@@ -36,9 +36,10 @@ def straighten(descent: Descent) -> bool:
     equations.elastic.smooth(smoothing.LEAST)
     if descent.mesh.strain(state) < smoothing.LEAST + 10 * descent.precision**2:
         energy = equations.lagrangian(state)
-        if energy <= equations.lagrangian(descent.state) + descent.noise():
+        clear = equations.allows(descent.state, state) == 1
+        if clear and energy <= equations.lagrangian(descent.state) + descent.noise():
             descent.smoothing, descent.proven_shift = smoothing.LEAST, np.inf
             descent.accept(Point(state, energy, equations.violation(state)[1]))
-            return True
+            return equations.contact is None  # Contact may have yet to be tightened.
     equations.elastic.smooth(descent.smoothing)
     return False

@@ -1,0 +1,71 @@
+"""The reference problems of contact, for B = 1 unless said otherwise."""
+
+import numpy as np
+
+import dolfinx_ribbons as dr
+from dolfinx_ribbons.obstacles import Plane
+
+UNIT, X = dr.Material(stiffness=1), [[1, 0, 0]]
+FLOOR, WEIGHT = Plane((0, 0, 0), (0, 0, 1)), dr.Loads(line_force=(0, 0, -1))
+BAND = dr.Material(stiffness=2, width=0.1, thickness=0.002)
+
+
+def u_bend(cells, gap=0.2, length=1.0):
+    """Between two plates: the force is 2.8710800 / gap², and the energy that times the gap."""
+    return dr.RibbonProblem(
+        dr.shapes.straight(length),
+        cells,
+        material=UNIT,
+        end=dr.Clamped(position=(0, 0, gap), tangent=(-1, 0, 0)),
+        obstacles=[FLOOR, Plane((0, 0, gap), (0, 0, -1))],
+    )
+
+
+def lifted_strip(cells):
+    """Its end rises to 1, and is drawn in by 0.3473417."""
+    end = dr.Free(force=(0, 0, 1.2866171))
+    return dr.RibbonProblem(
+        dr.shapes.straight(4), cells, material=UNIT, end=end, loads=WEIGHT, obstacles=[FLOOR]
+    )
+
+
+def ruck(cells):
+    """The thrust is 3.3203633 and the height 1.2444147."""
+    return dr.RibbonProblem(
+        dr.shapes.arch(6, 7), cells, material=UNIT, loads=WEIGHT, obstacles=[FLOOR]
+    )
+
+
+def fold(cells, thickness=1e-4):
+    """Folded back, with its end clamped on the lower layer: the height is 0.9065969."""
+    return dr.RibbonProblem(
+        dr.shapes.straight(10),
+        cells,
+        material=dr.Material(stiffness=1, width=0.2, thickness=thickness),
+        end=dr.Clamped(position=(0.3, 0, thickness or 0), tangent=(-1, 0, 0)),
+        loads=WEIGHT,
+        obstacles=[Plane((0, 0, -(thickness or 0) / 2), (0, 0, 1))],
+        self_contact=True,
+    )
+
+
+def pinched_arch(cells, span=0.05):
+    return dr.RibbonProblem(
+        dr.shapes.arch(0.5, 1),
+        cells,
+        material=dr.Material(stiffness=1, width=0.05, thickness=0.001),
+        end=dr.Clamped(position=(span, 0, 0)),
+        self_contact=True,
+    )
+
+
+def twisted_ring(cells, half_twists=4, closed=False):
+    shape = dr.shapes.ring(half_twists)
+    return dr.RibbonProblem(shape, cells, material=BAND, closed=closed, self_contact=True)
+
+
+def trefoil(cells, half_twists=0, closed=False):
+    u = np.linspace(0, 2 * np.pi, 200)
+    points = np.c_[np.sin(u) + 2 * np.sin(2 * u), np.cos(u) - 2 * np.cos(2 * u), -np.sin(3 * u)]
+    shape = dr.shapes.from_points(points, half_twists=half_twists, length=2 * np.pi)
+    return dr.RibbonProblem(shape, cells, material=BAND, closed=closed, self_contact=True)

@@ -1,0 +1,1 @@
+"""Contact without friction: with obstacles, and of a ribbon with itself."""

@@ -1,0 +1,211 @@
+"""Contact between triangles, by the IPC Toolkit: of the ribbon with itself, or with a mesh.
+
+A barrier rises without bound as two triangles meet, and every move is tested for collisions. The
+ribbon's triangles have their corners on its two edges, at nodes, so they are linear in the state.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...core.checks import Array, Indices
+from ...core.errors import SetupError
+from ...fem.discretisation import Discretisation
+from ...fem.terms.base import Term
+
+_FOLD = 1.7  # Parts that are this many distances apart along the ribbon can be one apart in space.
+_KEPT_GAP = 0.02  # The part of a gap that a tested move must leave.
+
+
+@functools.cache
+def toolkit() -> Any:
+    """The IPC Toolkit, quiet and on one thread, so that its sums repeat exactly."""
+    try:
+        import ipctk
+    except ImportError as error:
+        raise SetupError(f"This contact needs ipctk ({error}). Run `pip install ipctk`.") from None
+    ipctk.set_num_threads(1)
+    ipctk.set_logger_level(ipctk.LoggerLevel.off)
+    return ipctk
+
+
+class Barrier(Term):
+    """Keeps the ribbon's triangles from each other, or else from an obstacle's.
+
+    Args:
+        mesh: The unknowns.
+        nodes: The numbers of those nodes that are corners.
+        widths: At them; zero for a line.
+        triangles: The obstacle's, if there is one.
+        cyclic: 0, or the sign with which the director comes round if the two ends are one.
+        hand: The sign that chooses the diagonals.
+
+    Attributes:
+        wall: The distance at which the energy is infinite.
+        reach: How far beyond that it begins.
+        force: About what a pair exerts half way between the two.
+        lag: By how much the obstacle is still short of its place.
+        armed: Whether it acts at all.
+    """
+
+    def __init__(
+        self,
+        mesh: Discretisation,
+        nodes: Indices,
+        widths: Array,
+        triangles: Array | None,
+        cyclic: int,
+        hand: float,
+    ) -> None:
+        self._tk, self._cyclic, self.arclengths = toolkit(), cyclic, mesh.nodes[nodes]
+        self._sides = 2 if widths.any() else 1
+        self._map = mesh.edge_map(
+            nodes, np.outer(widths, hand * np.array([-0.5, 0.5][: self._sides]))
+        )
+        self._mesh, self._own = mesh, len(nodes) * self._sides
+        first = 2 * np.arange(len(nodes) - 1)[:, None, None]
+        faces = (first + np.array([[0, 2, 3], [0, 3, 1]])).reshape(-1, 3)[
+            : self._own * 2 * (self._sides - 1)
+        ]
+        self._fixed = np.zeros((0, 3))
+        if triangles is not None:
+            self._fixed, numbers = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
+            faces = np.vstack([faces, self._own + numbers.reshape(-1, 3)])
+        self._faces = np.asfortranarray(faces, dtype=np.int32)
+        line = np.c_[: self._own - 1, 1 : self._own][: self._own * (self._sides == 1)]
+        self._edges = np.asfortranarray(np.vstack([self._tk.edges(self._faces), line]), np.int32)
+        self._collider: Any = None
+        self._excluded = -1.0
+        self._near: tuple[Array, Array, float, Any] | None = None
+        self._last: tuple[Array, tuple[float, ...], Array, Any] | None = None
+        self.wall, self.reach, self.force, self.lag, self.armed = 0.0, 1.0, 1.0, np.zeros(3), True
+
+    @property
+    def with_itself(self) -> bool:
+        """Whether there is no obstacle."""
+        return not len(self._fixed)
+
+    def corners(self, state: Array, lag: Array | None = None) -> Array:
+        """The ribbon's, then the obstacle's."""
+        fixed = self._fixed - (self.lag if lag is None else lag)
+        return np.asfortranarray(np.vstack([(self._map @ state).reshape(-1, 3), fixed]))
+
+    def own_corners(self, state: Array) -> Array:
+        """The ribbon's, with a row for each of the `arclengths`."""
+        return np.asarray(self._map @ state).reshape(len(self.arclengths), -1)
+
+    def _prepared(self, corners: Array) -> Any:
+        """The toolkit's mesh, in which neighbours along the ribbon do not repel each other."""
+        tk, apart = self._tk, _FOLD * (self.wall + self.reach)
+        if self._collider is None:
+            self._collider = tk.CollisionMesh(corners, self._edges, self._faces)
+            patches = (np.arange(len(corners)) >= self._own).astype(np.int32)
+            self._collider.can_collide = tk.make_vertex_patches_filter(patches)
+        if self.with_itself and not self._excluded / 30 < apart <= self._excluded:
+            self._excluded, self._near = apart, None
+            self._collider.can_collide = tk.make_sparse_filter(self._neighbours(apart), True)
+        return self._collider
+
+    def _neighbours(self, apart: float) -> dict[tuple[int, int], bool]:
+        """The pairs of corners of all triangles that are less than `apart` along the ribbon."""
+        s, count = self.arclengths, len(self.arclengths)
+        around = np.r_[s, s[-1] + s[1:], np.inf] if self._cyclic else np.r_[s, np.inf]
+        last = np.minimum(
+            np.searchsorted(around, around[1 : count + 1] + apart) + 1, len(around) - 2
+        )
+        pairs = [(i, j) for i in range(count) for j in range(i, last[i] + 1)]
+        pairs = [(i, j) if j < count else (j - count + 1, i) for i, j in pairs]
+        if self._cyclic:  # The first node is the last, too.
+            pairs += [(0, i) for i, j in pairs if j == count - 1]
+        return {
+            (min(p, q), max(p, q)): False
+            for i, j in pairs
+            for p in (2 * i, 2 * i + 1)
+            for q in (2 * j, 2 * j + 1)
+        }
+
+    def _candidates(self, start: Array, end: Array) -> Any:
+        """All pairs that come within reach on a straight way. A list serves for nearby ways too."""
+        collider, distance = self._prepared(start), self.wall + self.reach
+        if self._near is not None:
+            low, high, radius, candidates = self._near
+            beyond = max(max((low - v).max(), (v - high).max()) for v in (start, end))
+            if max(beyond, 0) + distance / 2 <= radius:
+                return candidates
+        radius, candidates = (
+            distance / 2 + self.arclengths[-1] / len(self.arclengths) / 4,
+            self._tk.Candidates(),
+        )
+        candidates.build(collider, start, end, radius)
+        self._near = np.minimum(start, end), np.maximum(start, end), radius, candidates
+        return candidates
+
+    def _collisions(self, state: Array) -> tuple[Any, Any, Array]:
+        """The pairs within reach, the toolkit's mesh and the corners."""
+        settings = self.wall, self.reach, *self.lag
+        if self._last is None or self._last[0] is not state or self._last[1] != settings:
+            corners, collisions = self.corners(state), self._tk.NormalCollisions()
+            candidates = self._candidates(corners, corners)
+            collisions.build(candidates, self._collider, corners, self.reach, self.wall)
+            self._last = state, settings, corners, collisions
+        return self._last[3], self._collider, self._last[2]
+
+    def _potential(self) -> Any:
+        return self._tk.BarrierPotential(self.reach, self.force, True)
+
+    def distance(self, state: Array) -> float:
+        """The least distance between any two triangles that repel each other, or else ∞."""
+        collisions, *rest = self._collisions(state)
+        return (
+            float(np.sqrt(collisions.compute_minimum_distance(*rest)))
+            if len(collisions)
+            else np.inf
+        )
+
+    def cuts(self, corners: Array) -> bool:
+        """Whether any two triangles cut each other."""
+        return bool(self._tk.has_intersections(self._prepared(corners), corners))
+
+    def free_part(self, start: Array, end: Array, wall: float) -> float:
+        """The part of a straight move of the corners that keeps more than `wall` between all."""
+        test = self._tk.AdditiveCCD(conservative_rescaling=1 - _KEPT_GAP)
+        candidates = self._candidates(start, end)
+        return float(
+            candidates.compute_collision_free_stepsize(self._collider, start, end, wall, test)
+        )
+
+    def allows(self, state: Array, target: Array) -> float:
+        """The part of the way that is free of collisions."""
+        if not self.armed:
+            return 1.0
+        return self.free_part(self.corners(state), self.corners(target), self.wall)
+
+    def value(self, state: Array) -> float:
+        """The energy."""
+        return float(self._potential()(*self._collisions(state))) if self.armed else 0.0
+
+    def add_gradient(self, gradient: Array, state: Array) -> None:
+        """Add the derivative."""
+        if self.armed and len((pairs := self._collisions(state))[0]):
+            gradient += self._potential().gradient(*pairs)[: 3 * self._own] @ self._map
+
+    def wandering_hessian(self, state: Array) -> sparse.coo_array | None:
+        """The exact second derivative."""
+        if not self.armed or not len((pairs := self._collisions(state))[0]):
+            return None
+        hessian = self._potential().hessian(*pairs)[: 3 * self._own, : 3 * self._own]
+        return sparse.coo_array(self._map.T @ (hessian @ self._map))
+
+    def pair_forces(self, state: Array) -> float:
+        """The sum of the sizes of the forces between all pairs."""
+        collisions, _, corners = self._collisions(state)
+        potential, total = self._potential(), 0.0
+        for k in range(len(collisions) if self.armed else 0):
+            pair = collisions[k]
+            forces = potential.gradient(pair, pair.dof(corners, self._edges, self._faces))
+            total += float(np.linalg.norm(forces.reshape(-1, 3), axis=1).sum()) / 2
+        return total

@@ -1,0 +1,288 @@
+"""A problem's contact on one mesh: its terms, and how they are tightened as a solve settles.
+
+Soft contact lets a ribbon slide far in one step. Each stage starts from the minimum of the last,
+and the final one leaves a gap or a depth that falls with h², like the mesh's own error.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.errors import Breakdown, Stalled
+from ...core.frames import interpolate, mean, norm
+from ...fem.discretisation import Discretisation
+from ...fem.terms.base import Term
+from ..bodies import Brick
+from ..scaling import LENGTH, Scaled
+from .barrier import Barrier
+from .forces import Forces
+from .penalty import Bed
+
+_DEPTH, _GAP = 0.006, 0.05  # Times h²: the final depth in a bed, and reach of a barrier.
+_FINEST = 2e-7  # Neither falls below this, which round-off still resolves well.
+_WIDEST = 0.03  # The first reach: a facet's error on a coarse mesh.
+_SOFTEST = LENGTH / 20  # The length over which a point force spreads in the first bed.
+_STIFFEN, _NARROW = 30.0, 5.0  # From one stage to the next.
+_SETTLED, _UNSETTLED = 0.1, 300.0  # The energy left to gain, over that of the contact's give.
+_PAIR_FORCE = 0.1  # Of the largest internal force.
+_MOST_LOOSENINGS, _MOST_WAITS = 8, 400
+_CLEAR_SIDE = 0.95  # A guess that is deeper than this part of an obstacle's core has no clear side.
+
+
+class Blocked(Breakdown):
+    """The ribbon's shape is impossible for its contact, so no step can start from it."""
+
+
+class Contact:
+    """The terms of all contact, and their present stage.
+
+    Attributes:
+        terms: For the energy.
+        barriers: Those that are barriers.
+    """
+
+    def __init__(self, scaled: Scaled, mesh: Discretisation, stiffness: Array) -> None:
+        self._scaled, self._mesh, bodies = scaled, mesh, scaled.bodies
+        section, zero = scaled.profiles.means(mesh.nodes * scaled.unit), np.zeros(mesh.cells)
+        widths, thickness = (section.get(k, zero) / scaled.unit for k in ("width", "thickness"))
+        self._bending, squared = float(np.median(stiffness)), (LENGTH / mesh.cells) ** 2
+        self._depth, self._gap = (max(part * squared, _FINEST) for part in (_DEPTH, _GAP))
+        if thickness.any():  # What is thin must stay nearly as thick.
+            self._depth = min(self._depth, max(thickness.min() / 100, self._depth / 30))
+
+        # Corners closer than half the thickness would add work, and no accuracy.
+        stride = np.floor(mesh.nodes / (thickness.max() / 2 + 1e-300) * (thickness.max() > 0))
+        nodes = np.flatnonzero(np.r_[True, np.diff(stride)[:-1] > 0, True] | ~thickness.any())
+        at_nodes = np.interp(mesh.nodes[nodes], mean(mesh.nodes), widths)
+        self.barriers: dict[int, Barrier] = {}
+        self._keeps: dict[int, float] = {}  # The distance that each is to keep.
+
+        def add(k: int, triangles: Array | None, keeps: float) -> None:
+            cyclic = scaled.welded * (triangles is None)
+            self.barriers[k] = Barrier(mesh, nodes, at_nodes, triangles, cyclic, scaled.hand.b)
+            self._keeps[k] = keeps
+
+        for k, body in enumerate(bodies):
+            keeps = min(thickness.max() / 2, body.clearance)
+            if body.triangles is not None:
+                add(k, body.triangles, keeps)
+            elif isinstance(brick := body.surfaces[0], Brick):
+                # Its edges are rounded by a few gaps, so that a ribbon may lie right on its faces.
+                inset = min(max(2 * self._gap - keeps, 0), body.core / 2)
+                add(k, brick.triangles(inset), keeps + inset)
+        give = 0.0
+        if scaled.problem.self_contact:
+            add(len(bodies), None, thickness.max())
+            # A layer between a clamp and a floor needs room for its gap.
+            give = 1.5 * max(self._gap - thickness.max() / 2, 0)
+        clearances = [np.minimum(thickness / 2, body.clearance) - give for body in bodies]
+        smooth = any(body.surfaces for body in bodies)
+        self._bed = Bed(mesh, bodies, widths, clearances) if smooth else None
+        self.terms: list[Term] = [*filter(None, [self._bed]), *self.barriers.values()]
+        self._lags = np.zeros((len(bodies) + 1, 3))
+        self._reach, self._loosenings, self._waits = _WIDEST, 0, 0
+
+    def begin(
+        self, state: Array, near: bool, lags: Array | None = None, reach: float = 0.0
+    ) -> None:
+        """Set the first stage for a state, which may be `near` a minimum.
+
+        Args:
+            state: It may lie in a smooth obstacle, or nearer to a triangle than it should.
+            near: Whether the first stage may be a late one.
+            lags: By how much the obstacles have moved since that state was found.
+            reach: The least for the barriers.
+
+        Raises:
+            Blocked: If it cuts a triangle, or if it is not clear which way leads out.
+        """
+        self._lags[:-1] = 0 if lags is None else lags
+        self._loosenings = self._waits = 0
+        near &= not self._lags.any()
+        self._reach = max(min(_NARROW * self._gap, _WIDEST) if near else _WIDEST, self._gap, reach)
+        if bed := self._bed:
+            spread = min(3 * LENGTH / self._mesh.cells, _SOFTEST) if near else _SOFTEST
+            bed.lags, bed.margins[:] = self._lags[:-1], 0
+            cores = np.array([body.core for body in self._scaled.bodies])
+            # No load may press the ribbon far into an obstacle.
+            bearing = self._force(state) / spread / min(cores.min() / 10, spread / 10)
+            bed.stiffness = max(self._bending / spread**4, bearing)
+            for k in np.flatnonzero(bed.depths(state) > _CLEAR_SIDE * cores + self._keeps_most()):
+                raise Blocked(
+                    f"the first guess goes through the middle of obstacle {k}, so it is not clear "
+                    "on which side the ribbon belongs. Move one of them aside"
+                )
+        for k, barrier in self.barriers.items():
+            barrier.lag, barrier.armed, barrier.wall = self._lags[k], False, 0.0
+            if not self._arm(k, state) and (
+                k == len(self._scaled.bodies) or not self._scaled.bodies[k].surfaces
+            ):
+                what = "itself" if barrier.with_itself else f"obstacle {k}"
+                raise Blocked(
+                    f"the first guess cuts or touches {what}. Give one that is clear of it"
+                )
+        self._widen(state)
+
+    def _keeps_most(self) -> float:
+        return float(np.max(self._scaled.properties.get("thickness", 0))) / self._scaled.unit / 2
+
+    def _force(self, state: Array) -> float:
+        """The size of the forces in the ribbon."""
+        internal = norm(self._mesh.field(state, "n")).max()
+        bent = self._bending * (self._mesh.strain(state) + self._scaled.natural) / LENGTH
+        return float(max(min(internal, 100 * bent), bent, self._scaled.load, 1e-6))
+
+    def _arm(self, k: int, state: Array) -> bool:
+        """Let a barrier take over if the ribbon is clear of it. Until then a bed pushes it out."""
+        barrier = self.barriers[k]
+        barrier.wall, barrier.reach = 0.0, self._keeps[k] + self._reach
+        barrier.armed = barrier.distance(state) > _FINEST / 100 and not barrier.cuts(
+            barrier.corners(state)
+        )
+        if self._bed and k < len(self._bed.margins):
+            self._bed.margins[k] = -np.inf if barrier.armed else LENGTH / self._mesh.cells / 4
+        return barrier.armed
+
+    def _widen(self, state: Array) -> bool:
+        """Bring the barriers as near to this stage as the gaps allow, and say if they are there."""
+        there, force = True, _PAIR_FORCE * self._force(state)
+        for k, barrier in self.barriers.items():
+            if not barrier.armed and not self._arm(k, state):
+                there = False
+                continue
+            keeps = self._keeps[k]
+            goal = max(keeps - self._reach, keeps / 2)
+            if goal > barrier.wall:
+                distance = min(barrier.distance(state), barrier.wall + barrier.reach)
+                barrier.wall = min(goal, barrier.wall + 0.7 * (distance - barrier.wall))
+                there &= barrier.wall == goal
+            else:
+                barrier.wall = goal
+            barrier.reach = goal + self._reach - barrier.wall
+            if not force / 3 < barrier.force < 3 * force:
+                barrier.force = force
+        return there
+
+    def _approach(self, state: Array) -> bool:
+        """Move the obstacles on as far as is safe, and say if they were in their places."""
+        if not self._lags.any():
+            return True
+        part = 1.0
+        for k, body in enumerate(self._scaled.bodies):
+            if not (size := float(norm(self._lags[k]))):
+                continue
+            if (barrier := self.barriers.get(k)) and barrier.armed:
+                ends = barrier.corners(state), barrier.corners(state, np.zeros(3))
+                free = barrier.free_part(*ends, barrier.wall)
+                part = min(part, free if free == 1 else 0.7 * free)
+            elif self._bed:
+                room = min(0.3 * body.core, _SOFTEST / 2) - self._bed.depths(state)[k]
+                part = min(part, max(room, 0) / size)
+        self._lags *= 1 - part
+        if not part and self._bed:
+            self._bed.stiffness *= 2
+        return False
+
+    def tighten(self, state: Array, left: float, whole: bool, finishing: bool) -> bool:
+        """Go on after a step, and say if the contact was already as it must end.
+
+        Args:
+            state: After the step.
+            left: The energy that was left to gain before it.
+            whole: Whether it was taken whole.
+            finishing: False while the supports are still on their way.
+        """
+        placed, force = self._approach(state), self._force(state)
+        if not (self._widen(state) and placed):
+            self._waits += 1
+            if self._bed and whole and not all(b.armed for b in self.barriers.values()):
+                self._bed.stiffness *= 2 if self._waits < _MOST_WAITS / 10 else 1
+            if self._waits > _MOST_WAITS:
+                raise Stalled("the ribbon finds no room: it is pinched between parts that are held")
+            return False
+        self._waits = 0
+        if not finishing:
+            return True
+        final = True
+        if (bed := self._bed) and (depth := bed.depths(state).max()) > self._depth:
+            final = False
+            if whole and left < _SETTLED * bed.value(state):
+                bed.stiffness *= float(np.clip(2 * (depth / self._depth) ** (4 / 3), 3, _STIFFEN))
+            if bed.stiffness > self._bending / _FINEST**3:
+                raise Stalled("the ribbon finds no room between its supports and obstacles")
+        if self.barriers:
+            wide, give = self._reach > self._gap, force * self._reach
+            final &= not wide
+            if wide and whole and left < _SETTLED * give:
+                touching = any(b.distance(state) < np.inf for b in self.barriers.values())
+                self._reach = max(self._reach / _NARROW * touching, self._gap)
+            elif (
+                not whole
+                and left > _UNSETTLED * give
+                and self._reach < _WIDEST
+                and self._loosenings < _MOST_LOOSENINGS
+            ):
+                self._loosenings += 1
+                self._reach, final = min(_NARROW**2 * self._reach, _WIDEST), False
+            self._widen(state)
+        return final
+
+    def open(self, state: Array, reach: float) -> None:
+        """Widen the gaps, so that another mesh's triangles fit between them."""
+        self._reach = reach
+        self._widen(state)
+
+    @property
+    def reach(self) -> float:
+        """That of the barriers now."""
+        return self._reach
+
+    def admits(self, state: Array, outlines: dict[int, tuple[Array, Array]]) -> bool:
+        """Whether a state is reached without a collision from the `outlines` on another mesh."""
+        for k, (s, old) in outlines.items():
+            barrier = self.barriers[k]
+            barrier.lag, barrier.wall, barrier.reach = np.zeros(3), 0.0, self._gap
+            end = barrier.corners(state)
+            start = end.copy(order="F")
+            own = interpolate(barrier.arclengths, s, old).reshape(-1, 3)
+            start[: len(own)] = own
+            if barrier.cuts(start) or barrier.free_part(start, end, 0.0) < 1:
+                return False
+        return True
+
+    def outlines(self, state: Array) -> dict[int, tuple[Array, Array]]:
+        """For each barrier, the arclengths of the ribbon's corners and a row of them for each."""
+        return {k: (b.arclengths, b.own_corners(state)) for k, b in self.barriers.items()}
+
+    def stage(self) -> tuple[float, ...]:
+        """The present stage, for `resume` on the same mesh."""
+        barriers = [(b.wall, b.reach, b.force) for b in self.barriers.values()]
+        return self._reach, self._bed.stiffness if self._bed else 0.0, *np.ravel(barriers)
+
+    def resume(self, stage: tuple[float, ...]) -> None:
+        """Return to a stage in which every obstacle was in its place."""
+        self._reach, stiffness, *rest = stage
+        self._lags[:] = 0
+        for (k, barrier), values in zip(
+            self.barriers.items(), np.reshape(rest, (-1, 3)), strict=True
+        ):
+            (barrier.wall, barrier.reach, barrier.force), barrier.armed = values, True
+            if self._bed and k < len(self._bed.margins):
+                self._bed.margins[k] = -np.inf
+        if self._bed:
+            self._bed.stiffness = stiffness
+
+    def forces(self, state: Array) -> Forces:
+        """What the obstacles and its own parts exert on the ribbon."""
+        count = len(self._scaled.bodies)
+        gradients = np.zeros((count + 1, len(state)))
+        for k, gradient in enumerate(gradients):
+            if self._bed and k < count:
+                self._bed.add_gradient(gradient, state, only=k)
+            if k in self.barriers:
+                self.barriers[k].add_gradient(gradient, state)
+        nodal = np.array([self._mesh.wrenches(state, -gradient) for gradient in gradients])
+        return Forces(
+            nodal, self.barriers[count].pair_forces(state) if count in self.barriers else 0.0
+        )

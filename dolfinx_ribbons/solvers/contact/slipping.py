@@ -1,0 +1,28 @@
+"""Notices a loop that slips over a clamp, which is only a point in space, and sheds two turns."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.frames import Curve, cross, dot, unit
+
+SLIPPED = (
+    "A loop has slipped over a support, which is only a point in space, so the ribbon's twist and "
+    "writhe have changed by two turns. Put an obstacle there to stop that."
+)
+
+
+def linking_with_ends(curve: Curve) -> Array:
+    """The Gauss integral of the centreline with each of the two rays that prolong it.
+
+    It changes by one as the centreline passes through a ray, and twist plus writhe by two.
+    """
+    integrals = []
+    for y, ray in ((curve.y, -curve.t[0]), (curve.y[::-1], curve.t[-1])):
+        seen = unit(y[2:] - y[0])
+        # Each segment and the ray span a triangle of directions.
+        a, b = seen[:-1], seen[1:]
+        areas = 2 * np.arctan2(-cross(a, b) @ ray, 1 + dot(a, b) - (a + b) @ ray)
+        integrals.append(areas.sum() / (4 * np.pi))
+    return np.array(integrals)
