@@ -10,12 +10,12 @@ FLOOR, WEIGHT = Plane((0, 0, 0), (0, 0, 1)), dr.Loads(line_force=(0, 0, -1))
 BAND = dr.Material(stiffness=2, width=0.1, thickness=0.002)
 
 
-def u_bend(cells, gap=0.2, length=1.0):
+def u_bend(cells, gap=0.2, length=1.0, width=None):
     """Between two plates: the force is 2.8710800 / gap², and the energy that times the gap."""
     return dr.RibbonProblem(
         dr.shapes.straight(length),
         cells,
-        material=UNIT,
+        material=dr.Material(stiffness=1, width=width),
         end=dr.Clamped(position=(0, 0, gap), tangent=(-1, 0, 0)),
         obstacles=[FLOOR, Plane((0, 0, gap), (0, 0, -1))],
     )
@@ -69,3 +69,16 @@ def trefoil(cells, half_twists=0, closed=False):
     points = np.c_[np.sin(u) + 2 * np.sin(2 * u), np.cos(u) - 2 * np.cos(2 * u), -np.sin(3 * u)]
     shape = dr.shapes.from_points(points, half_twists=half_twists, length=2 * np.pi)
     return dr.RibbonProblem(shape, cells, material=BAND, closed=closed, self_contact=True)
+
+
+def spiral(cells, turns=3):
+    """A clock spring that would curl to half its radius, so that its layers press on each other."""
+    u = np.linspace(0, 2 * np.pi * turns, 400)
+    points = (1 + u / 50)[:, None] * np.c_[np.cos(u), 0 * u, np.sin(u)]
+    shape = dr.shapes.from_points(points, np.tile([0, 1, 0], (400, 1)), length=2 * np.pi)
+    coiled = dr.Material(
+        stiffness=2, poisson_ratio=0, width=0.2, thickness=0.01, natural_curvature=(2 * turns, 0, 0)
+    )
+    return dr.RibbonProblem(
+        shape, cells, material=coiled, model="kirchhoff", end=dr.Free(), self_contact=True
+    )

@@ -128,7 +128,7 @@ def bodies_of(problem: RibbonProblem, origin: Array, scale: float) -> list[Body]
         own: dict[str, Any]
         if isinstance(given, obstacles.Plane):
             normal, place = unit(np.asarray(given.normal, dtype=float)), at(given.point)
-            own = {"surfaces": (Flat(normal, normal @ place),)}
+            own = {"surfaces": (Flat(normal, float(normal @ place)),)}
         elif isinstance(given, obstacles.Cylinder | obstacles.Sphere):
             axis = unit(np.array(given.axis, float)) if hasattr(given, "axis") else np.zeros(3)
             place, radius = at(given.point), given.radius / scale

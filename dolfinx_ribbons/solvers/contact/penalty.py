@@ -14,7 +14,7 @@ from ...core.frames import norm
 from ...fem.discretisation import Discretisation
 from ...fem.saddle import Block
 from ...fem.terms.base import Term
-from ..bodies import Body, Surface
+from ..bodies import Body, Flat, Surface
 
 _SPACING = 0.1  # Of a round obstacle's radius. It then pokes in between points by 0.1% of that.
 _MOST_ALONG, _MOST_ACROSS = 12, 17  # Intervals in a cell, and points across the width.
@@ -30,19 +30,28 @@ class Bed(Term):
         bodies: The obstacles.
         widths: On each cell.
         clearances: For each obstacle, what the mid-surface keeps from it on each cell.
+        loads: The line force on each cell. A plane is raised by the depth to which that would
+            sink in, or else a clamp on a floor would carry the ribbon beside it.
 
     Attributes:
         stiffness: k.
+        light: The Hessian leaves out the points that are less deep than this.
         lags: For each obstacle, by how much it is still short of its place.
-        margins: For each, how much further the ribbon is kept; −∞ to leave it out.
+        margins: For each, how much further the ribbon is kept. It is negative while the obstacle
+            closes in on a first guess, and −∞ to leave it out.
     """
 
     key = "bed"
 
     def __init__(
-        self, mesh: Discretisation, bodies: Sequence[Body], widths: Array, clearances: list[Array]
+        self,
+        mesh: Discretisation,
+        bodies: Sequence[Body],
+        widths: Array,
+        clearances: list[Array],
+        loads: Array,
     ) -> None:
-        self._bodies, self._clearances = bodies, clearances
+        self._bodies, self._clearances, self._loads = bodies, clearances, loads
         spacing = _SPACING * min(body.core for body in bodies)
         along = int(np.clip(2 * np.ceil(mesh.h.max() / spacing / 2), 2, _MOST_ALONG))
         across = int(np.clip(1 + np.ceil(widths.max() / spacing), 2, _MOST_ACROSS))
@@ -52,25 +61,30 @@ class Bed(Term):
         )
         simpson = np.r_[1, np.tile([4, 2], along // 2)[:-1], 1] / (3 * along)
         self._weights = np.outer(mesh.h, simpson.repeat(len(etas)) / len(etas))
-        self.stiffness = 1.0
+        self.stiffness, self.light = 1.0, 0.0
         self.lags, self.margins = np.zeros((len(bodies), 3)), np.zeros(len(bodies))
 
     def points(self, state: Array) -> Array:
         """By [cell, point]."""
         return self._shapes @ state[self._places]
 
-    def _surfaces(self, points: Array) -> Iterator[tuple[int, Surface, Array, Array]]:
+    def _surfaces(
+        self, points: Array, raised: bool = True
+    ) -> Iterator[tuple[int, Surface, Array, Array]]:
         """Each with its obstacle's number, the points as it sees them, and their gaps."""
         for k, body in enumerate(self._bodies):
             for surface in body.surfaces if self.margins[k] > -np.inf else ():
                 seen = points + self.lags[k] if self.lags[k].any() else points
-                gaps = surface.gaps(seen) - (self._clearances[k][:, None] + self.margins[k])
+                kept = self._clearances[k] + self.margins[k]
+                if raised and isinstance(surface, Flat):
+                    kept += np.maximum(-self._loads @ surface.normal, 0) / self.stiffness
+                gaps = surface.gaps(seen) - kept[:, None]
                 yield k, surface, seen, gaps
 
     def depths(self, state: Array) -> Array:
         """For each obstacle, how far the ribbon has sunk into it; negative if it is clear."""
         depths = np.full(len(self._bodies), -np.inf)
-        for k, *_, gaps in self._surfaces(self.points(state)):
+        for k, *_, gaps in self._surfaces(self.points(state), raised=False):
             depths[k] = max(depths[k], -gaps.min())
         return depths
 
@@ -102,7 +116,7 @@ class Bed(Term):
         points = self.points(state)
         stiff = np.zeros((*points.shape, 3))
         for _, surface, seen, gaps in self._surfaces(points):
-            normals, bends = surface.slopes(seen[sunk := gaps < 0])
+            normals, bends = surface.slopes(seen[sunk := gaps < -self.light])
             tensors = normals[:, :, None] * normals[:, None] + gaps[sunk, None, None] * bends
             stiff[sunk] += self.stiffness * self._weights[sunk, None, None] * tensors
         cells, terms, _ = self._places.shape
@@ -117,7 +131,7 @@ class Bed(Term):
         before, after = (self._surfaces(self.points(u)) for u in (state, state + step))
         costs = np.zeros(len(_FRACTIONS))
         for (*_, old), (*_, new) in zip(before, after, strict=True):
-            fresh = (old >= 0) & (new < 0)
+            fresh = (old >= -self.light) & (new < 0)
             sunk = np.minimum(old[fresh] + _FRACTIONS[:, None] * (new - old)[fresh], 0)
             costs += self.stiffness / 2 * sunk**2 @ self._weights[fresh]
         return float(_FRACTIONS[(costs - gain * _FRACTIONS * (1 - _FRACTIONS / 2)).argmin()])

@@ -19,14 +19,17 @@ from .barrier import Barrier
 from .forces import Forces
 from .penalty import Bed
 
-_DEPTH, _GAP = 0.006, 0.05  # Times h²: the final depth in a bed, and reach of a barrier.
+_DEPTH, _GAP = 0.012, 0.05  # Times h²: the final depth in a bed, and reach of a barrier.
 _FINEST = 2e-7  # Neither falls below this, which round-off still resolves well.
 _WIDEST = 0.03  # The first reach: a facet's error on a coarse mesh.
 _SOFTEST = LENGTH / 20  # The length over which a point force spreads in the first bed.
+_STRIDE = 0.25  # The most that an obstacle moves into the ribbon at once.
 _STIFFEN, _NARROW = 30.0, 5.0  # From one stage to the next.
-_SETTLED, _UNSETTLED = 0.1, 300.0  # The energy left to gain, over that of the contact's give.
+_SETTLED = 0.1  # The energy left to gain, over that of the contact's give.
+_LIGHT, _LETTING_GO = 0.05, (4, 9, 16, 32)  # Of the greatest depth, and after so many small steps.
 _PAIR_FORCE = 0.1  # Of the largest internal force.
-_MOST_LOOSENINGS, _MOST_WAITS = 8, 400
+_BEST_GAP, _PRESSED = 0.45, 0.15  # Parts of a barrier's reach.
+_MOST_CUT, _MOST_LOOSENINGS, _MOST_WAITS = 8, 4, 400  # Steps in a row; stages; steps in a row.
 _CLEAR_SIDE = 0.95  # A guess that is deeper than this part of an obstacle's core has no clear side.
 
 
@@ -51,8 +54,8 @@ class Contact:
         if thickness.any():  # What is thin must stay nearly as thick.
             self._depth = min(self._depth, max(thickness.min() / 100, self._depth / 30))
 
-        # Corners closer than half the thickness would add work, and no accuracy.
-        stride = np.floor(mesh.nodes / (thickness.max() / 2 + 1e-300) * (thickness.max() > 0))
+        # Corners much closer than the thickness would add work, and no accuracy.
+        stride = np.floor(mesh.nodes / (thickness.max() / 8 + 1e-300) * (thickness.max() > 0))
         nodes = np.flatnonzero(np.r_[True, np.diff(stride)[:-1] > 0, True] | ~thickness.any())
         at_nodes = np.interp(mesh.nodes[nodes], mean(mesh.nodes), widths)
         self.barriers: dict[int, Barrier] = {}
@@ -78,10 +81,15 @@ class Contact:
             give = 1.5 * max(self._gap - thickness.max() / 2, 0)
         clearances = [np.minimum(thickness / 2, body.clearance) - give for body in bodies]
         smooth = any(body.surfaces for body in bodies)
-        self._bed = Bed(mesh, bodies, widths, clearances) if smooth else None
+        self._bed = (
+            Bed(mesh, bodies, widths, clearances, scaled.line_force(mesh.nodes).mean(axis=1))
+            if smooth
+            else None
+        )
         self.terms: list[Term] = [*filter(None, [self._bed]), *self.barriers.values()]
         self._lags = np.zeros((len(bodies) + 1, 3))
-        self._reach, self._loosenings, self._waits = _WIDEST, 0, 0
+        self._reach = _WIDEST
+        self._loosenings = self._waits = self._peeling = self._cut = 0
 
     def begin(
         self, state: Array, near: bool, lags: Array | None = None, reach: float = 0.0
@@ -108,13 +116,16 @@ class Contact:
             # No load may press the ribbon far into an obstacle.
             bearing = self._force(state) / spread / min(cores.min() / 10, spread / 10)
             bed.stiffness = max(self._bending / spread**4, bearing)
-            for k in np.flatnonzero(bed.depths(state) > _CLEAR_SIDE * cores + self._keeps_most()):
+            depths = bed.depths(state)
+            for k in np.flatnonzero(depths > _CLEAR_SIDE * cores + self._keeps_most()).tolist():
                 raise Blocked(
                     f"the first guess goes through the middle of obstacle {k}, so it is not clear "
                     "on which side the ribbon belongs. Move one of them aside"
                 )
+            # A wall that a guess is deep in would crumple it, so it closes in later.
+            bed.margins[:] = np.where((depths > _STRIDE) & (cores == np.inf), -depths, 0)
         for k, barrier in self.barriers.items():
-            barrier.lag, barrier.armed, barrier.wall = self._lags[k], False, 0.0
+            barrier.lag, barrier.force = self._lags[k], _PAIR_FORCE * self._force(state)
             if not self._arm(k, state) and (
                 k == len(self._scaled.bodies) or not self._scaled.bodies[k].surfaces
             ):
@@ -137,32 +148,46 @@ class Contact:
         """Let a barrier take over if the ribbon is clear of it. Until then a bed pushes it out."""
         barrier = self.barriers[k]
         barrier.wall, barrier.reach = 0.0, self._keeps[k] + self._reach
-        barrier.armed = barrier.distance(state) > _FINEST / 100 and not barrier.cuts(
-            barrier.corners(state)
-        )
+        distance = barrier.distance(state)
+        barrier.wall = self._wall(k) * (distance > self._wall(k) + _FINEST / 100)
+        barrier.armed = distance > _FINEST / 100 and not barrier.cuts(barrier.corners(state))
         if self._bed and k < len(self._bed.margins):
             self._bed.margins[k] = -np.inf if barrier.armed else LENGTH / self._mesh.cells / 4
         return barrier.armed
 
+    def _wall(self, k: int) -> float:
+        """Where a barrier is infinite. In the final stage it begins at the true distance."""
+        return max(self._keeps[k] - self._gap, self._keeps[k] / 2)
+
     def _widen(self, state: Array) -> bool:
         """Bring the barriers as near to this stage as the gaps allow, and say if they are there."""
-        there, force = True, _PAIR_FORCE * self._force(state)
+        there = True
         for k, barrier in self.barriers.items():
             if not barrier.armed and not self._arm(k, state):
                 there = False
                 continue
-            keeps = self._keeps[k]
-            goal = max(keeps - self._reach, keeps / 2)
-            if goal > barrier.wall:
-                distance = min(barrier.distance(state), barrier.wall + barrier.reach)
-                barrier.wall = min(goal, barrier.wall + 0.7 * (distance - barrier.wall))
+            goal = self._wall(k)
+            if goal > barrier.wall:  # The ribbon grows thicker, by no more than a step can mend.
+                gap = min(barrier.distance(state) - barrier.wall, barrier.reach)
+                grows = gap > _PRESSED * min(barrier.reach, self._reach)
+                barrier.wall = min(goal, barrier.wall + grows * gap / 2)
+                barrier.force *= 1 if grows else 2
                 there &= barrier.wall == goal
             else:
                 barrier.wall = goal
             barrier.reach = goal + self._reach - barrier.wall
-            if not force / 3 < barrier.force < 3 * force:
-                barrier.force = force
         return there
+
+    def _adapt(self, state: Array) -> bool:
+        """Make the barriers as strong as their loads, and say if they already were, about."""
+        fitted = True
+        for barrier in self.barriers.values():
+            if (part := (barrier.distance(state) - barrier.wall) / barrier.reach) < 1:
+                pushes = [(1 - x) * ((1 - x) / x - 2 * np.log(x)) for x in (part, _BEST_GAP)]
+                fitted &= part > _PRESSED / 2
+                if self._reach > self._gap or not fitted:
+                    barrier.force *= float(np.clip(pushes[0] / pushes[1], 0.2, 10))
+        return fitted
 
     def _approach(self, state: Array) -> bool:
         """Move the obstacles on as far as is safe, and say if they were in their places."""
@@ -177,7 +202,7 @@ class Contact:
                 free = barrier.free_part(*ends, barrier.wall)
                 part = min(part, free if free == 1 else 0.7 * free)
             elif self._bed:
-                room = min(0.3 * body.core, _SOFTEST / 2) - self._bed.depths(state)[k]
+                room = min(0.3 * body.core, _STRIDE) - self._bed.depths(state)[k]
                 part = min(part, max(room, 0) / size)
         self._lags *= 1 - part
         if not part and self._bed:
@@ -204,6 +229,11 @@ class Contact:
         self._waits = 0
         if not finishing:
             return True
+        if self._bed and (late := (self._bed.margins < 0) & (self._bed.margins > -np.inf)).any():
+            room = np.maximum(_STRIDE - self._bed.depths(state), 0) * whole
+            self._bed.margins[late] = np.minimum(self._bed.margins + room, 0)[late]
+            self._bed.stiffness *= 2 if whole and room[late].max() < _STRIDE / 2 else 1
+            return False
         final = True
         if (bed := self._bed) and (depth := bed.depths(state).max()) > self._depth:
             final = False
@@ -211,22 +241,34 @@ class Contact:
                 bed.stiffness *= float(np.clip(2 * (depth / self._depth) ** (4 / 3), 3, _STIFFEN))
             if bed.stiffness > self._bending / _FINEST**3:
                 raise Stalled("the ribbon finds no room between its supports and obstacles")
+        final &= self._let_go(state, left, final)
         if self.barriers:
-            wide, give = self._reach > self._gap, force * self._reach
+            touching = any(barrier.distance(state) < np.inf for barrier in self.barriers.values())
+            wide = touching and self._reach > self._gap
+            self._cut = 0 if whole else self._cut + 1
+            if whole and left < _SETTLED * force * self._reach:
+                final &= self._adapt(state)
+                self._reach = max(self._reach / (_NARROW if wide else 1), self._gap)
+            elif self._cut > _MOST_CUT and self._loosenings < _MOST_LOOSENINGS:
+                # It is sliding far, which narrow gaps hinder.
+                self._loosenings, self._cut, final = self._loosenings + 1, 0, False
+                self._reach = max(min(_NARROW * self._reach, _WIDEST), self._reach)
             final &= not wide
-            if wide and whole and left < _SETTLED * give:
-                touching = any(b.distance(state) < np.inf for b in self.barriers.values())
-                self._reach = max(self._reach / _NARROW * touching, self._gap)
-            elif (
-                not whole
-                and left > _UNSETTLED * give
-                and self._reach < _WIDEST
-                and self._loosenings < _MOST_LOOSENINGS
-            ):
-                self._loosenings += 1
-                self._reach, final = min(_NARROW**2 * self._reach, _WIDEST), False
             self._widen(state)
         return final
+
+    def _let_go(self, state: Array, left: float, final: bool) -> bool:
+        """Now and then, let all points that hardly touch lift off at once. Say if that is over.
+
+        Where a ribbon lies on an obstacle with no pressure, they would let go one in each step.
+        """
+        if (bed := self._bed) is None:
+            return True
+        tried, bed.light = bed.light, 0.0
+        self._peeling = self._peeling + 1 if final and left < _SETTLED * bed.value(state) else 0
+        if self._peeling in _LETTING_GO:
+            bed.light = _LIGHT * max(bed.depths(state).max(), 0)
+        return not tried and not bed.light
 
     def open(self, state: Array, reach: float) -> None:
         """Widen the gaps, so that another mesh's triangles fit between them."""
@@ -238,8 +280,11 @@ class Contact:
         """That of the barriers now."""
         return self._reach
 
-    def admits(self, state: Array, outlines: dict[int, tuple[Array, Array]]) -> bool:
-        """Whether a state is reached without a collision from the `outlines` on another mesh."""
+    def admits(self, state: Array, outlines: dict[int, tuple[Array, Array]], roomy: bool) -> bool:
+        """Whether a state is reached without a collision from the `outlines` on another mesh.
+
+        It is to be `roomy` if it must also keep its thickness, which is slow to regain.
+        """
         for k, (s, old) in outlines.items():
             barrier = self.barriers[k]
             barrier.lag, barrier.wall, barrier.reach = np.zeros(3), 0.0, self._gap
@@ -248,6 +293,9 @@ class Contact:
             own = interpolate(barrier.arclengths, s, old).reshape(-1, 3)
             start[: len(own)] = own
             if barrier.cuts(start) or barrier.free_part(start, end, 0.0) < 1:
+                return False
+            barrier.reach = self._wall(k) + self._gap
+            if roomy and barrier.distance(state) < self._wall(k):
                 return False
         return True
 

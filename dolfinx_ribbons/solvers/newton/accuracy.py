@@ -114,6 +114,7 @@ def _reactions(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Span
     if ours.contact and other.contact:
         force = max(force, norm(ours.contact.totals - other.contact.totals).max(initial=0))
     forces = max(norm(ours.reactions[:, 0]).max(), norm(ours.mesh.field(ours.state, "n")).max())
+    forces = max(forces, norm(ours.contact.totals).max(initial=0)) if ours.contact else forces
     moments = max(norm(ours.reactions[:, 1]).max(), norm(ours.moment).max())
     moments += _NO_TURN * (1 + LENGTH * forces) + np.sqrt(_OF_NATURAL * scaled.natural / LENGTH)
     # A taut ribbon's tension is arbitrary.

@@ -126,7 +126,7 @@ class Equations:
         """Start the matrix with the entries of contact, and make room for them if there is none."""
         found = [h for term in self.terms if (h := term.wandering_hessian(state)) is not None]
         self.system.values.fill(0)
-        if all(self.system.add(*hessian.coords, hessian.data) for hessian in found):
+        if all(self.system.add(h.row, h.col, h.data) for h in found):
             return
         nodes = np.hstack([self.mesh.node_of(np.array(hessian.coords)) for hessian in found])
         count = self.mesh.cells + 1

@@ -102,7 +102,7 @@ class Equilibrium:
             noise=descent.noise(),
             smoothing=descent.smoothing,
             stability=stability,
-            contact=contact and contact.forces(state),
+            contact=contact.forces(state) if contact else None,
             stage=contact.stage() if contact else (),
         )
 

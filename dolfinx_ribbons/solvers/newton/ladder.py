@@ -245,7 +245,7 @@ class Ladder:
     def _transferred(self, source: Equilibrium, plan: Plan, report: Report) -> Descent:
         """An equilibrium on another mesh. Where triangles touch, they first make room for it."""
         state, reach = source.state, 0.0
-        for _ in range(_MOST_OPENINGS):
+        for attempt in range(_MOST_OPENINGS):
             outlines = {}
             if self._scaled.has_triangles:
                 old = self.descent_at(source)
@@ -259,10 +259,10 @@ class Ladder:
             descent = Descent(equations, equations.transfer(source.mesh, state), report)
             if (contact := equations.contact) is None:
                 return descent
-            if contact.admits(descent.state, outlines):
+            if contact.admits(descent.state, outlines, roomy=attempt < 3):
                 contact.begin(descent.state, near=True, reach=reach)
                 return descent
-            reach = 4 * reach or float(source.mesh.h.max() * source.curve.sharpest_turn() / 4)
+            reach = 3 * reach or float(source.mesh.h.max() * source.curve.sharpest_turn() / 4)
         raise Blocked("the parts that touch leave no room for a finer mesh")
 
     def _settled(self, descent: Descent, plan: Plan, tolerance: float) -> Equilibrium:
@@ -288,7 +288,9 @@ class Ladder:
             and end.holds_frame
         ):
             links, earlier = linking_with_ends(curve), self._links
-            self.slips = self.slips + (0 if earlier is None else np.rint(links - earlier))
+            # A plane ribbon may lie along its own ends' lines, and has no turns to shed.
+            if earlier is not None and abs(curve.rotations()[:, 0]).sum() > 1:
+                self.slips = self.slips + np.rint(links - earlier)
             self._links = links
 
     def _report(self, descent: Descent, size: float) -> None:

@@ -10,6 +10,7 @@ from .descent import Descent
 
 TIGHT = 1e-13  # The least part of the energy that is worth a further step.
 LOOSE = 1e-3  # The tolerance on the way, at which contact is not tightened.
+_FOR_CONTACT = 1e-4  # It is so stiff that a little energy left means a notable force.
 _STATIONARY = 1e-9  # With this part of the energy left to gain, a state is an equilibrium.
 _DEPARTED = 1e-6  # A fall by this part of the energy from such a state shows that it was left.
 _MOST_LOST = 5  # Steps in a row whose gain is lost in round-off.
@@ -24,6 +25,8 @@ def minimise(
     """
     # What round-off in the loads and in the constraints leaves to gain, even with no strain.
     floor = smoothing.LEAST * (1 + descent.equations.scaled.load) ** 2 + 10 * descent.precision**2
+    if descent.equations.contact and tolerance < LOOSE:
+        tolerance *= _FOR_CONTACT
     lost, saddle = 0, None
     for _ in itertools.count() if most is None else range(most):
         scale, noise = descent.scale(), descent.noise()

@@ -11,6 +11,7 @@ import numpy as np
 from ...core import checks
 from ...core.checks import Array
 from ...core.errors import Breakdown, InputError
+from ...core.frames import mean, norm
 from ...results.history import Callback, Record
 from .. import feasibility
 from ..contact.schedule import Blocked
@@ -30,6 +31,7 @@ _AIM, _WARN = 1e-3, 1e-2  # The relative error of a default mesh, and the larges
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
 _MOST_WITH_TRIANGLES = 800  # Facets catch on each other, so that more cells gain little.
+_POINT_FORCE, _AT_POINTS = 0.1, 8  # A node's part in all contact, and the parts of its cells then.
 _MOST_TO_DOUBLE = 5000  # A larger mesh is checked against a coarser one only.
 _ANOTHER_SHAPE = 0.1  # The mean angle, in radians, from which two meshes hold different solutions.
 
@@ -81,6 +83,8 @@ class NewtonRun:
                 break
             # If a local refinement has not sufficed, the error may also arise where it is not seen.
             plan = accuracy.refined(self._best, _MARGIN * gain, 1.0 if attempt == 1 else 1.5)
+            if self.scaled.has_triangles and self._best.contact:
+                plan = _around_points(plan, self._best)
             if plan.cells > limit > 1.5 * self._best.plan.cells:
                 plan = plan.resized(limit)
             if plan.cells > limit or attempt >= _MOST_PASSES:
@@ -241,3 +245,14 @@ class NewtonRun:
     def destroy(self) -> None:
         """Leave the mesh to later solves."""
         self._ladder.release()
+
+
+def _around_points(plan: Plan, found: Equilibrium) -> Plan:
+    """Finer still where triangles press at a point, which they put off by up to half a cell."""
+    assert found.contact is not None
+    forces = norm(found.contact.nodal[:, :, 0]).sum(axis=0)
+    points = found.plan.nodes[forces > _POINT_FORCE * forces.sum()]
+    h, middles = np.diff(plan.nodes), mean(plan.nodes)
+    size = np.interp(middles, mean(found.plan.nodes), found.mesh.h)
+    near = (abs(middles[:, None] - points) < 2 * size[:, None]).any(axis=1)
+    return plan.split(np.where(near, np.maximum(h / size * _AT_POINTS, 1), 1))
