@@ -11,8 +11,11 @@ import numpy as np
 from ...core import checks
 from ...core.checks import Array
 from ...core.errors import Breakdown, InputError
+from ...core.frames import mean, norm
 from ...results.history import Callback, Record
 from .. import feasibility
+from ..contact.schedule import Blocked
+from ..contact.slipping import SLIPPED
 from ..meshing import Plan
 from ..outcome import Outcome
 from ..scaling import LENGTH, Scaled
@@ -27,6 +30,8 @@ from .vibration import has_mass, stiffnesses, vibrations
 _AIM, _WARN = 1e-3, 1e-2  # The relative error of a default mesh, and the largest that passes.
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
+_MOST_WITH_TRIANGLES = 800  # Facets catch on each other, so that more cells gain little.
+_POINT_FORCE, _AT_POINTS = 0.1, 8  # A node's part in all contact, and the parts of its cells then.
 _MOST_TO_DOUBLE = 5000  # A larger mesh is checked against a coarser one only.
 _ANOTHER_SHAPE = 0.1  # The mean angle, in radians, from which two meshes hold different solutions.
 
@@ -56,7 +61,8 @@ class NewtonRun:
         """Likewise with another ladder, from a mesh that may grow to so many cells unasked."""
         self._ladder, limit = ladder, checks.MAX_CELLS
         if self.settings.accuracy is None:
-            limit = max(min(most_by_default, _MOST_DEFAULT_CELLS), plan.cells)
+            most = _MOST_WITH_TRIANGLES if self.scaled.has_triangles else _MOST_DEFAULT_CELLS
+            limit = max(min(most_by_default, most), plan.cells)
         for attempt in itertools.count(1):
             try:
                 self._solve_on(plan)
@@ -67,6 +73,8 @@ class NewtonRun:
                     and not isinstance(error, TooCoarse)
                 ):
                     break  # The last mesh's answer stands, with its warning.
+                if isinstance(error, Blocked) and not len(self.record):
+                    raise InputError(str(error)) from None
                 finer = plan.split(2.0)
                 if not self._refines or not self._may_mend(error, attempt) or finer.cells > limit:
                     raise
@@ -77,6 +85,8 @@ class NewtonRun:
                 break
             # If a local refinement has not sufficed, the error may also arise where it is not seen.
             plan = accuracy.refined(self._best, _MARGIN * gain, 1.0 if attempt == 1 else 1.5)
+            if self.scaled.has_triangles and self._best.contact:
+                plan = _around_points(plan, self._best)
             if plan.cells > limit > 1.5 * self._best.plan.cells:
                 plan = plan.resized(limit)
             if plan.cells > limit or attempt >= _MOST_PASSES:
@@ -91,9 +101,17 @@ class NewtonRun:
 
     def _first_plan(self) -> Plan:
         plan = self.scaled.plan
+        if self._by_default and self.scaled.has_triangles and self.scaled.guess.nodes:
+            # Triangles that touch fit only the mesh on which they were found.
+            nodes = np.array(self.scaled.guess.nodes) * LENGTH
+            return Plan.of(nodes).adding(plan.nodes[plan.fixed])
         if self._refines:
             plan = plan.resolving(self.scaled.features)
-            if (parts := self._ladder.turns(plan) / COMFORTABLE).max() > 1:
+            parts = np.maximum(
+                self._ladder.turns(plan) / COMFORTABLE,
+                self.scaled.cells_for_contact(plan) / plan.cells,
+            )
+            if parts.max() > 1:
                 plan = plan.split(np.maximum(parts, 1))
         return plan.resized(min(plan.cells, checks.MAX_CELLS))
 
@@ -161,6 +179,9 @@ class NewtonRun:
         return max(gain, errors.worst / _AIM, found.curve.sharpest_turn() ** 2 / COMFORTABLE**2)
 
     def _notes(self, found: Equilibrium) -> Iterator[str]:
+        yield from self.scaled.contact_notes()
+        if self._ladder.slips.any():
+            yield SLIPPED
         if found.ambiguity:
             yield (
                 f"The shape is not unique: {found.ambiguity} at no cost in energy. "
@@ -168,7 +189,9 @@ class NewtonRun:
             )
         if (errors := self._errors) is None:
             yield "The mesh error could not be estimated: a second mesh found no solution nearby."
-        elif errors.bound > _WARN or (self._by_default and errors.worst > 2 * _AIM):
+        elif errors.bound > _WARN or (
+            self._by_default and errors.worst > 2 * _AIM and not self.scaled.has_triangles
+        ):
             what = ("energy", "shape", "reactions", "frequencies")[int(np.argmax(errors[:4]))]
             note = (
                 f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
@@ -216,6 +239,7 @@ class NewtonRun:
             stability=found.stability,
             modes=self._modes,
             vibrations=found.vibrations and found.vibrations[:2],
+            contact=found.contact,
             escaped=self._ladder.escaped,
             notes=tuple(self._notes(found)) if self._converged else (),
         )
@@ -223,3 +247,14 @@ class NewtonRun:
     def destroy(self) -> None:
         """Leave the mesh to later solves."""
         self._ladder.release()
+
+
+def _around_points(plan: Plan, found: Equilibrium) -> Plan:
+    """Finer still where triangles press at a point, which they put off by up to half a cell."""
+    assert found.contact is not None
+    forces = norm(found.contact.nodal[:, :, 0]).sum(axis=0)
+    points = found.plan.nodes[forces > _POINT_FORCE * forces.sum()]
+    h, middles = np.diff(plan.nodes), mean(plan.nodes)
+    size = np.interp(middles, mean(found.plan.nodes), found.mesh.h)
+    near = (abs(middles[:, None] - points) < 2 * size[:, None]).any(axis=1)
+    return plan.split(np.where(near, np.maximum(h / size * _AT_POINTS, 1), 1))
