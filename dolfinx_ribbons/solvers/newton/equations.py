@@ -88,6 +88,13 @@ class Equations:
         self._pointwise = np.zeros(mesh.size)
         self._pointwise[self.system.dual] = 1 / mesh.constraint_weights()[self.system.dual]
 
+    def reload(self, scaled: Scaled) -> None:
+        """Serve a problem that differs only in its dead forces and in its supports' poses."""
+        self.scaled = scaled
+        self.terms[1] = self.forces = scaled.dead_forces(self._grid, self.mesh)
+        self.work_at_origin = scaled.work_at_origin(self.forces)
+        self.supports.move(scaled.holds)
+
     def _build_system(self, pairs: Indices) -> None:
         """Set up the matrix, with entries for y and b between these pairs of nodes."""
         mesh, supports = self.mesh, self.supports

@@ -32,8 +32,8 @@ def other_minima(descent: Descent) -> tuple[Array, Array] | None:
     strains, moments = values[:, forms.STRAINS], values[:, forms.MOMENTS]
     size = float(max(norm(strains).max(), np.sqrt(scaled.natural / LENGTH)))
     probes = [np.c_[np.full(len(strains), size * part), strains[:, 1]] for part in _PROBES]
-    softest = (principal_stiffness(density.at(p, descent.smoothing))[0][:, 0] for p in probes)
-    if not any((stiffness < -_FLAT * equations.rest.stiffness).any() for stiffness in softest):
+    softest = principal_stiffness(np.vstack([density.at(p, descent.smoothing) for p in probes]))[0]
+    if not (softest[:, 0].reshape(len(probes), -1) < -_FLAT * equations.rest.stiffness).any():
         return None
     present = density.at(strains, descent.smoothing)[:, forms.DENSITY] - dot(moments, strains)
     best, gains = strains.copy(), np.full(len(strains), -np.inf)
