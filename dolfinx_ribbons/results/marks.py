@@ -23,23 +23,26 @@ class Sketch(NamedTuple):
         case: As in a result.
         curve: The centreline with its frame.
         reactions: By [support, force or moment]: the start, the end, and then the stations.
+        obstacles: A point of each, and the force that it exerts.
     """
 
     case: Mapping[str, Any]
     curve: Curve
     reactions: Array
+    obstacles: Sequence[tuple[Sequence[float], Sequence[float]]] = ()
 
     @classmethod
     def of(cls, result: ResultData) -> Sketch:
         """That of a result."""
         ends = [[result.start_force, result.start_moment], [result.end_force, result.end_moment]]
         stations = [[station["force"], station["moment"]] for station in result.stations]
-        return cls(result.case, curve_of(result), np.array([*ends, *stations]))
+        obstacles = list(zip(result.internals.places, result.obstacle_forces, strict=False))
+        return cls(result.case, curve_of(result), np.array([*ends, *stations]), obstacles)
 
 
 def mark(value: float, sketch: Sketch, first: Sketch) -> Mark:
     """What the curve may need of one equilibrium, as plain data."""
-    s, (case, curve, reactions) = np.linspace(0, 1, 101), sketch
+    s, (case, curve, reactions, obstacles) = np.linspace(0, 1, 101), sketch
     before, after = (each.curve.cubic(s * each.curve.s[-1])[0] for each in (first, sketch))
     tables = [("the end", case.get("end"), 1), ("the start", case.get("start"), 0)]
     tables += [(f"station {k}", own, k + 2) for k, own in enumerate(case.get("station", ()))]
@@ -53,6 +56,9 @@ def mark(value: float, sketch: Sketch, first: Sketch) -> Mark:
                 "pose": [part[node].tolist() for part in (curve.y, curve.t, curve.b)],
                 "reactions": reactions[k].tolist(),
             }
+    for k, (place, force) in enumerate(obstacles):
+        pose, pushes = [list(place), [1, 0, 0], [0, 1, 0]], [list(force), [0, 0, 0]]
+        supports[f"obstacle {k}"] = {"position": list(place), "pose": pose, "reactions": pushes}
     found = {"value": value, "displacement": float(norm(after - before).max())}
     return found | {"middle": after[len(s) // 2].tolist(), "supports": supports}
 

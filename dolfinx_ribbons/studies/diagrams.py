@@ -14,7 +14,6 @@ from ..results.branches import End, Survey, Visit
 from ..results.result import Result
 from ..results.tables import DIAGRAM_COLUMNS, DiagramTable, Row
 from ..solvers.continuation.exploring import Explorer
-from ..solvers.continuation.stepping import has_contact
 from .diagramfolder import DiagramFolder
 from .rows import Maker, digest, value_lists
 from .sharing import SharedCase
@@ -129,14 +128,14 @@ def diagram(
     if resume and out is None:
         raise InputError("only a diagram that was saved to a folder can be resumed")
     case = SharedCase(function, name, first, "a diagram")
-    if has_contact(case.problem):
+    if case.problem.obstacles or case.problem.self_contact:
         raise InputError(
             "a diagram cannot have obstacles or self-contact, since unstable equilibria with "
             "contact are not traced. Use follow, which finds the stable ones and their snaps"
         )
     survey: Survey[Result] = Survey()
     table, folder, comm = DiagramTable(name, survey), None, case.comm
-    with signals.held(), contextlib.ExitStack() as stack:
+    with signals.held(), case, contextlib.ExitStack() as stack:
         if out is not None:
             folder = DiagramFolder(Path(out), name, [first, last], digest(function, version), table)
             parallel.on_first(comm, lambda: stack.enter_context(reservation.reserved(out)))

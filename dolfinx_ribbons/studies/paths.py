@@ -53,7 +53,7 @@ def follow(
         raise InputError("only a path that was saved to a folder can be resumed")
     case = SharedCase(function, name, values[0], "a load path")
     recorder = Recorder(case.comm, name)
-    with signals.held(), contextlib.ExitStack() as stack:
+    with signals.held(), case, contextlib.ExitStack() as stack:
         if out is not None:
             saving = recorder.saving(
                 out,

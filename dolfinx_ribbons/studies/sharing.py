@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 from mpi4py import MPI
 
@@ -51,6 +51,12 @@ class SharedCase:
         made, ask = self._made, self._ask  # No cycle may keep a user's mesh alive.
         self.family = Family(lambda value: (ask[0](value), made.pop())[1])
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.family.release()
+
     def everywhere[T](self, work: Callable[[], T]) -> T:
         """Run the user's code on every rank."""
         return parallel.together(self.comm, signals.allowed()(work))
@@ -68,7 +74,8 @@ class SharedCase:
         problem, solver = self._call(value)
         own = copy.copy(problem)
         own.internals, own.parameters = copy.copy(own.internals), dict(own.parameters)
-        own.stations, own.sections = copy.copy(own.stations), copy.copy(own.sections)
+        for name in ("stations", "sections", "obstacles"):
+            setattr(own, name, copy.copy(getattr(own, name)))
         own.comm, own.mesh = MPI.COMM_SELF, None
         self._made[:] = [(Counting(own), solver)]
 
@@ -95,7 +102,6 @@ class SharedCase:
                     return work()
             finally:
                 self._ask.clear()
-                self.family.release()
 
         with memory.explained(self._study, FEWER_CELLS):
             return parallel.relayed(self.comm, lead, self._make)

@@ -31,10 +31,8 @@ _STALE = 0.03  # A blurring that is off by this part is renewed,
 _CRITICAL = 0.02  # unless an eigenvalue is this small and would magnify the change.
 _MOST_CELLS = 5000  # For a mesh that is refined on the way.
 _LONGEST_FALL = 1000  # Steps. After that a solve takes over, with its finer meshes and its routes.
-# A ribbon that has fallen by this angle gets a wide blurring, under which its steps can be long.
-# At rest, that is narrowed in stages.
-_FALLING, _WIDTHS = 0.2, (0.02, 4e-3, 5e-4, 0.0)
-_ROUGH, _MOST_TO_SUIT = 1e-8, 25  # The minimiser's tolerance and steps for a new blurring.
+_MOST_BLURRINGS = 4  # The one from before a fall does not suit the shape after it.
+_ROUGH, _MOST_TO_SUIT = 1e-10, 25  # The minimiser's tolerance and steps for a new blurring.
 
 
 def from_result(tracer: Tracer, value: float, result: ResultData) -> Point:
@@ -71,17 +69,10 @@ def _settled(tracer: Tracer, place: Array, plan: Plan, last: Point | None) -> Po
 def fallen(tracer: Tracer, start: Point, value: float) -> Point:
     """The stable equilibrium to which the ribbon falls from a point, at a value just beside it."""
     twists, steps = tracer.family.at(start.value).scaled.twists, itertools.count()
-    centreline, crossed, suited = start.curve.y, start.crossed, start.state
+    centreline, crossed = start.curve.y, start.crossed
     with tracer.family.stage(value, start.plan) as stage:
         settings = stage.member.settings
         most = min(settings.max_steps, _LONGEST_FALL)
-
-        def suit(descent: Descent, least: float) -> None:
-            nonlocal suited
-            stage.suit(suited := descent.state)
-            if stage.blur.size:
-                stage.suit(suited, np.maximum(stage.blur, [[least], [0.0]]))
-            descent.smoothing = stage.smoothing
 
         def watch(descent: Descent, _: float) -> None:
             nonlocal centreline, crossed
@@ -89,18 +80,22 @@ def fallen(tracer: Tracer, start: Point, value: float) -> Point:
             crossed, centreline = crossed or passes_through(centreline, curve.y), curve.y
             if next(steps) > most or curve.sharpest_turn() > 2 * RESOLVED:
                 raise Breakdown("the ribbon does not come to rest")
-            if start.turn(np.append(descent.state - suited, 0)) > _FALLING and stage.blur.size:
-                suit(descent, _WIDTHS[0])
 
-        stage.suit(start.state)
+        stage.suit(start.state, start.blur)
         descent = stage.descent(start.state)
         descent.report = watch
         descent.expect_minimum()
         carry(descent, twists)
-        settle(descent, TIGHT, settings.escape)
-        for least in _WIDTHS[1:] if stage.blur.size else ():
-            suit(descent, least * (suited is not start.state))
+        for _ in range(_MOST_BLURRINGS):
+            settle(descent, _ROUGH if stage.blur.size else TIGHT, settings.escape)
+            earlier, was_blurred = descent.state, bool(stage.blur.size)
+            stage.suit(earlier)
+            if not (was_blurred or stage.blur.size):
+                break
+            descent.smoothing = stage.smoothing
             minimise(descent, _ROUGH, most=_MOST_TO_SUIT)
+            if start.turn(np.append(descent.state - earlier, 0)) < _SAME:
+                break
         share_redundant(descent)
         place = np.append(descent.state, value)
     return replace(_settled(tracer, place, start.plan, start), crossed=crossed)

@@ -113,7 +113,7 @@ class _Meshes(Ladder):
     def release(self) -> None:
         stage, self._stage = self._stage, None
         if stage is not None:
-            stage.equations.release()
+            stage.close()
 
     def _opened(self, plan: Plan, state: Array) -> Descent:
         self.release()
@@ -152,10 +152,13 @@ class _Meshes(Ladder):
         except Stalled:
             if self._point.unstable:
                 raise
-            descent = stage.descent(state)
-            descent.expect_minimum()
-            carry(descent, self._member.scaled.twists)
-            minimise(descent, enough(plan), most=_MOST_STEPS)
+            self.release()
+            with self._tracer.family.stage_of(self._member, plan) as stage:
+                stage.suit(state)
+                (descent := stage.descent(state)).expect_minimum()
+                carry(descent, self._member.scaled.twists)
+                minimise(descent, enough(plan), most=_MOST_STEPS)
+            self._stage = stage = self._tracer.family.stage_of(self._member, plan)
             solution = self._tracer.corrector.on(stage, descent.state, tolerance)
         # At a corner the count is only an upper bound, and a straight ribbon is the same on any mesh.
         unstable = self._point.unstable if stage.is_cornered(solution.state) else solution.unstable

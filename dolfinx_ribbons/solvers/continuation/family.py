@@ -29,6 +29,7 @@ STRAIGHT = 1e-16  # A smaller ∫ κ² + τ² is round-off, magnified by a nearl
 _STRAIGHT_SMOOTHING = 1e-12  # Hides that round-off from a density that has a corner there.
 _OVERSHOOT = 1.4  # Where a density is flat, Newton's steps would go too far without bound.
 _KEPT = 3  # Members: a step's two ends, and the next requested value.
+_KEPT_CELLS = 1500  # Setting up a larger mesh takes little beside solving on it.
 _CUT, _MOST_CUTS = 0.6, 8
 
 
@@ -66,6 +67,22 @@ class Member:
             plan = plan.adding(np.concatenate([each.jumps for each in self.scaled.features]))
         return plan.nodes[plan.fixed]
 
+    @cached_property
+    def ribbon(self) -> object:
+        """Equal for members that differ only in their dead forces and their supports' poses."""
+        scaled = self.scaled
+        if scaled.features or scaled.touches or self.settings.petsc_options:
+            return object()
+        if any(hold.axis is not None or hold.spring or hold.turning_spring for hold in scaled.holds):
+            return object()
+        arrays = (scaled.origin, scaled.nodes, scaled.parameters, *scaled.properties.values())
+        return (
+            (scaled.potential.signature, scaled.unit, scaled.energy_unit, scaled.joint, self.spans),
+            [(hold.kind, hold.at, len(hold.held_directions)) for hold in scaled.holds],
+            [array.tobytes() for array in arrays],
+            (self.settings, scaled.natural and scaled.hand),
+        )
+
     def moved(self, plan: Plan) -> Plan:
         """Another member's mesh, stretched so that its fixed nodes are this one's."""
         own, fixed = self.scaled.plan, plan.nodes[plan.fixed]
@@ -88,7 +105,7 @@ class Family:
     def __init__(self, make: Callable[[float], tuple[Scaled, Newton]]) -> None:
         self._make = make
         self._members: dict[float, Member] = {}
-        self._idle: Stage | None = None
+        self._idle: dict[int, Stage] = {}  # By their numbers of cells.
 
     def at(self, value: float) -> Member:
         """The member at a value.
@@ -111,22 +128,24 @@ class Family:
 
     def stage_of(self, member: Member, plan: Plan) -> Stage:
         """A member's equations on this very mesh."""
-        idle, self._idle = self._idle, None
-        if idle is not None:
-            if idle.member is member and idle.plan is plan:
+        if (idle := self._idle.pop(plan.cells, None)) is not None:
+            if idle.member.ribbon == member.ribbon and np.array_equal(idle.plan.nodes, plan.nodes):
+                idle.serve(member, plan)
                 return idle
             idle.equations.release()
         return Stage(member, plan, self._keep)
 
     def _keep(self, stage: Stage) -> None:
-        self.release()
-        self._idle = stage
+        if (other := self._idle.pop(stage.plan.cells, None)) is not None:
+            other.equations.release()
+        self._idle[stage.plan.cells] = stage
+        while len(self._idle) > 1 and sum(self._idle) > _KEPT_CELLS:
+            self._idle.pop(next(iter(self._idle))).equations.release()
 
     def release(self) -> None:
-        """Give back the mesh that is kept."""
-        idle, self._idle = self._idle, None
-        if idle is not None:
-            idle.equations.release()
+        """Give back the meshes that are kept."""
+        while self._idle:
+            self._idle.popitem()[1].equations.release()
 
 
 class Stage:
@@ -144,8 +163,14 @@ class Stage:
         self.member, self.plan, self._done = member, plan, done
         self.equations = Equations(member.scaled, plan.nodes, member.spans, options)
         self.mesh = self.equations.mesh
-        self._idle = Descent(self.equations, np.zeros(0), lambda *_: None)
+        self._tools = Descent(self.equations, np.zeros(0), lambda *_: None)
         self.smoothing, self.blur = 0.0, np.zeros(0)
+
+    def serve(self, member: Member, plan: Plan) -> None:
+        """Become the equations of a member with the same `ribbon`, on the same nodes."""
+        if member is not self.member:
+            self.equations.reload(member.scaled)
+        self.member, self.plan = member, plan
 
     def __enter__(self) -> Self:
         return self
@@ -167,9 +192,9 @@ class Stage:
 
     def suit(self, state: Array, blur: Array | None = None) -> None:
         """Round the density's corners for states near this one. A given `blur` is kept."""
-        self._idle.state = state
-        set_smoothing(self._idle, _STRAIGHT_SMOOTHING * self.is_cornered(state))
-        self.smoothing = self._idle.smoothing
+        self._tools.state = state
+        set_smoothing(self._tools, _STRAIGHT_SMOOTHING * self.is_cornered(state))
+        self.smoothing = self._tools.smoothing
         self.blur = widths(self.equations, state, self.smoothing) if blur is None else blur
         soften(self.equations, self.blur, self.smoothing, self.mesh.strain(state))
 
@@ -183,7 +208,7 @@ class Stage:
         """What vanishes at an equilibrium."""
         equations = self.equations
         gradient = equations.linearise(state) if linearise else equations.gradient(state)
-        return gradient + self._idle.gap(*equations.violation(state))
+        return gradient + self._tools.gap(*equations.violation(state))
 
     def without_overshoot(self, state: Array, step: Array) -> float:
         """The part of a step over which the moments grow no faster than a whole step expects."""

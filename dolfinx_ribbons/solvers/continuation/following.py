@@ -67,7 +67,7 @@ class _Follower:
         self._edge, member = self._goal, family.at(self._goal)
         self._buckled = tuple(leg.result.internals.checkpoint.get("buckled", (0.0, 0.0)))
         self._escapes = member.settings.escape
-        self._has_contact = stepping.has_contact(member.scaled.problem)
+        self._has_contact = member.scaled.touches
         limits = Range(min(behind, self._goal), max(behind, self._goal), span)
         if member.taut > family.at(leg.value).taut:  # The equations are singular there.
             self._edge -= self._heading * min(limits.resolution(self._goal), abs(self._goal - leg.value))

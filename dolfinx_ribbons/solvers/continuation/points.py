@@ -33,7 +33,7 @@ class Point:
         tangent: The derivative of the place along the branch, in the direction of travel.
         bend: The second derivative.
         slope: The residual's derivative by the value.
-        linear: Whether that was the same for another shape, as it is for a dead load.
+        linear: Whether that was the same at the last point, as it is for a dead load.
         unstable: The number of unstable modes.
         spectrum: The modes that are nearest to changing that.
         size: The length of the next step.

@@ -20,6 +20,7 @@ from .corrector import Solution
 TINY = 1e-3  # A smaller eigenvalue may be a neutral motion's, which the factors' shift has raised.
 _WATCHED, _MOST = 3, 12  # Eigenvalues that are not tiny, and all together.
 _WARM, _COLD = 2, 6  # Rounds of inverse iteration from the last point's modes, and without them.
+_FAR = 0.1  # One round is enough while no eigenvalue is smaller.
 _WAVES = 6  # In a motion to start from.
 _AMPLITUDE = 1e-4  # In radians: the geometry is linear, and round-off is far away.
 # The smoothing, as a part of the mode's mean squared strain, and the width of the density's wall.
@@ -57,6 +58,8 @@ def nearest_modes(solution: Solution, earlier: Spectrum | None, thorough: bool) 
     if earlier is not None and earlier.shapes.shape[1] == len(roots):
         shapes = earlier.shapes
     rounds, size = _COLD if thorough or not len(shapes) else _WARM, max(len(shapes), _WATCHED)
+    if rounds == _WARM and earlier is not None and abs(earlier.values).min() > _FAR:
+        rounds = 1
     waves = np.cos(np.outer(stage.plan.nodes, np.arange(_WAVES)) / 2)
     while True:
         fresh = (waves @ _AMOUNTS[:size]).reshape(size, -1) * roots

@@ -17,7 +17,6 @@ from ...results.data import curve_of
 from ...results.result import Result
 from ...results.marks import Sketch
 from ...ribbon import shapes
-from ...ribbon.problem import RibbonProblem
 from ..checking.warnings import PASSED_THROUGH
 from ..solve import solve
 from .family import Family
@@ -62,11 +61,6 @@ class Leg:
     passed: list[tuple[float, Sketch]] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     refusal: str = ""
-
-
-def has_contact(problem: RibbonProblem) -> bool:
-    """Whether the ribbon may touch an obstacle or itself."""
-    return bool(getattr(problem, "obstacles", ()) or getattr(problem, "self_contact", False))
 
 
 def solved(family: Family, value: float, last_value: float, last: Result, refines: bool) -> Result:
@@ -137,6 +131,5 @@ def _changes(last: Result, result: Result, jumped: bool, slackens: bool) -> list
 
 def _touching(result: Result) -> set[int]:
     """The obstacles that press on the ribbon, by their numbers, and −1 if it presses on itself."""
-    summary = result.summary
-    forces = [summary.get("self_contact_force") or 0.0, *(summary.get("obstacle_forces") or ())]
+    forces = [result.self_contact_force, *result.obstacle_forces]
     return {k for k, force in enumerate(forces, -1) if np.any(force)}

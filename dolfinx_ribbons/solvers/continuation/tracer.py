@@ -29,8 +29,8 @@ _PERFECT = 2e-5  # A miss that passes after any step. A smaller imperfection cou
 _ANGLE = 0.4  # The most that the tangent may turn in one step.
 _ALONG_VALUE = 0.5  # From this share of the value in the tangent, the corrector keeps the value.
 _LEAST_REACH = 2e-3  # An eigenvalue that only touches zero must not shorten the steps for ever.
-_FRESH = 1e-3  # Factors from this near serve for the tangent,
-_CLEAR = 300.0  # and for the count if the eigenvalues are larger than this times their distance.
+_FRESH = 2e-3  # Factors from this near serve for the tangent,
+_CLEAR = 100.0  # and for the count if the eigenvalues are larger than this times their distance.
 _BRACKET = 4e-3  # A crossing is interpolated between points that are this close.
 _NEAR = 0.02  # A shorter step keeps the blurring, whose change would pass for a miss.
 _MOST_CUTS = 30
@@ -130,7 +130,7 @@ class Tracer:
         normal = None if last is None or direction is None else self.lowered(last, direction)
         near = last is not None and last.blur.size and self.length(last, guess - last.place) < _NEAR
         blur = last.blur if last is not None and near and not afresh else None
-        linear = Linear(last.place, last.slope) if last and last.linear and not thorough else None
+        linear = Linear(last.place, last.slope) if last and last.linear else None
         normal = None if fixed else normal
         with self.corrector.near(guess, plan, normal, blur=blur, linear=linear) as solution:
             point = self._inspected(solution, last, thorough)
@@ -156,8 +156,6 @@ class Tracer:
             spectrum = at_corner(solution, bounds)
             unstable -= int((bounds.values < 0).sum() - (spectrum.values < 0).sum())
         linear = last is not None and not stage.blur.size and is_same_slope(solution.slope, last.slope)
-        if last is not None and not last.linear:
-            linear &= last.turn(solution.place - last.place) > _BRACKET
         return Point(
             slope=solution.slope,
             linear=linear,
@@ -280,7 +278,7 @@ class Tracer:
         lowered = self.lowered(point, tangent)
         direction = sideways - (lowered @ sideways) / (lowered @ tangent) * tangent
         direction /= self.length(point, direction)
-        cause = ""
+        cause, point = "", replace(point, linear=False)  # It may be so on one branch only.
         for size in _AMPLITUDES:
             try:
                 guess = place + size * direction
