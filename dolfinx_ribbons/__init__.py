@@ -34,10 +34,33 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Clamped", "ConvergenceError", "Flow", "Free", "Hinged", "InputError", "LoadPath", "Loads",
-    "Material", "Newton", "Pinned", "Result", "RibbonProblem", "Section", "Sliding", "Step",
-    "Swivel", "follow", "load", "models", "obstacles", "read_case", "shapes", "solve", "sweep",
-    "Diagram", "diagram",
+    "Clamped",
+    "ConvergenceError",
+    "Diagram",
+    "Flow",
+    "Free",
+    "Hinged",
+    "InputError",
+    "LoadPath",
+    "Loads",
+    "Material",
+    "Newton",
+    "Pinned",
+    "Result",
+    "RibbonProblem",
+    "Section",
+    "Sliding",
+    "Step",
+    "Swivel",
+    "diagram",
+    "follow",
+    "load",
+    "models",
+    "obstacles",
+    "read_case",
+    "shapes",
+    "solve",
+    "sweep",
 ]  # fmt: skip
 
 _WITHOUT_DOLFINX = {

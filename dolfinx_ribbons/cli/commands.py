@@ -377,9 +377,7 @@ def diagram(
 
 @_command
 def plot(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")
-    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
     color: Annotated[str, typer.Option(help="curvature, twist or energy_density.")] = "curvature",
     width: Annotated[
         float | None, typer.Option(help="The drawn width, in place of the real one.")

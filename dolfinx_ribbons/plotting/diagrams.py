@@ -78,7 +78,9 @@ def _branches(axes: Axes, rows: Sequence[Row], points: Array) -> None:
     for (branch, stable), run in itertools.groupby(range(len(rows)), kinds.__getitem__):
         first, *_, last = [*run] * 2
         last += last + 1 < len(rows) and kinds[last + 1][0] == branch
-        style: dict[str, Any] = {"linewidth": 2.2} if stable else {"linewidth": 1.3, "dashes": (4, 2)}
+        style: dict[str, Any] = (
+            {"linewidth": 2.2} if stable else {"linewidth": 1.3, "dashes": (4, 2)}
+        )
         line = points[first : last + 1]
         axes.plot(*line.T, color=f"C{branch}", marker="." if len(line) == 1 else None, **style)
 
@@ -100,7 +102,9 @@ def _legend(axes: Axes, rows: Sequence[Row], kinds: set[str]) -> None:
     if 1 < len(branches := sorted({row["branch"] for row in rows})) <= _MOST_NAMED:
         lines |= {f"branch {k}": Line2D([], [], color=f"C{k}", linewidth=5) for k in branches}
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12)}
-    axes.legend(lines.values(), lines, frameon=False, ncols=5, fontsize="small", **place)
+    axes.legend(
+        lines.values(), lines, frameon=False, ncols=7, fontsize="small", columnspacing=1.2, **place
+    )
 
 
 def _chosen(

@@ -15,18 +15,22 @@ from ..results.data import ResultData, curve_of
 _SIZE = 0.17  # Of the axes.
 _PIECES = 60
 _WIDTHS = 0.06, 0.12  # Of the length: the least and the most that is drawn.
-_EYE = unit(np.array([0.35, -1.0, 0.75]))  # From the side of −y and from above.
+_EYE = unit(np.array([0.25, -1.0, 0.35]))  # From the side of −y and from above.
 _FACES = np.array([[0.98, 0.78, 0.35], [0.35, 0.55, 0.8]])
 _GRID = 25  # Places are tried on so many rows and columns.
 
 
-def add(axes: Axes, lines: Sequence[Array], shapes: Sequence[tuple[Array, ResultData, str]]) -> None:
+def add(
+    axes: Axes, lines: Sequence[Array], shapes: Sequence[tuple[Array, ResultData, str]]
+) -> None:
     """Draw each result near its point with a caption, off the `lines` where there is room."""
     axes.autoscale_view()
     low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
     axes.set_autoscale_on(False)
     dense = [
-        np.column_stack([np.interp(np.arange(8 * len(c) - 7) / 8, np.arange(len(c)), c) for c in line.T])
+        np.column_stack(
+            [np.interp(np.arange(8 * len(c) - 7) / 8, np.arange(len(c)), c) for c in line.T]
+        )
         for line in lines
     ]
     drawn = (np.vstack(dense) - low) / (high - low)

@@ -16,7 +16,16 @@ from ..core.errors import FolderError, InputAtRisk
 from . import ownership, storage
 from .data import ResultData
 from .manifests import ROW_FILE
-from .ownership import DIAGRAM, FRAMES_FOLDER, PATH, RESULT_FILES, SOLVED, STATE_FILE, STUDIES, Study
+from .ownership import (
+    DIAGRAM,
+    FRAMES_FOLDER,
+    PATH,
+    RESULT_FILES,
+    SOLVED,
+    STATE_FILE,
+    STUDIES,
+    Study,
+)
 
 UNFINISHED = "unfinished_solve"  # Takes what has not succeeded, where that would replace what has.
 GUESS = "replaced_guess"  # Keeps the first guess of a run that has taken its place.

@@ -150,5 +150,8 @@ def _from_row[R: ResultData](
         for kind, text in re.findall(r"([\w-]+) at ([^;]+)", row["event"])
     ]
     return PathStep(
-        value, result, [mark(value, Sketch.of(result), Sketch.of(before[0].result if before else result))], events
+        value,
+        result,
+        [mark(value, Sketch.of(result), Sketch.of(before[0].result if before else result))],
+        events,
     )

@@ -10,8 +10,8 @@ from ..core import files
 from ..results import steps
 from ..results.marks import Mark, Sketch, mark
 from ..results.result import Result
-from ..solvers.continuation.stepping import Event
 from ..results.tables import Row, row_of
+from ..solvers.continuation.stepping import Event
 from .rows import failed_row
 
 

@@ -22,7 +22,9 @@ type Maker = Callable[..., Any]
 _INCIDENTAL = {"shape", "solver"}
 
 
-def value_lists(vary: Mapping[str, Iterable[Any]], further: Iterable[str] = ()) -> dict[str, list[Any]]:
+def value_lists(
+    vary: Mapping[str, Iterable[Any]], further: Iterable[str] = ()
+) -> dict[str, list[Any]]:
     """The varied values as lists, with NumPy's numbers made plain. `further` names are taken."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("vary must map at least one name to its values")
@@ -89,7 +91,11 @@ def _differ(then: Any, now: Any) -> bool:
     if isinstance(then, Mapping) or isinstance(now, Mapping):
         then, now = then or {}, now or {}
         return any(_differ(then.get(key), now.get(key)) for key in {*then, *now})
-    if isinstance(then, list) and isinstance(now, list) and any(isinstance(v, Mapping) for v in then):
+    if (
+        isinstance(then, list)
+        and isinstance(now, list)
+        and any(isinstance(v, Mapping) for v in then)
+    ):
         return len(then) != len(now) or any(map(_differ, then, now))
     if then is None or now is None:
         return bool(np.any(np.array(now if then is None else then, dtype=object)))

@@ -117,6 +117,10 @@ class SharedCase:
         problem, own = self.problem, dataclasses.replace(result.internals)
         own.writes = self.comm.rank == 0
         same = len(problem.nodes) == len(result.arclength)
-        if problem.mesh is not None and same and np.allclose(problem.nodes, result.arclength, 1e-9, 0):
+        if (
+            problem.mesh is not None
+            and same
+            and np.allclose(problem.nodes, result.arclength, 1e-9, 0)
+        ):
             own.mesh, own.mesh_start = problem.mesh, problem.internals.mesh_start
         return dataclasses.replace(result, internals=own)

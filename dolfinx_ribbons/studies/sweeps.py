@@ -17,10 +17,10 @@ from ..core.errors import InputAtRisk, SetupError
 from ..results import replacing
 from ..results.ownership import SOLVED, SWEEP
 from ..results.result import ConvergenceError, Result
+from ..results.tables import Row
 from ..solvers.description import plain
 from ..solvers.solve import solve
 from . import tickets
-from ..results.tables import Row
 from .rows import Maker, digest, problem_and_solver, value_lists
 from .sweepfolder import SweepFolder, save_case
 

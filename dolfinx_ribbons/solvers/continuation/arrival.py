@@ -123,7 +123,10 @@ def _reblurred(tracer: Tracer, point: Point) -> Point | None:
         return None
     with tracer.family.stage(point.value, point.plan) as stage:
         stage.suit(point.state)
-        if stage.blur.size and abs(stage.blur[0] - point.blur[0]).max() < _STALE * point.blur[0].max():
+        if (
+            stage.blur.size
+            and abs(stage.blur[0] - point.blur[0]).max() < _STALE * point.blur[0].max()
+        ):
             return None
     found = tracer.point(point.place, point.plan, point.tangent, point, fixed=False, afresh=True)
     return replace(found, bend=point.bend)

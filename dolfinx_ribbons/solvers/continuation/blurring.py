@@ -73,7 +73,11 @@ def soften(equations: Equations, blur: Array, smoothing: float, strain: float) -
     active = blur.size and _has_jumps(scaled)
 
     def amended(values: Array) -> Array:
-        return values if not active else _softened(values, blur[0], blur[1] * strain, stiffness, smoothing, h)
+        return (
+            values
+            if not active
+            else _softened(values, blur[0], blur[1] * strain, stiffness, smoothing, h)
+        )
 
     equations.elastic.amend(amended)
     equations.density.amend = amended
@@ -85,7 +89,9 @@ def _has_jumps(scaled: Scaled) -> bool:
     return scaled.model is models.sadowsky and not (natural[:, 2] + nu * natural[:, 0]).any()
 
 
-def _softened(values: Array, e: Array, further: Array, stiffness: Array, smoothing: float, h: Array) -> Array:
+def _softened(
+    values: Array, e: Array, further: Array, stiffness: Array, smoothing: float, h: Array
+) -> Array:
     """The cell values with the soft wall. `h` is zero unless the strains are arcs."""
     strains = values[:, forms.STRAINS]
     kappa, tau = strains.T

@@ -195,7 +195,9 @@ class Corrector:
                 if linear and _holds(linear, stage):
                     solution.slope = linear.slope
                 else:
-                    solution.slope = _slope(stage, state, beside or self._beside(value, plan, state, blur))
+                    solution.slope = _slope(
+                        stage, state, beside or self._beside(value, plan, state, blur)
+                    )
                 solution.converge(normal, level, tolerance)
                 place, effort = solution.place, max(effort, solution.effort)
                 if stage.is_cornered(solution.state) and not stage.is_cornered(state):

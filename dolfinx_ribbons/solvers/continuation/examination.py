@@ -10,8 +10,8 @@ import numpy as np
 from ...core.checks import Array
 from ...core.errors import Breakdown, InputError, Stalled
 from ...results.history import Record
-from ...results.result import Result
 from ...results.marks import Sketch
+from ...results.result import Result
 from ..description import describe
 from ..meshing import Plan
 from ..newton.carry import carry

@@ -93,7 +93,9 @@ class Explorer:
         visit = survey.visits[origin.before]
         place, tangent, sideways = (visit.result.internals.checkpoint[key] for key in _SWITCH)
         try:
-            point = self._tracer.switched(self._point(visit), place, tangent, survey.side * sideways)
+            point = self._tracer.switched(
+                self._point(visit), place, tangent, survey.side * sideways
+            )
         except Breakdown as error:
             self._end(survey, origin.value, f"it could not leave its bifurcation: {error}")
         else:
@@ -140,7 +142,9 @@ class Explorer:
         result = examined(self._tracer, before, critical=True)
         switch = crossing.place, crossing.tangent, crossing.sideways()
         result.internals.checkpoint.update(zip(_SWITCH, switch, strict=True))
-        survey.visits.append(Visit(survey.branch, survey.side, before.value, before.unstable, result))
+        survey.visits.append(
+            Visit(survey.branch, survey.side, before.value, before.unstable, result)
+        )
         new = Critical(kind, crossing.value, survey.branch, index)
         counts = {before.unstable, after.unstable}
         same, mirrored = self._known(survey, new, counts)

@@ -73,7 +73,9 @@ class Member:
         scaled = self.scaled
         if scaled.features or scaled.touches or self.settings.petsc_options:
             return object()
-        if any(hold.axis is not None or hold.spring or hold.turning_spring for hold in scaled.holds):
+        if any(
+            hold.axis is not None or hold.spring or hold.turning_spring for hold in scaled.holds
+        ):
             return object()
         arrays = (scaled.origin, scaled.nodes, scaled.parameters, *scaled.properties.values())
         return (
@@ -188,7 +190,9 @@ class Stage:
     def is_cornered(self, state: Array) -> bool:
         """Whether the ribbon is straight and its density has no second derivative there."""
         scaled = self.member.scaled
-        return scaled.potential.smooths and not scaled.natural and self.mesh.strain(state) < STRAIGHT
+        return (
+            scaled.potential.smooths and not scaled.natural and self.mesh.strain(state) < STRAIGHT
+        )
 
     def suit(self, state: Array, blur: Array | None = None) -> None:
         """Round the density's corners for states near this one. A given `blur` is kept."""

@@ -70,7 +70,9 @@ class _Follower:
         self._has_contact = member.scaled.touches
         limits = Range(min(behind, self._goal), max(behind, self._goal), span)
         if member.taut > family.at(leg.value).taut:  # The equations are singular there.
-            self._edge -= self._heading * min(limits.resolution(self._goal), abs(self._goal - leg.value))
+            self._edge -= self._heading * min(
+                limits.resolution(self._goal), abs(self._goal - leg.value)
+            )
             limits = Range(min(behind, self._edge), max(behind, self._edge), span)
         self.tracer = Tracer(family, limits, _LONGEST_TURN, _LONGEST_STEP)
 

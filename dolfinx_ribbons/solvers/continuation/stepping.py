@@ -14,8 +14,8 @@ import numpy as np
 
 from ...core.frames import norm
 from ...results.data import curve_of
-from ...results.result import Result
 from ...results.marks import Sketch
+from ...results.result import Result
 from ...ribbon import shapes
 from ..checking.warnings import PASSED_THROUGH
 from ..solve import solve

@@ -155,7 +155,9 @@ class Tracer:
             bounds = nearest_modes(solution, spectrum, thorough=True)
             spectrum = at_corner(solution, bounds)
             unstable -= int((bounds.values < 0).sum() - (spectrum.values < 0).sum())
-        linear = last is not None and not stage.blur.size and is_same_slope(solution.slope, last.slope)
+        linear = (
+            last is not None and not stage.blur.size and is_same_slope(solution.slope, last.slope)
+        )
         return Point(
             slope=solution.slope,
             linear=linear,
