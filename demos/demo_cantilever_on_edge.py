@@ -26,7 +26,7 @@ def cantilever(weight, model="sadowsky"):
 
 
 # %% [markdown]
-# `follow` solves for each weight in turn, and narrows down where the straight strip gives way.
+# `follow` raises the weight, and locates the load at which the straight strip gives way.
 
 # %%
 folder = "results/demo_cantilever_on_edge"

@@ -12,7 +12,7 @@ import dolfinx_ribbons as dr
 
 def band(shear):
     arch = dr.shapes.arch(span=0.5, length=1)
-    return dr.RibbonProblem(arch, cells=150, end=dr.Clamped(position=(0.5, shear, 0)))
+    return dr.RibbonProblem(arch, cells=120, end=dr.Clamped(position=(0.5, shear, 0)))
 
 
 folder = "results/demo_sheared_band"

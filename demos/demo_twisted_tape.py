@@ -16,14 +16,14 @@ TENSION = 200.0
 def tape(degrees):
     return dr.RibbonProblem(
         dr.shapes.straight(length=1),
-        cells=150,
+        cells=100,
         material=dr.Material(stiffness=1, width=0.06),
         end=dr.Sliding(twist_degrees=degrees, force=(TENSION, 0, 0)),
     )
 
 
 folder = "results/demo_twisted_tape"
-path = dr.follow(tape, {"degrees": np.linspace(0, 480, 17)}, folder, overwrite=True)
+path = dr.follow(tape, {"degrees": np.linspace(0, 486, 19)}, folder, overwrite=True)
 
 # %%
 print("degrees   torque   4BΘ/L   span")

@@ -333,6 +333,8 @@ def diagram(
                 f"--vary needs KEY=FIRST:LAST, since a diagram chooses its own steps, not '{item}'"
             )
     source, fixed, lists = _study(case, [f"{item}:2" for item in vary], settings)
+    if not all(len(edges) == 2 for edges in lists.values()):
+        raise InputError(f"--vary needs two numbers, as in KEY=0:1, not '{' '.join(vary)}'")
     _require_gradual(lists, "diagram")
     require_axes([x, y], lists)
     source.check_some(fixed, {key: values[:1] for key, values in lists.items()})

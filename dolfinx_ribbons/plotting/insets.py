@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.patches import ConnectionPatch
 
 from ..core.checks import Array
 from ..core.frames import cross, mean, norm, unit
@@ -42,18 +44,23 @@ def add(
         target = (point - low) / (high - low)
         centre = centres[(costs + norm(centres - target)).argmin()]
         costs += 10.0 * (abs(centres - centre).max(axis=1) < 0.98 * _SIZE)
-        way = target - centre
-        start = centre + way * min(1, 0.42 * _SIZE / max(abs(way).max(), 1e-9))
-        line = np.transpose([start, target])
-        axes.plot(*line, color="0.55", linewidth=0.6, transform=axes.transAxes, zorder=1)
         inset = axes.inset_axes((*(centre - _SIZE / 2), _SIZE, _SIZE), zorder=2)
-        _ribbon(inset, result)
-        corner = centre[0], centre[1] - 0.42 * _SIZE
-        axes.text(*corner, caption, transform=axes.transAxes, ha="center", fontsize="small")
+        outline = _ribbon(inset, result)
+        nearest = outline[(outline @ (target - centre)).argmax()]
+        style: dict[str, Any] = {"color": "0.55", "linewidth": 0.6, "shrinkB": 4, "zorder": 1}
+        axes.add_artist(ConnectionPatch(point, nearest, axes.transData, inset.transData, **style))
+        below = outline[:, 0].mean(), outline[:, 1].min()
+        place: dict[str, Any] = {
+            "xytext": (0, -3),
+            "textcoords": "offset points",
+            "ha": "center",
+            "va": "top",
+        }
+        inset.annotate(caption, below, fontsize="small", **place)
 
 
-def _ribbon(axes: Axes, result: ResultData) -> None:
-    """The strip with its two faces in two colours, the far pieces first."""
+def _ribbon(axes: Axes, result: ResultData) -> Array:
+    """Draw the strip with its faces in two colours, the far pieces first, and return its points."""
     length = result.arclength[-1]
     y, _, b = curve_of(result).at(np.linspace(0, length, _PIECES + 1))
     width = np.clip(0 if result.width is None else result.width.mean() / length, *_WIDTHS)
@@ -72,3 +79,4 @@ def _ribbon(axes: Axes, result: ResultData) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.autoscale_view()
     axes.set_axis_off()
+    return flat.reshape(-1, 2)

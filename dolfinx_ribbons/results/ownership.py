@@ -45,7 +45,9 @@ def _picture(start: bytes, size: bytes) -> bytes:
 
 _HEADS = {
     rf"result\.npz|{_EVENT}": rb'(?s)PK\x03\x04.{26}meta\.npy.*\{"format_version"',
-    r"summary\.json|row\.json": rb'(?s)\{\s*"(status|marks|branch)":.*"(elastic_energy|events|value)":',
+    r"summary\.json|row\.json": (
+        rb'(?s)\{\s*"(status|marks|branch)":.*"(elastic_energy|events|value)":'
+    ),
     r"case\.json": rb'\{\s*"ribbon":\s*\{\s*"length":',
     r"sweep\.json|path\.json|diagram\.json": rb'\{\s*"format_version":\s*\d+,\s*"(vary|name)":',
     r"history\.csv": rb"step,(cells|time|value),.*energy",

@@ -50,7 +50,7 @@ class Diagram:
         events: The folds and bifurcations, in the order in which they were found.
         ends: Where each branch stops, with its `branch`, `value` and `reason`, and whether the
             tracing `gave_up` there.
-        unexplored: The bifurcations whose other branch was not traced, since `branches` was reached.
+        unexplored: The bifurcations whose other branch would have exceeded `branches`.
         folder: Where it is saved, if anywhere.
         survey: For this package's own use.
     """

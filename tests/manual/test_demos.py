@@ -82,6 +82,16 @@ def test_sheared_band(demo):
     assert work == pytest.approx(results[-1].energy - results[0].energy, rel=0.01)
 
 
+def test_band_diagram(demo):
+    for model, losing in (("sadowsky", 0.245), ("kirchhoff", 0.295)):
+        found = demo["diagrams"][model]
+        assert {event.kind for event in found.events} == {"bifurcation"}
+        assert found.events[0].value == pytest.approx(losing, rel=0.02)
+        assert {row["branch"] for row in found.rows} == {0, 1, 2}
+        assert not any(end.gave_up for end in found.ends)
+    assert Path(demo["folder"], "diagrams.png").exists()
+
+
 def test_twisted_tape(demo):
     path = demo["path"]
     assert [r.end_moment[0] for r in path.results[:10]] == pytest.approx(

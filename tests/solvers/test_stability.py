@@ -31,8 +31,8 @@ def test_verdicts_on_both_sides_of_the_critical_load(make, critical):
 @pytest.mark.parametrize(("make", "critical"), [(column, EULER), (on_edge, 21.4907)])
 def test_a_load_path_locates_buckling_and_comes_back(make, critical):
     path = dr.follow(lambda load: make(load), {"load": np.array([0, 0.9, 1.3, 0.9]) * critical})
-    assert [event.kind for event in path.events] == ["buckling"]
-    assert path.events[0].value == pytest.approx(critical, rel=1e-3)
+    assert [event.kind for event in path.events] == ["buckling"] * 2
+    assert [event.value for event in path.events] == pytest.approx([critical] * 2, rel=1e-3)
     assert [abs(r.position[:, 2]).max() > 1e-9 for r in path.results] == [False, False, True, False]
 
 

@@ -117,10 +117,10 @@ class Solution:
             if size > 2 * last and not renew and size > _NOISY:
                 renew = True  # The old factors lead astray.
                 continue
-            if size > _NOISY and stage.member.scaled.potential.smooths:
-                if (part := stage.without_overshoot(self.state, step[:-1])) < 1:
-                    self.place, renew, last = self.place + part * step, True, np.inf
-                    continue
+            flat = size > _NOISY and stage.member.scaled.potential.smooths
+            if flat and (part := stage.without_overshoot(self.state, step[:-1])) < 1:
+                self.place, renew, last = self.place + part * step, True, np.inf
+                continue
             self.place, self.effort = self.place + step, factors / _MOST_FACTORS
             self.stale += max(turn, forces / 10)
             expected = size * min(1.0, 10 * size / last) if last < np.inf else size

@@ -31,6 +31,10 @@ _MOST_REFINEMENT = 8
 _SAME = 0.1  # The mean angle within which two meshes hold the same equilibrium.
 _CHECKED = 1e-6  # Radians. A solution that serves only for comparison needs no more.
 _MOST_STEPS = 40  # Of the minimiser, where the corrector finds nothing on another mesh.
+_UNCOUNTED = (
+    "Sadowsky's density has no second derivative in a straight ribbon, so only its first unstable "
+    "mode is counted, and no further bifurcation is sought. Other models have all of them."
+)
 
 
 def examined(tracer: Tracer, point: Point, critical: bool = False) -> Result:
@@ -53,8 +57,13 @@ def examined(tracer: Tracer, point: Point, critical: bool = False) -> Result:
             raise InputError(f"the solve could not start: {reason}")
     finally:
         run.destroy()
+    if reason and not critical and member.settings.accuracy is not None:
+        result = examined(tracer, point, critical=True)
+        result.warnings.append(f"The accuracy was not reached: {reason}.")
+        return result
     case = describe(member.scaled, member.settings)
     result = result_of(member.scaled, outcome, status, reason, case)
+    result.warnings.extend([_UNCOUNTED] * point.partial)
     result.internals.checkpoint.update(point.saved())
     return dataclasses.replace(result, seconds=time.perf_counter() - begun)
 
@@ -160,7 +169,7 @@ class _Meshes(Ladder):
                 minimise(descent, enough(plan), most=_MOST_STEPS)
             self._stage = stage = self._tracer.family.stage_of(self._member, plan)
             solution = self._tracer.corrector.on(stage, descent.state, tolerance)
-        # At a corner the count is only an upper bound, and a straight ribbon is the same on any mesh.
+        # At a corner the count is only a bound, and a straight ribbon is the same on any mesh.
         unstable = self._point.unstable if stage.is_cornered(solution.state) else solution.unstable
         return self._near(source, stage.descent(solution.state), plan), unstable
 

@@ -40,7 +40,7 @@ class Explorer:
         self._family, self._first, self._branches = family, first, branches
         self._heading = 1.0 if last > first else -1.0
         whole = Range(min(first, last), max(first, last), abs(last - first))
-        # The equations are singular where the ribbon is just pulled taut, so the minimiser goes there.
+        # The equations are singular where the ribbon is just taut, so the minimiser goes there.
         self._edges = {edge: edge for edge in (first, last)}
         for edge in (first, last):
             gap = min(whole.resolution(edge), whole.span / 4)

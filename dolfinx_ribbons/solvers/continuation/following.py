@@ -66,6 +66,7 @@ class _Follower:
         span = max(max(values) - min(values), *map(abs, values))
         self._edge, member = self._goal, family.at(self._goal)
         self._buckled = tuple(leg.result.internals.checkpoint.get("buckled", (0.0, 0.0)))
+        self._missed: tuple[str, float] | None = None
         self._escapes = member.settings.escape
         self._has_contact = member.scaled.touches
         limits = Range(min(behind, self._goal), max(behind, self._goal), span)
@@ -96,9 +97,11 @@ class _Follower:
     def run(self) -> None:
         leg, limits = self._leg, self.tracer.limits
         longest = _LONGEST_STRIDE * limits.span
-        stride = longest if self._has_contact else limits.resolution(leg.value)
+        stride, first = limits.resolution(leg.value), self.entered()
+        if first is None and not self._family.at(leg.value).taut:
+            stride = longest
         while leg.value != self._goal and not leg.result.reason:
-            if (first := self.entered()) is not None:
+            if first is not None:
                 point = self._traced(first)
                 if point.value == self._goal:
                     leg.value, leg.result = point.value, examined(self.tracer, point)
@@ -107,10 +110,17 @@ class _Follower:
                     stride = limits.resolution(point.value)
                 if point is not first:
                     leg.value, leg.result = point.value, examined(self.tracer, point, True)
+            if self._missed:
+                stride = max(stride, 3 * limits.resolution(leg.value))
             final = abs(self._goal - leg.value) <= 1.5 * stride
             target = self._goal if final else leg.value + self._heading * stride
+            last, known = leg.result, len(leg.events)
             stepping.advance(self._family, leg, target, limits.resolution, final)
+            if self._missed and len(leg.events) == known and not leg.result.reason:
+                leg.events.append(Event(*self._missed, last, leg.result))
+            self._missed = None
             stride = min(_STRIDE_GROWTH * stride, longest)
+            first = None if leg.result.reason else self.entered()
         leg.result.internals.checkpoint["buckled"] = np.array(self._buckled)
 
     def _traced(self, point: Point) -> Point:
@@ -120,7 +130,10 @@ class _Follower:
                 found = self.tracer.step(point)
                 if isinstance(found, Crossing):
                     point = found.before
+                    if found.turns:  # The branch ends, even if the corrector finds no next one.
+                        self._missed = "snap-through" if found.is_fold else "buckling", found.value
                     found = self._beyond(found)
+                    self._missed = None
             except Breakdown:
                 break
             if found.fronts:

@@ -35,6 +35,7 @@ class Point:
         slope: The residual's derivative by the value.
         linear: Whether that was the same at the last point, as it is for a dead load.
         unstable: The number of unstable modes.
+        partial: Whether that number may be too low.
         spectrum: The modes that are nearest to changing that.
         size: The length of the next step.
         reactions: By [support, force or moment].
@@ -57,6 +58,7 @@ class Point:
     size: float
     reactions: Array
     blur: Array
+    partial: bool = False
     effort: float = 0.0
     fronts: bool = False
     crossed: bool = False

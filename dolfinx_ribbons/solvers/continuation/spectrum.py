@@ -11,22 +11,15 @@ import numpy as np
 
 from ...core.checks import Array
 from ...core.errors import Stalled
-from ...fem import forms
-from ..newton.equations import Product
-from ..scaling import LENGTH
-from .blurring import WIDEST, soften
 from .corrector import Solution
 
 TINY = 1e-3  # A smaller eigenvalue may be a neutral motion's, which the factors' shift has raised.
 _WATCHED, _MOST = 3, 12  # Eigenvalues that are not tiny, and all together.
 _WARM, _COLD = 2, 6  # Rounds of inverse iteration from the last point's modes, and without them.
 _FAR = 0.1  # One round is enough while no eigenvalue is smaller.
+_STIRRED = 0.05  # Of a new motion, in the last of the block.
 _WAVES = 6  # In a motion to start from.
-_AMPLITUDE = 1e-4  # In radians: the geometry is linear, and round-off is far away.
-# The smoothing, as a part of the mode's mean squared strain, and the width of the density's wall.
-_STAGES = [(1.0, WIDEST), (0.03, 0.05), (1e-3, 0.01), (1e-6, 1e-3)]
-_UNTWISTED = 1e-6  # The part of twist in a mode below which it is pure bending.
-_MOST_STEPS = 25  # For one smoothing.
+_AMOUNTS = np.random.default_rng(0).standard_normal((_MOST, _WAVES, 6)) / _WAVES
 
 
 class Spectrum(NamedTuple):
@@ -64,7 +57,8 @@ def nearest_modes(solution: Solution, earlier: Spectrum | None, thorough: bool) 
     while True:
         fresh = (waves @ _AMOUNTS[:size]).reshape(size, -1) * roots
         # A symmetric shape would never show a mode of another symmetry than those it has.
-        shapes = np.vstack([shapes + 0.03 * fresh[: len(shapes)], fresh[len(shapes) :]])
+        shapes = np.vstack([shapes, fresh[len(shapes) :]])
+        shapes[-1] += _STIRRED * fresh[-1]
         for _ in range(rounds):
             basis = np.linalg.qr(shapes.T)[0].T
             forces = np.zeros((size, stage.mesh.size))
@@ -83,54 +77,3 @@ def nearest_modes(solution: Solution, earlier: Spectrum | None, thorough: bool) 
         size, rounds = wanted, _COLD
     norms = np.linalg.norm(shapes, axis=1)[:, None] + 1e-300
     return Spectrum(values[:wanted], (shapes / norms)[:wanted], (modes / norms)[:wanted])
-
-
-_AMOUNTS = np.random.default_rng(0).standard_normal((_MOST, _WAVES, 6)) / _WAVES
-
-
-def at_corner(solution: Solution, bounds: Spectrum) -> Spectrum:
-    """The true eigenvalues of a straight ribbon whose density has no second derivative there.
-
-    The smoothed density gives lower `bounds`, which are exact for pure bending. The true density is
-    homogeneous, so each negative one is taken to its nonlinear eigenproblem by lowering the
-    smoothing. This spoils the solution's factors.
-    """
-    values, shapes, modes = (part.copy() for part in bounds)
-    stage = solution.stage
-    for k in np.flatnonzero(values < 0):
-        state = solution.state + _AMPLITUDE * modes[k]
-        strains = stage.equations.elastic.cell_values(state)[:, forms.STRAINS]
-        bending, twisting = stage.mesh.h @ strains**2 / LENGTH
-        if twisting > _UNTWISTED * bending:
-            values[k], change = _sharpened(solution, values[k], state, bending + twisting)
-            shape = change[stage.frames] * np.sqrt(stage.weights)
-            shapes[k], modes[k] = (part / np.linalg.norm(shape) for part in (shape, change))
-    stage.suit(solution.state)
-    return Spectrum(values, shapes, modes)
-
-
-def _sharpened(solution: Solution, value: float, state: Array, size: float) -> tuple[float, Array]:
-    """Newton's method for residual(straight + v) = value × weights × v, with v of a given size."""
-    stage, straight = solution.stage, solution.state
-    equations, weights = stage.equations, np.zeros(len(state))
-    weights[stage.frames] = stage.weights
-    product = Product(equations.system.diagonal(stage.frames), stage.weights)
-    for smoothing, width in _STAGES:
-        equations.elastic.smooth(smoothing * size)
-        soften(equations, np.array([width, 0.0]), smoothing * size, 0.0)
-        enough = 1e-3 if width == _STAGES[-1][1] else 0.03
-        for _ in range(_MOST_STEPS):
-            pull = weights * (state - straight)
-            residual = stage.residual(state, linearise=True) - value * pull
-            if equations.negative_modes(-value, product) is None:
-                raise Stalled("the equations are singular")
-            step, towards = (equations.system.solve(rhs, check=False) for rhs in (-residual, pull))
-            change = -float(pull @ step) / float(pull @ towards)
-            step += change * towards
-            part = stage.without_overshoot(state, step)
-            state, value = state + part * step, value + part * change
-            if np.sqrt(weights @ step**2) < enough * _AMPLITUDE:
-                break
-        else:
-            raise Stalled("the stability of the straight ribbon could not be decided")
-    return value, state - straight

@@ -24,6 +24,7 @@ from .family import Family
 _LONGEST = 0.15  # The most that a step may turn the frames, in radians on average.
 _SMALLEST_SNAP = 0.02  # What is left of a step at the resolution, if the shape moves continuously.
 _SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than in the last one.
+_STRAIGHT = 1e-7  # A bend in radians that is round-off.
 _RESOLUTION = 0.1  # Of the tracer's: that of a jump. Other events are located as the tracer's are.
 
 
@@ -97,6 +98,9 @@ def advance(
         fine = way <= resolution(target)
         jumped = moved > allowed and not (slackens and fine)
         kinds = [] if failed else _changes(last, result, jumped, slackens)
+        if not failed and not kinds and _is_straight(result) and not _is_straight(last):
+            # It has come back through a buckling load, unless it is straight at the goal alone.
+            kinds = ["buckling"] * (not fine or (target != goal and not family.at(target).taut))
         if (failed or kinds) and (not fine or (jumped and way > _RESOLUTION * resolution(target))):
             targets.append((here + target) / 2)
             continue
@@ -110,6 +114,10 @@ def advance(
             leg.passed.append((target, Sketch.of(result)))
         if not targets:
             return
+
+
+def _is_straight(result: Result) -> bool:
+    return bool(norm(result.tangent - result.tangent[0]).max() < _STRAIGHT)
 
 
 def _graininess(result: Result) -> float:

@@ -16,9 +16,10 @@ from ..crossing import passes_through
 from ..meshing import Plan
 from ..newton.fronts import driving_forces
 from .corrector import Corrector, Linear, Range, Solution, is_same_slope
-from .family import Family
+from .family import STRAIGHT, Family
 from .points import Point, between
-from .spectrum import TINY, at_corner, nearest_modes
+from .spectrum import TINY, nearest_modes
+from .straight import Undecided, judged
 
 _FIRST_STEP = 0.03
 _SHORTEST = 1e-6  # A branch that no such step can follow is given up.
@@ -33,6 +34,7 @@ _FRESH = 2e-3  # Factors from this near serve for the tangent,
 _CLEAR = 100.0  # and for the count if the eigenvalues are larger than this times their distance.
 _BRACKET = 4e-3  # A crossing is interpolated between points that are this close.
 _NEAR = 0.02  # A shorter step keeps the blurring, whose change would pass for a miss.
+_MOST_DOUBTS = 2  # Steps that end where the stability cannot be decided.
 _MOST_CUTS = 30
 _AMPLITUDES = (1e-2, 3e-3, 1e-3)  # Of the first step onto another branch.
 
@@ -150,11 +152,10 @@ class Tracer:
         if solution.stale > abs(spectrum.values).min() / _CLEAR + 1e-9:
             solution.factorise()
             spectrum = nearest_modes(solution, spectrum, thorough)
-        unstable, tangent = solution.unstable, solution.direction()
-        if unstable and stage.is_cornered(state):
+        unstable, tangent, partial = solution.unstable, solution.direction(), False
+        if unstable and stage.mesh.strain(state) < STRAIGHT:
             bounds = nearest_modes(solution, spectrum, thorough=True)
-            spectrum = at_corner(solution, bounds)
-            unstable -= int((bounds.values < 0).sum() - (spectrum.values < 0).sum())
+            unstable, spectrum, partial = judged(solution, bounds)
         linear = (
             last is not None and not stage.blur.size and is_same_slope(solution.slope, last.slope)
         )
@@ -168,6 +169,7 @@ class Tracer:
             tangent=tangent,
             bend=np.zeros(len(tangent)),
             unstable=unstable,
+            partial=partial,
             spectrum=spectrum,
             size=_FIRST_STEP,
             reactions=stage.equations.reactions(state),
@@ -184,8 +186,8 @@ class Tracer:
             Stalled: If even the shortest step fails.
         """
         size = min(here.size, self._longest, self._turn / max(here.turn(here.tangent), 1e-9))
-        size, cause = max(size, _SHORTEST), ""
-        while size >= _SHORTEST:
+        size, cause, doubts = max(size, _SHORTEST), "", 0
+        while size >= _SHORTEST and doubts <= _MOST_DOUBTS:
             to_edge, edge = self._to_edge(here)
             lands = to_edge <= _STRETCH * size
             taken = to_edge if lands else min(size, to_edge / 2)
@@ -196,6 +198,7 @@ class Tracer:
                 return self._located(here, there)
             except Breakdown as error:
                 size, cause = min(size, taken) / 2.5, str(error)
+                doubts += isinstance(error, Undecided)
         raise Stalled(cause)
 
     def _to_edge(self, here: Point) -> tuple[float, float]:
@@ -245,7 +248,7 @@ class Tracer:
 
     def _located(self, low: Point, high: Point) -> Crossing:
         """Narrow down the first critical point between two points of a branch."""
-        size = self.length(low, high.place - low.place)
+        size = self.length(low, chord := high.place - low.place)
         for cut in range(_MOST_CUTS):
             length = self.length(low, high.place - low.place)
             part, known = _root(low, high)
@@ -265,6 +268,12 @@ class Tracer:
             low, high = (middle, high) if _alike(low, middle) else (low, middle)
         else:
             raise Stalled("a critical point could not be located")
+        if not low.spectrum.modes.size:  # It was saved, and has lost them.
+            again = self.point(low.place, low.plan, low.tangent, low, thorough=True)
+            low = replace(low, spectrum=again.spectrum)
+        if not _turned(low, high) and self.length(high, high.tangent - chord / size) > 2 * _ANGLE:
+            # The critical mode has magnified round-off, as when a free motion becomes unstable.
+            low, high = (replace(point, tangent=chord / size) for point in (low, high))
         after = replace(high, size=max(size / 4, _LEAST_REACH))
         return Crossing(low, after, *between(low, high, length, part))
 
