@@ -94,6 +94,9 @@ def doubts(
         return
     size = np.sqrt(h @ lengths(moment) ** 2 / s[-1]) + least + _NOTHING * forces * s[-1]
     misfit = _misfit(result, moment, section, curl)
+    if len(contact):  # Its forces are known at the nodes only.
+        pushes = lengths(contact[:, 0])
+        misfit = np.maximum(misfit - h * (pushes[1:] + pushes[:-1]) / 2, 0)
     if (off := (np.sqrt(h @ misfit**2 / s[-1]) - blur * s[-1]) / size) > _MISFIT:
         yield (
             f"The moments that the loads need differ from the model's by {min(off, 1):.0%}, "

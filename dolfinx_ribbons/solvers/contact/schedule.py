@@ -149,7 +149,8 @@ class Contact:
         barrier = self.barriers[k]
         barrier.wall, barrier.reach = 0.0, self._keeps[k] + self._reach
         distance = barrier.distance(state)
-        barrier.wall = self._wall(k) * (distance > self._wall(k) + _FINEST / 100)
+        wall = self._wall(k)
+        barrier.wall = wall if distance > wall + min(wall, self._gap) / 20 else distance / 2
         barrier.armed = distance > _FINEST / 100 and not barrier.cuts(barrier.corners(state))
         if self._bed and k < len(self._bed.margins):
             self._bed.margins[k] = -np.inf if barrier.armed else LENGTH / self._mesh.cells / 4
@@ -168,15 +169,20 @@ class Contact:
                 continue
             goal = self._wall(k)
             if goal > barrier.wall:  # The ribbon grows thicker, by no more than a step can mend.
-                gap = min(barrier.distance(state) - barrier.wall, barrier.reach)
-                grows = gap > _PRESSED * min(barrier.reach, self._reach)
-                barrier.wall = min(goal, barrier.wall + grows * gap / 2)
-                barrier.force *= 1 if grows else 2
+                barrier.wall = min(goal, barrier.wall + self._room(barrier, state) / 2)
                 there &= barrier.wall == goal
             else:
                 barrier.wall = goal
             barrier.reach = goal + self._reach - barrier.wall
         return there
+
+    def _room(self, barrier: Barrier, state: Array) -> float:
+        """A barrier's gap, or else zero if it is so pressed that it must first grow stronger."""
+        gap = min(barrier.distance(state) - barrier.wall, barrier.reach)
+        if gap > _PRESSED * min(barrier.reach, self._reach):
+            return gap
+        barrier.force *= 2
+        return 0.0
 
     def _adapt(self, state: Array) -> bool:
         """Make the barriers as strong as their loads, and say if they already were, about."""
@@ -200,12 +206,14 @@ class Contact:
             if (barrier := self.barriers.get(k)) and barrier.armed:
                 ends = barrier.corners(state), barrier.corners(state, np.zeros(3))
                 free = barrier.free_part(*ends, barrier.wall)
-                part = min(part, free if free == 1 else 0.7 * free)
+                part = min(
+                    part, (free if free == 1 else 0.7 * free) * bool(self._room(barrier, state))
+                )
             elif self._bed:
                 room = min(0.3 * body.core, _STRIDE) - self._bed.depths(state)[k]
                 part = min(part, max(room, 0) / size)
         self._lags *= 1 - part
-        if not part and self._bed:
+        if not part and self._bed and self._bed.value(state):
             self._bed.stiffness *= 2
         return False
 

@@ -262,7 +262,10 @@ class Ladder:
             if contact.admits(descent.state, outlines, roomy=attempt < 3):
                 contact.begin(descent.state, near=True, reach=reach)
                 return descent
-            reach = 3 * reach or float(source.mesh.h.max() * source.curve.sharpest_turn() / 4)
+            facets = source.mesh.h.max() * source.curve.sharpest_turn() / 4
+            reach = 3 * reach or float(
+                max(facets, 2 * min(source.stage[0], source.mesh.h.mean() ** 2 / 10))
+            )
         raise Blocked("the parts that touch leave no room for a finer mesh")
 
     def _settled(self, descent: Descent, plan: Plan, tolerance: float) -> Equilibrium:

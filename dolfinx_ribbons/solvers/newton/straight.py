@@ -33,11 +33,13 @@ def straighten(descent: Descent) -> bool:
         rhs = equations.linearise(state) + descent.gap(*equations.violation(state))
         equations.factor(LEAST_SHIFT)
         state = state - equations.system.solve(rhs, check=False)
+        if equations.allows(descent.state, state) < 1:
+            equations.elastic.smooth(descent.smoothing)
+            return False
     equations.elastic.smooth(smoothing.LEAST)
     if descent.mesh.strain(state) < smoothing.LEAST + 10 * descent.precision**2:
         energy = equations.lagrangian(state)
-        clear = equations.allows(descent.state, state) == 1
-        if clear and energy <= equations.lagrangian(descent.state) + descent.noise():
+        if energy <= equations.lagrangian(descent.state) + descent.noise():
             descent.smoothing, descent.proven_shift = smoothing.LEAST, np.inf
             descent.accept(Point(state, energy, equations.violation(state)[1]))
             return equations.contact is None  # Contact may have yet to be tightened.

@@ -1,0 +1,248 @@
+"""Contact against shooting on the plane elastica, and against statics."""
+
+import contact
+import numpy as np
+import pytest
+import touching
+from helpers import script, strip
+from touching import FLOOR, WEIGHT
+
+import dolfinx_ribbons as dr
+from dolfinx_ribbons.obstacles import Box, Cylinder, Mesh, Plane, Sphere
+from dolfinx_ribbons.ribbon.triangles import read_triangles
+from dolfinx_ribbons.solvers.checking import touching as check
+
+TAPE = dr.Material(stiffness=1, width=0.05, thickness=0.002)
+TABLE = "v -1 -1 0\nv 0.5 -1 0\nv 0.5 1 0\nv -1 1 0\nf 1/1 2/2 3/3 -1\n"
+
+
+def test_a_u_bend_between_plates():
+    result = dr.solve(touching.u_bend(200))
+    assert result.elastic_energy == pytest.approx(2.8710800 / 0.2, rel=2e-4)
+    assert result.max_curvature == pytest.approx(2.3962805 / 0.2, rel=1e-3)
+    assert np.ravel(result.obstacle_forces) == pytest.approx(
+        np.array([0, 0, 1, 0, 0, -1]) * 2.87108 / 0.04, rel=1e-3
+    )
+    assert -1e-5 < result.position[:, 2].min() < result.position[:, 2].max() < 0.2 + 1e-5
+    assert (result.stability, result.warnings) == ("stable", [])
+
+
+@pytest.mark.parametrize("unit", [1, 1e-4])
+def test_a_lifted_strip_in_any_units(unit):
+    problem = dr.RibbonProblem(
+        dr.shapes.straight(4 * unit),
+        material=dr.Material(stiffness=unit**3),
+        end=dr.Free(force=(0, 0, 1.2866171 * unit)),
+        loads=WEIGHT,
+        obstacles=[FLOOR],
+    )
+    result = dr.solve(problem)
+    assert result.end_position / unit == pytest.approx([4 - 0.3473417, 0, 1], abs=5e-5)
+    assert result.obstacle_forces[0][2] / unit == pytest.approx(4 - 1.2866171, rel=1e-4)
+    pressure = result.contact[:, 2]
+    assert (
+        pressure.min() > -0.05 * pressure.max()
+    )  # Nodal forces ring a little beside a point force.
+    assert result.arclength[pressure.argmax()] / unit == pytest.approx(4 - 2.3628071, abs=0.03)
+    assert pressure[result.arclength < unit] == pytest.approx(1, rel=1e-3)
+
+
+def test_a_ruck():
+    result = dr.solve(touching.ruck(200))
+    assert [result.start_force[0], result.position[:, 2].max()] == pytest.approx(
+        [3.3203633, 1.2444147], rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("thickness", [1e-4, None])
+def test_a_strip_folded_onto_itself(thickness):
+    result = dr.solve(touching.fold(200, thickness))
+    assert [result.position[:, 2].max(), result.max_curvature] == pytest.approx(
+        [0.9065969, 2.5337470], rel=1e-3
+    )
+    assert "slipped" not in " ".join(result.warnings)
+
+
+def test_a_pinched_arch():
+    result = dr.solve(touching.pinched_arch(None))
+    found = result.elastic_energy, result.start_force[0], result.self_contact_force
+    assert found == pytest.approx((78.93372, 1152.129, 1103.476), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("make", "energy"), [(touching.twisted_ring, 27.2), (touching.trefoil, 26.4)]
+)
+def test_a_twisted_ring_and_a_knot_keep_their_linking_number(make, energy):
+    problem = make(120)
+    first, result = problem.shape, dr.solve(problem)
+    shape = dr.shapes.from_result(result)
+    assert result.energy == pytest.approx(energy, rel=0.01)
+    assert contact.linking_number(shape, 0.1) == contact.linking_number(first, 0.1)
+    assert "through itself" not in " ".join(result.warnings)
+
+
+def test_without_self_contact_the_warning_names_the_key():
+    assert "ribbon.self_contact" in dr.solve(dr.RibbonProblem(dr.shapes.ring(4), 100)).warnings[0]
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 9])
+def test_seeded_strips_stay_out_of_their_obstacles(seed):
+    assert contact.judge(("strips", seed))[1:3] == ("", [])
+
+
+def propped(obstacle):
+    """A cantilever whose tip force bends it onto a prop at half its length, where it is level."""
+    return dr.solve(
+        strip(100, material=TAPE, end=dr.Free(force=(0, 0, -0.1)), obstacles=[obstacle])
+    )
+
+
+def test_a_roller_a_ball_and_an_edge_are_props(tmp_path):
+    """A prop at the middle takes five halves of the tip force."""
+    (tmp_path / "table.obj").write_text(TABLE)
+    props = [
+        Cylinder((0.5, 0, -0.021), (0, 1, 0), 0.02),
+        Sphere((0.5, 0, -0.021), 0.02),
+        Box((0.499, -1, -1), (0.5, 1, -0.001)),
+    ]
+    for prop in props:
+        assert propped(prop).obstacle_forces[0] == pytest.approx([0, 0, 0.25], abs=0.004)
+    result = propped(Mesh(tmp_path / "table.obj", offset=(0, 0, -0.001)))
+    assert result.obstacle_forces[0] == pytest.approx([0, 0, 0.25], abs=0.004)
+    assert dr.load(result.save(tmp_path / "out")).internals.housings[0].shape == (2, 3, 3)
+
+
+def test_a_twisted_strip_rests_on_its_edge():
+    end = dr.Sliding(twist_degrees=180, force=(300, 0, 0))
+    floor = Plane((0, 0, -0.02), (0, 0, 1))
+    result = dr.solve(strip(100, material=TAPE, end=end, obstacles=[floor]))
+    edges = result.position[:, 2] - 0.025 * abs(result.director[:, 2])
+    assert edges.min() == pytest.approx(-0.019, abs=1e-5)
+    assert result.position[50, 2] == pytest.approx(0.006, abs=3e-4)
+
+
+def test_a_loose_strip_is_lifted_out_of_the_floor_and_may_slide():
+    ends = {"start": dr.Free(), "end": dr.Free()}
+    problem = strip(
+        40, material=TAPE, loads=WEIGHT, obstacles=[Plane((0, 0, 0.3), (0, 0, 1))], **ends
+    )
+    result = dr.solve(problem)
+    assert result.position[:, 2] == pytest.approx(0.301, abs=1e-6)
+    assert result.obstacle_forces[0] == pytest.approx([0, 0, 1], abs=1e-6)
+    assert (result.stability, result.warnings) == ("stable", [])
+
+
+def test_a_clamp_may_sit_right_on_a_floor_or_a_table():
+    for obstacle in (FLOOR, Box((-1, -1, -1), (2, 1, 0))):
+        result = dr.solve(
+            strip(60, material=TAPE, end=dr.Free(), loads=WEIGHT, obstacles=[obstacle])
+        )
+        assert abs(result.position[:, 2]).max() < 1e-4
+        assert "less than half the thickness" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda z: Cylinder((0.8, 0, z - 0.02), (0, 1, 0), 0.02),
+        lambda z: Box((0.7, -1, z - 0.02), (0.8, 1, z)),
+    ],
+)
+def test_a_moved_obstacle_pushes_the_ribbon_ahead_of_it(make):
+    problem = strip(60, material=TAPE, end=dr.Free(), obstacles=[make(-0.01)])
+    assert dr.solve(problem).obstacle_forces == [[0, 0, 0]]
+    problem.obstacles = [make(0.2)]
+    assert dr.solve(problem).end_position[2] > 0.2
+
+
+def test_frequencies_keep_what_touches_in_touch():
+    """A cantilever whose tip is pressed on a stop vibrates as if that tip were pinned."""
+    heavy = dr.Material(stiffness=1, mass_per_length=1)
+    stop = Cylinder((0.9999, 0, -0.01), (0, 1, 0), 0.01)
+    problem = strip(200, material=heavy, end=dr.Free(force=(0, 0, -0.01)), obstacles=[stop])
+    assert 2 * np.pi * dr.solve(problem, dr.Newton(modes=1)).frequencies == pytest.approx(
+        [3.926602**2], rel=5e-3
+    )
+
+
+def test_a_loop_that_slips_over_a_clamp_is_named():
+    end = dr.Clamped(position=(0.1, 0, 0), twist_degrees=900)
+    result = dr.solve(
+        strip(100, material=dr.Material(width=0.01, thickness=1e-3), end=end, self_contact=True)
+    )
+    twist = np.diff(result.arclength) @ result.twist
+    assert ("slipped" in " ".join(result.warnings)) == (result.elastic_energy < 150), twist
+
+
+def test_the_check_sees_a_ribbon_in_an_obstacle_or_in_itself():
+    problem = strip(40, end=dr.Free(force=(0, 0, -3)))
+    result = dr.solve(problem)
+    problem.obstacles = [Plane((0, 0, -0.1), (0, 0, 1))]
+    assert check.fault(result, problem) == "it goes through obstacle 0"
+    pulls = np.zeros((2, 41, 3))
+    pulls[0, -1, 2] = -1
+    assert "pulls" in " ".join(check.doubts(result, problem, pulls))
+    band = dr.RibbonProblem(dr.shapes.ring(2), 100, material=dr.Material(width=0.3))
+    crossed, band.self_contact = dr.solve(band), True
+    assert check.fault(crossed, band) == "it goes through itself"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (
+            {"obstacles": [Plane((0, 0, 0.1), (0, 0, 1))]},
+            "start.position holds the ribbon 0.1 deep in obstacle 0",
+        ),
+        ({"obstacles": [FLOOR, Sphere((0.5, 0, 0), 0.1)]}, "middle of obstacle 1"),
+        ({"obstacles": ["floor"]}, "obstacle 0 must come from"),
+        ({"obstacles": [Mesh("none.stl")]}, "none.stl: cannot be read"),
+        ({"self_contact": True}, "needs the ribbon's width"),
+        (
+            {"start": dr.Free(), "loads": WEIGHT, "obstacles": [Plane((0, 0, -1), (0.3, 0, 1))]},
+            "slides off",
+        ),
+    ],
+)
+def test_what_cannot_be_is_named(options, cause):
+    with pytest.raises(dr.InputError, match=cause):
+        dr.solve(strip(40, end=dr.Free(), **options))
+
+
+def test_a_guess_that_cuts_a_mesh_and_the_flow_are_refused(tmp_path):
+    (tmp_path / "wall.obj").write_text("v 0.51 -1 -1\nv 0.51 1 -1\nv 0.51 0 1\nf 1 2 3")
+    with pytest.raises(dr.InputError, match="cuts or touches obstacle 0"):
+        dr.solve(strip(40, end=dr.Free(), obstacles=[Mesh(tmp_path / "wall.obj")]))
+    with pytest.raises(dr.InputError, match="has contact"):
+        dr.solve(strip(obstacles=[FLOOR]), dr.Flow())
+
+
+def test_stl_and_obj_files(tmp_path, band):
+    for name in ("band.stl", "band.obj"):
+        band.export(tmp_path / name)
+    binary = read_triangles(tmp_path / "band.stl")
+    assert binary == pytest.approx(read_triangles(tmp_path / "band.obj"), abs=1e-6)
+    facets = "".join("facet\n" + "".join(f" VERTEX {x} {y} {z}\n" for x, y, z in t) for t in binary)
+    (tmp_path / "text.STL").write_text(f"solid band\n{facets}endsolid")
+    assert read_triangles(tmp_path / "text.STL") == pytest.approx(binary)
+    corners = (2, 1), (1, 1), (1, 2), (0, 2), (0, 0), (2, 0)
+    (tmp_path / "ell.obj").write_text(
+        "".join(f"v {x} {y} 0\n" for x, y in corners) + "f 1 2 3 4 5 6"
+    )
+    sides = np.diff(read_triangles(tmp_path / "ell.obj"), axis=1)
+    assert abs(np.cross(sides[:, 0], sides[:, 1])).sum() / 2 == 3
+    for name, data in (
+        ("cut.stl", (tmp_path / "band.stl").read_bytes()[:999]),
+        ("bad.obj", b"f 1 2 3"),
+        ("x.step", b""),
+    ):
+        (tmp_path / name).write_bytes(data)
+        with pytest.raises(dr.InputError, match=name):
+            read_triangles(tmp_path / name)
+
+
+def test_the_toolkit_is_loaded_only_when_it_is_needed(tmp_path):
+    code = "import sys, dolfinx_ribbons as dr\np = dr.read_case('cantilever')[0]\n"
+    code += "p.obstacles = [dr.obstacles.Plane((0, 0, -0.5), (0, 0, 1))]\n"
+    code += "dr.solve(p)\nprint('ipctk' in sys.modules)"
+    assert script(code, tmp_path).stdout == "False\n"
