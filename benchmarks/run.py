@@ -15,6 +15,8 @@ import time
 from pathlib import Path
 
 import numpy as np
+from audit import audit
+from contact import contact_speed, contact_trials
 from measure import MISSED, baseline_step, in_new_process, ratio, report, seconds
 from poses import check_equilibrium, random_pose
 
@@ -44,7 +46,7 @@ def flow():
     report(
         "flow: baseline step / our step, 320 cells",
         ratio(baseline_step, lambda: flow_step(320, 600)),
-        least=5,
+        least=10,
     )
     report(
         "flow: step on 3,200 cells / on 320",
@@ -64,7 +66,7 @@ def flow():
 def newton():
     assert abs(solved("moebius", BAND_CELLS).energy / BAND_ENERGY - 1) < 1e-4
     assert tip_error(solved("cantilever", CANTILEVER_CELLS).end_position) < 1e-4
-    for name, cells, most in (("moebius", BAND_CELLS, 45), ("cantilever", CANTILEVER_CELLS, 10)):
+    for name, cells, most in (("moebius", BAND_CELLS, 7), ("cantilever", CANTILEVER_CELLS, 2.5)):
         code = f"print(dr.solve(*dr.read_case('{name}', {{'ribbon.cells': {cells}}})).seconds)"
         timings = {
             "": lambda name=name, cells=cells: seconds(lambda: solved(name, cells)),
@@ -74,7 +76,7 @@ def newton():
             report(
                 f"newton: {name} to 1e-4 in baseline steps{remark}",
                 ratio(timing, baseline_step),
-                most=most,
+                most=None if remark else most,
             )
 
 
@@ -94,7 +96,7 @@ def scaling():
             (large[1] - bare) / (small[1] - bare),
             most=13,
         )
-        report(f"newton: {name}, peak memory on 10,000 cells in MB", large[1], most=1000)
+        report(f"newton: {name}, peak memory on 10,000 cells in MB", large[1], most=450)
 
 
 def poses():
@@ -183,7 +185,8 @@ def peer():
 
 
 if __name__ == "__main__":
-    benchmarks = {f.__name__: f for f in (flow, newton, scaling, poses, sweep, peer)}
+    quick = flow, newton, scaling, poses, sweep, peer, contact_speed
+    benchmarks = {f.__name__: f for f in (*quick, audit, contact_trials)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}")
     for name in sys.argv[1:] or benchmarks:

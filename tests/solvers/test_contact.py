@@ -8,9 +8,11 @@ from helpers import script, strip
 from touching import FLOOR, WEIGHT
 
 import dolfinx_ribbons as dr
+from dolfinx_ribbons.core.frames import Curve
 from dolfinx_ribbons.obstacles import Box, Cylinder, Mesh, Plane, Sphere
 from dolfinx_ribbons.ribbon.triangles import read_triangles
 from dolfinx_ribbons.solvers.checking import touching as check
+from dolfinx_ribbons.solvers.contact.slipping import linking_with_ends
 
 TAPE = dr.Material(stiffness=1, width=0.05, thickness=0.002)
 TABLE = "v -1 -1 0\nv 0.5 -1 0\nv 0.5 1 0\nv -1 1 0\nf 1/1 2/2 3/3 -1\n"
@@ -165,13 +167,15 @@ def test_frequencies_keep_what_touches_in_touch():
     )
 
 
-def test_a_loop_that_slips_over_a_clamp_is_named():
-    end = dr.Clamped(position=(0.1, 0, 0), twist_degrees=900)
-    result = dr.solve(
-        strip(100, material=dr.Material(width=0.01, thickness=1e-3), end=end, self_contact=True)
-    )
-    twist = np.diff(result.arclength) @ result.twist
-    assert ("slipped" in " ".join(result.warnings)) == (result.elastic_energy < 150), twist
+def test_a_loop_that_passes_behind_a_clamp_changes_the_link_by_one():
+    def hook(side):
+        points = [[0, 0, 0], [1, 0, 0], [1, 1, 1], [-1, side, 1], [-1, side, 0], [-1, side, -1]]
+        s = np.linspace(0, (shape := dr.shapes.from_points(points)).length, 200)
+        y, t, b = shape.frames(s)
+        t[0] = 1, 0, 0
+        return linking_with_ends(Curve(s, y, t, b))[0]
+
+    assert abs(hook(0.01) - hook(-0.01)) == pytest.approx(1, abs=0.02)
 
 
 def test_the_check_sees_a_ribbon_in_an_obstacle_or_in_itself():

@@ -29,7 +29,8 @@ _SETTLED = 0.1  # The energy left to gain, over that of the contact's give.
 _LIGHT, _LETTING_GO = 0.05, (4, 9, 16, 32)  # Of the greatest depth, and after so many small steps.
 _PAIR_FORCE = 0.1  # Of the largest internal force.
 _BEST_GAP, _PRESSED = 0.45, 0.15  # Parts of a barrier's reach.
-_MOST_CUT, _MOST_LOOSENINGS, _MOST_WAITS = 8, 4, 400  # Steps in a row; stages; steps in a row.
+_LONG_STAGE, _MOST_LOOSENINGS = 30, 3  # After so many steps a stage is undone, but only so often.
+_MOST_WAITS = 400  # Steps in which an obstacle or the thickness has yet to find room.
 _CLEAR_SIDE = 0.95  # A guess that is deeper than this part of an obstacle's core has no clear side.
 
 
@@ -89,7 +90,7 @@ class Contact:
         self.terms: list[Term] = [*filter(None, [self._bed]), *self.barriers.values()]
         self._lags = np.zeros((len(bodies) + 1, 3))
         self._reach = _WIDEST
-        self._loosenings = self._waits = self._peeling = self._cut = 0
+        self._loosenings = self._waits = self._peeling = self._in_stage = 0
 
     def begin(
         self, state: Array, near: bool, lags: Array | None = None, reach: float = 0.0
@@ -227,6 +228,11 @@ class Contact:
             finishing: False while the supports are still on their way.
         """
         placed, force = self._approach(state), self._force(state)
+        for barrier in self.barriers.values():
+            if (gap := barrier.distance(state) - barrier.wall) == np.inf:
+                barrier.force = _PAIR_FORCE * force  # Ready for whatever comes.
+            elif whole and gap < _PRESSED**2 * barrier.reach:
+                barrier.force *= 3
         if not (self._widen(state) and placed):
             self._waits += 1
             if self._bed and whole and not all(b.armed for b in self.barriers.values()):
@@ -253,14 +259,20 @@ class Contact:
         if self.barriers:
             touching = any(barrier.distance(state) < np.inf for barrier in self.barriers.values())
             wide = touching and self._reach > self._gap
-            self._cut = 0 if whole else self._cut + 1
-            if whole and left < _SETTLED * force * self._reach:
+            self._in_stage += 1
+            if whole and left < _SETTLED * force * self._reach / 10**self._loosenings:
+                self._in_stage *= not wide
                 final &= self._adapt(state)
                 self._reach = max(self._reach / (_NARROW if wide else 1), self._gap)
-            elif self._cut > _MOST_CUT and self._loosenings < _MOST_LOOSENINGS:
+            if (
+                self._in_stage > _LONG_STAGE
+                and self._loosenings < _MOST_LOOSENINGS
+                and self._reach < _WIDEST
+                and touching
+            ):
                 # It is sliding far, which narrow gaps hinder.
-                self._loosenings, self._cut, final = self._loosenings + 1, 0, False
-                self._reach = max(min(_NARROW * self._reach, _WIDEST), self._reach)
+                self._loosenings, self._in_stage, final = self._loosenings + 1, 0, False
+                self._reach = max(min(_NARROW**2 * self._reach, _WIDEST), self._reach)
             final &= not wide
             self._widen(state)
         return final
