@@ -29,7 +29,8 @@ _SETTLED = 0.1  # The energy left to gain, over that of the contact's give.
 _LIGHT, _LETTING_GO = 0.05, (4, 9, 16, 32)  # Of the greatest depth, and after so many small steps.
 _PAIR_FORCE = 0.1  # Of the largest internal force.
 _BEST_GAP, _PRESSED = 0.45, 0.15  # Parts of a barrier's reach.
-_MOST_CUT, _MOST_LOOSENINGS, _MOST_WAITS = 8, 4, 400  # Steps in a row; stages; steps in a row.
+_LONG_STAGE, _MOST_LOOSENINGS = 30, 3  # After so many steps a stage is undone, but only so often.
+_MOST_WAITS = 400  # Steps in which an obstacle or the thickness has yet to find room.
 _CLEAR_SIDE = 0.95  # A guess that is deeper than this part of an obstacle's core has no clear side.
 
 
@@ -89,7 +90,7 @@ class Contact:
         self.terms: list[Term] = [*filter(None, [self._bed]), *self.barriers.values()]
         self._lags = np.zeros((len(bodies) + 1, 3))
         self._reach = _WIDEST
-        self._loosenings = self._waits = self._peeling = self._cut = 0
+        self._loosenings = self._waits = self._peeling = self._in_stage = 0
 
     def begin(
         self, state: Array, near: bool, lags: Array | None = None, reach: float = 0.0
@@ -149,7 +150,8 @@ class Contact:
         barrier = self.barriers[k]
         barrier.wall, barrier.reach = 0.0, self._keeps[k] + self._reach
         distance = barrier.distance(state)
-        barrier.wall = self._wall(k) * (distance > self._wall(k) + _FINEST / 100)
+        wall = self._wall(k)
+        barrier.wall = wall if distance > wall + min(wall, self._gap) / 20 else distance / 2
         barrier.armed = distance > _FINEST / 100 and not barrier.cuts(barrier.corners(state))
         if self._bed and k < len(self._bed.margins):
             self._bed.margins[k] = -np.inf if barrier.armed else LENGTH / self._mesh.cells / 4
@@ -168,15 +170,20 @@ class Contact:
                 continue
             goal = self._wall(k)
             if goal > barrier.wall:  # The ribbon grows thicker, by no more than a step can mend.
-                gap = min(barrier.distance(state) - barrier.wall, barrier.reach)
-                grows = gap > _PRESSED * min(barrier.reach, self._reach)
-                barrier.wall = min(goal, barrier.wall + grows * gap / 2)
-                barrier.force *= 1 if grows else 2
+                barrier.wall = min(goal, barrier.wall + self._room(barrier, state) / 2)
                 there &= barrier.wall == goal
             else:
                 barrier.wall = goal
             barrier.reach = goal + self._reach - barrier.wall
         return there
+
+    def _room(self, barrier: Barrier, state: Array) -> float:
+        """A barrier's gap, or else zero if it is so pressed that it must first grow stronger."""
+        gap = min(barrier.distance(state) - barrier.wall, barrier.reach)
+        if gap > _PRESSED * min(barrier.reach, self._reach):
+            return gap
+        barrier.force *= 2
+        return 0.0
 
     def _adapt(self, state: Array) -> bool:
         """Make the barriers as strong as their loads, and say if they already were, about."""
@@ -200,12 +207,14 @@ class Contact:
             if (barrier := self.barriers.get(k)) and barrier.armed:
                 ends = barrier.corners(state), barrier.corners(state, np.zeros(3))
                 free = barrier.free_part(*ends, barrier.wall)
-                part = min(part, free if free == 1 else 0.7 * free)
+                part = min(
+                    part, (free if free == 1 else 0.7 * free) * bool(self._room(barrier, state))
+                )
             elif self._bed:
                 room = min(0.3 * body.core, _STRIDE) - self._bed.depths(state)[k]
                 part = min(part, max(room, 0) / size)
         self._lags *= 1 - part
-        if not part and self._bed:
+        if not part and self._bed and self._bed.value(state):
             self._bed.stiffness *= 2
         return False
 
@@ -219,6 +228,11 @@ class Contact:
             finishing: False while the supports are still on their way.
         """
         placed, force = self._approach(state), self._force(state)
+        for barrier in self.barriers.values():
+            if (gap := barrier.distance(state) - barrier.wall) == np.inf:
+                barrier.force = _PAIR_FORCE * force  # Ready for whatever comes.
+            elif whole and gap < _PRESSED**2 * barrier.reach:
+                barrier.force *= 3
         if not (self._widen(state) and placed):
             self._waits += 1
             if self._bed and whole and not all(b.armed for b in self.barriers.values()):
@@ -245,14 +259,20 @@ class Contact:
         if self.barriers:
             touching = any(barrier.distance(state) < np.inf for barrier in self.barriers.values())
             wide = touching and self._reach > self._gap
-            self._cut = 0 if whole else self._cut + 1
-            if whole and left < _SETTLED * force * self._reach:
+            self._in_stage += 1
+            if whole and left < _SETTLED * force * self._reach / 10**self._loosenings:
+                self._in_stage *= not wide
                 final &= self._adapt(state)
                 self._reach = max(self._reach / (_NARROW if wide else 1), self._gap)
-            elif self._cut > _MOST_CUT and self._loosenings < _MOST_LOOSENINGS:
+            if (
+                self._in_stage > _LONG_STAGE
+                and self._loosenings < _MOST_LOOSENINGS
+                and self._reach < _WIDEST
+                and touching
+            ):
                 # It is sliding far, which narrow gaps hinder.
-                self._loosenings, self._cut, final = self._loosenings + 1, 0, False
-                self._reach = max(min(_NARROW * self._reach, _WIDEST), self._reach)
+                self._loosenings, self._in_stage, final = self._loosenings + 1, 0, False
+                self._reach = max(min(_NARROW**2 * self._reach, _WIDEST), self._reach)
             final &= not wide
             self._widen(state)
         return final
