@@ -108,9 +108,9 @@ def test_a_closed_loop_ends_and_no_branch_is_traced_twice():
     def band(shear):
         rod = dr.Material(stiffness=1, poisson_ratio=0.5)
         end = dr.Clamped(position=(0.6898, shear, 0))
-        return strip(24, end=end, model="kirchhoff", material=rod)
+        return strip(20, end=end, model="kirchhoff", material=rod)
 
-    found = dr.diagram(band, {"shear": (0.2, 0.5)})
+    found = dr.diagram(band, {"shear": (0.25, 0.48)})
     assert [(end.branch, "loop" in end.reason) for end in found.ends] == [
         (0, False),
         (1, True),

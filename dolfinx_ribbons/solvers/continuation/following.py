@@ -25,6 +25,7 @@ _STRIDE_GROWTH = 4  # Of the minimiser's strides, while the corrector cannot tak
 _LONGEST_STRIDE = 0.05  # Of the span.
 _MOST_STEPS = 20_000  # Between two requested values. A twist by a hundred turns takes a tenth.
 _GRAIN = 5e-3  # Of the value. A blurred density cannot tell two nearer buckling loads apart.
+_CLUSTERED, _SLOWED = 10, 0.1  # Signs of a turning point: steps of few resolutions, a slow value.
 _NO_JUMP = 0.01  # Radians. A ribbon that falls less far from a bifurcation has merely buckled.
 
 
@@ -34,7 +35,7 @@ def begin(family: Family, values: Sequence[float], result: Result) -> Result:
         return result
     try:
         follower = _Follower(family, values[:2], Leg(values[0], result))
-        point = follower.entered()
+        point = follower.entered(first=True)
     except InputError:
         return result  # The next value is refused in its turn.
     return result if point is None else as_traced(follower.tracer, point, result)
@@ -67,6 +68,8 @@ class _Follower:
         self._edge, member = self._goal, family.at(self._goal)
         self._buckled = tuple(leg.result.internals.checkpoint.get("buckled", (0.0, 0.0)))
         self._missed: tuple[str, float] | None = None
+        # The last point that was not right at the goal, and the number of events up to it.
+        self._clear: tuple[Point, int] | None = None
         self._escapes = member.settings.escape
         self._has_contact = member.scaled.touches
         limits = Range(min(behind, self._goal), max(behind, self._goal), span)
@@ -77,16 +80,22 @@ class _Follower:
             limits = Range(min(behind, self._edge), max(behind, self._edge), span)
         self.tracer = Tracer(family, limits, _LONGEST_TURN, _LONGEST_STEP)
 
-    def entered(self) -> Point | None:
+    def entered(self, first: bool = False) -> Point | None:
         """The point at the leg's last result, if the corrector can go on from there."""
         value, result = self._leg.value, self._leg.result
         if self._has_contact or (self._edge - value) * self._heading <= 0:
             return None
         if "place" in (saved := result.internals.checkpoint):
             point = Point.restored(saved, self._family.at(self._goal))
-        else:
+        if "place" not in saved or (self._edge - point.value) * self._heading <= 0:
             try:
                 point = arrival.from_result(self.tracer, value, result)
+                if first and point.unstable and point.blur.size and self._escapes:
+                    # Only a jump that stuck at its node has made the minimiser's shape stable.
+                    lower = arrival.fallen(self.tracer, point, value)
+                    point = (
+                        lower if point.turn(lower.place - point.place) < _LONGEST_TURN else point
+                    )
             except Breakdown:
                 return None
             if point.unstable and result.stability != "unstable":
@@ -122,10 +131,27 @@ class _Follower:
             stride = min(_STRIDE_GROWTH * stride, longest)
             first = None if leg.result.reason else self.entered()
         leg.result.internals.checkpoint["buckled"] = np.array(self._buckled)
+        self._step_back()
+
+    def _step_back(self) -> None:
+        """Let the next leg start a little earlier, if this one ends where its branch turns back.
+
+        From that very point it would slip onto another branch unnoticed.
+        """
+        saved, limits = self._leg.result.internals.checkpoint, self.tracer.limits
+        if self._clear is None or self._clear[1] != len(self._leg.events):
+            return
+        point = self._clear[0]
+        near = abs(self._goal - point.value) < _CLUSTERED * limits.resolution(self._goal)
+        slowed = "tangent" in saved and abs(saved["tangent"][-1]) < _SLOWED * abs(point.tangent[-1])
+        if near or slowed:
+            saved.update(point.saved())
 
     def _traced(self, point: Point) -> Point:
         """Go on for as long as the corrector can, and return the last point."""
         for _ in range(_MOST_STEPS):
+            if abs(self._goal - point.value) > self.tracer.limits.resolution(point.value) / 10:
+                self._clear = point, len(self._leg.events)
             try:
                 found = self.tracer.step(point)
                 if isinstance(found, Crossing):
@@ -139,7 +165,7 @@ class _Follower:
             if found.fronts:
                 break
             point = found
-            if point.value != self._goal:
+            if point.value != self._goal and (point.value - self._leg.value) * self._heading > 0:
                 self._leg.passed.append((point.value, sketched(self._family, point)))
             if point.value == self._edge:
                 break

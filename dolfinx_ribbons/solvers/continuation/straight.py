@@ -24,6 +24,7 @@ _AMPLITUDE = 1e-4  # In radians: the geometry is linear, and round-off is far aw
 _STAGES = [(1.0, WIDEST), (0.03, 0.05), (1e-3, 0.01), (1e-6, 1e-3)]
 _MOST_STEPS = 25  # In one stage.
 _UNTWISTED = 1e-4  # The part of twist in a mode below which it is pure bending.
+_UNCOUPLED = 0.3  # The same if no edgewise moment couples the two. Less is the mode's own error.
 _CLEARLY = 0.3  # A mode that keeps this part of its eigenvalue with the true density is unstable.
 _BLOCKED = 1e-3  # The part of a mode's second-order violation that no further motion can remove.
 _UNWATCHED = 1e6  # An eigenvalue that limits no step.
@@ -57,7 +58,9 @@ def judged(solution: Solution, bounds: Spectrum) -> Verdict:
     states = [solution.state + _AMPLITUDE * bounds.modes[k] for k in negative]
     strains = [stage.equations.elastic.cell_values(state)[:, forms.STRAINS] for state in states]
     squares = [stage.mesh.h @ each**2 / LENGTH for each in strains]
-    twisting = [k for k, (bend, twist) in enumerate(squares) if twist > _UNTWISTED * bend]
+    edgewise, force = (abs(stage.mesh.field(solution.state, name)).max() for name in ("nu", "n"))
+    least = _UNTWISTED if edgewise > _UNTWISTED * force else _UNCOUPLED
+    twisting = [k for k, (bend, twist) in enumerate(squares) if twist > least * bend]
     if any(_is_blocked(solution, states[k]) for k in twisting):
         raise Undecided(
             "the ribbon is straight between two supports that resist its twisting over, so its "
@@ -70,9 +73,8 @@ def judged(solution: Solution, bounds: Spectrum) -> Verdict:
     k, values[negative] = negative[lowest], _UNWATCHED
     if len(negative) < solution.unstable:  # The lowest is far below zero.
         return Verdict(1, Spectrum(values, shapes, modes), partial=True)
-    values[k], change = _true_mode(
-        solution, bounds.values[k], states[lowest], squares[lowest].sum()
-    )
+    state, size = states[lowest], squares[lowest].sum()
+    values[k], change = _true_mode(solution, bounds.values[k], state, size)
     shape = change[stage.frames] * np.sqrt(stage.weights)
     shapes[k], modes[k] = (part / np.linalg.norm(shape) for part in (shape, change))
     stage.suit(solution.state)
