@@ -15,6 +15,9 @@ _WIDEST = 2**9  # Samples in a piece. No mesh has to follow what is smooth over 
 _LINEAR = 1e-3  # Within a piece the function is linear to this fraction of its size.
 _LEAST_JUMP = 1e-4  # Of its size.
 _MOST_JUMPS = 1000  # More of them are roughness, which the pieces follow.
+_MOST_HALVINGS = 16  # Of the step between two samples.
+_STEEP = 0.2  # Two Gauss points integrate the reciprocal of a smaller change to 1e-5.
+_TRIED = np.array([1e-3, 0.5, 1 - 1e-3])  # Places within a piece.
 _BISECTIONS = 32  # They locate a jump to round-off.
 
 
@@ -51,6 +54,24 @@ def scan(name: str, function: Callable[[Array], Array], length: float) -> Featur
     steps[sharp] = 0
     continuous = np.vstack([0 * steps[:1], np.cumsum(steps, axis=0)])
     return Feature(name, jumps, _pieces(continuous, sizes) * (length / SAMPLES))
+
+
+def finer_cuts(function: Callable[[Array], Array], pieces: Array) -> Array:
+    """Further cuts in the shortest pieces, where the function changes even between two samples.
+
+    No mesh follows these, but a cell's mean does. They find the floor of a sharp notch.
+    """
+    width = pieces[-1] / SAMPLES
+    starts, cuts = pieces[:-1][np.diff(pieces) < 1.5 * width], [np.zeros(0)]
+    for _ in range(_MOST_HALVINGS):
+        if not 0 < len(starts) <= _MOST_JUMPS:
+            break
+        values = function((starts + width * _TRIED[:, None]).ravel()).reshape(3, len(starts), -1)
+        steep = norm(np.ptp(values, axis=0)) > _STEEP * norm(values).min(axis=0)
+        width /= 2
+        cuts.append(starts[steep] + width)
+        starts = np.r_[starts[steep], cuts[-1]]
+    return np.concatenate(cuts)
 
 
 def _jumps(

@@ -11,7 +11,7 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Array, Indices
 from ..core.frames import mean
-from .features import Feature, scan
+from .features import Feature, finer_cuts, scan
 from .loads import line_force_at
 from .material import SIZES
 from .problem import RibbonProblem
@@ -50,7 +50,8 @@ class Profiles:
     def follow(self, name: str, function: Callable[[Array], Array]) -> None:
         """Add the features of a function of arclength."""
         self.features.append(feature := scan(name, function, self._length))
-        self._cuts = np.concatenate([self._cuts, feature.jumps, feature.pieces])
+        finer = finer_cuts(function, feature.pieces)
+        self._cuts = np.concatenate([self._cuts, feature.jumps, feature.pieces, finer])
 
     def _varying(self) -> Iterator[Named]:
         """What is a function or a list. A section's counts as constant outside it."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
-from ..core.frames import cross, dot, mean, norm, turn
+from ..core.frames import cross, dot, mean, norm, turn, unit
 from ..ribbon.holds import Hold
 from ..ribbon.meshes import SHORTEST_CELL
 from ..ribbon.problem import RibbonProblem
@@ -18,9 +19,7 @@ from ..ribbon.shapes import Shape
 from ..ribbon.supports import Free, Support
 
 _CLOSED = 1e-4  # The gap, in lengths and in radians, up to which a first guess counts as a loop.
-_ON_EDGE = (
-    2  # A loop is rolled over if it bends so many times more in its plane than it would then.
-)
+_ON_EDGE = 2  # A loop is rolled over if it bends so many times more in its plane than after.
 
 
 def joint_of(problem: RibbonProblem) -> int:
@@ -46,17 +45,20 @@ def joint_of(problem: RibbonProblem) -> int:
 
 def upright(shape: Shape, problem: RibbonProblem) -> Shape:
     """A loop's first guess, rolled about its centreline if it lies on edge, as `ring` does."""
-    _, t, b = shape.frames(np.linspace(0, shape.length, 257))
+    _, t, b = shape.frames(s := np.linspace(0, shape.length, 257))
     bends = np.diff(t, axis=0)
     z = (dot(bends, cross(mean(t), mean(b))) + 1j * dot(bends, mean(b))) ** 2
     size, angle = abs(z).sum(), -np.angle(z.sum()) / 2
     if size - z.sum().real <= _ON_EDGE * (size - abs(z.sum())) + _CLOSED * size:
         return shape
-    # Of the two ways, take the one towards the directors that were given, or else towards +z.
-    given = [s for s in problem.stations if getattr(s, "director", None) is not None]
-    _, t, b = shape.frames(np.array([0.0, *(s.at or 0.0 for s in given)]))
-    wanted = np.array([[0, 1e-6, 1e-3], *(s.director for s in given)], dtype=float)
-    angle += np.pi * (dot(turn(b, t, angle), wanted).sum() < 0)
+    # Of the two ways, follow the directors that were given, the natural curvature, or else +z.
+    natural = problem.material.at(mean(s), shape.length)["natural_curvature"][:, 0]
+    curl = dot(bends, cross(mean(t), turn(mean(b), unit(mean(t)), angle))) @ natural
+    given = [point for point in problem.stations if getattr(point, "director", None) is not None]
+    _, t, b = shape.frames(np.array([0.0, *(point.at or 0.0 for point in given)]))
+    wanted = np.array([[0, 1e-3, 1], *(point.director for point in given)], dtype=float)
+    upwards, *towards = dot(turn(b, t, angle), wanted)
+    angle += np.pi * ((round(sum(towards), 6) or curl or upwards) < 0)
 
     def frames(s: Array) -> tuple[Array, Array, Array]:
         y, t, b = shape.frames(s)
@@ -93,6 +95,40 @@ def holds_of(problem: RibbonProblem, shape: Shape) -> list[Hold]:
     return holds
 
 
+def turns_so_far(
+    guess: Shape | None, twists: Sequence[float], holds: Sequence[Hold]
+) -> tuple[tuple[float, ...], Array]:
+    """How far a guess has been twisted at each support, and turned about each one's `axis`.
+
+    Whole turns do not show in its frames. They are taken from the supports that it was solved
+    with, which may have been moved, added or removed since.
+
+    Args:
+        guess: The last solution, or None for the first guess.
+        twists: Those that its supports gave it, if they are known.
+        holds: The present supports.
+    """
+    places = np.array([hold.at for hold in holds]) / holds[1].at
+    earlier, angles = guess.supports if guess else (), np.zeros(len(holds))
+    if len(twists) != len(earlier) > 0:
+        twists = [twist for *_, twist in earlier]
+    known = {} if earlier else dict(zip((0.0, 1.0), twists, strict=False))
+    turned = guess.angles if guess and guess.angles else [0.0] * len(earlier)
+    for k, ((at, kind, _), twist, angle) in enumerate(zip(earlier, twists, turned, strict=False)):
+        if kind in ("clamped", "sliding", "hinged") or (kind == "swivel" and angle):
+            known[at] = twist + angle * (kind == "swivel")
+        same = [j for j in ([k] if k < 2 else range(2, len(holds))) if holds[j].kind == kind]
+        if angle and (heirs := [j for j in same if holds[j].axis is not None]):
+            angles[heirs[abs(places[heirs] - at).argmin()]] = angle
+    along = np.interp(places, *np.transpose(sorted(known.items()) or [(0, 0)]))
+    for k, hold in enumerate(holds):
+        if hold.kind == "swivel" and hold.axis is not None:
+            angles[k] = along[k] - hold.twist
+        if guess and "b" not in hold.held_vectors:
+            along[k] = hold.twist  # It has nothing left to do.
+    return tuple(along.tolist()), angles
+
+
 def _arclength(name: str, at: float | None, length: float, closed: bool) -> float:
     """A station's place. One that is within round-off of an end is at that end."""
     if at is None:
@@ -100,10 +136,6 @@ def _arclength(name: str, at: float | None, length: float, closed: bool) -> floa
     slack = SHORTEST_CELL * length
     if not -slack <= at <= length + slack:
         raise InputError(f"{name} is off the ribbon: it is at {at:g}, and the length is {length:g}")
-    return (
-        0.0
-        if at < slack or (closed and at > length - slack)
-        else length
-        if at > length - slack
-        else float(at)
-    )
+    if at > length - slack:
+        return 0.0 if closed else length
+    return 0.0 if at < slack else float(at)

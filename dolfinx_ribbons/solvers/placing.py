@@ -46,9 +46,9 @@ def within(spans: Iterable[tuple[float, float]], s: Array) -> np.ndarray:
     """Which arclengths lie in one of some stretches. On a loop these may run past the joint."""
     inside = np.zeros(len(s), dtype=bool)
     for low, high in spans:
-        inside |= (s - low + _ROUND_OFF) % (
-            2 * np.pi + 4 * _ROUND_OFF
-        ) <= high - low + 2 * _ROUND_OFF
+        inside |= (low - _ROUND_OFF <= s) & (s <= high + _ROUND_OFF)
+        if high > 2 * np.pi + _ROUND_OFF:
+            inside |= s + 2 * np.pi <= high + _ROUND_OFF
     return inside
 
 
@@ -131,8 +131,8 @@ def placed(curve: Curve, holds: Sequence[Hold], twists: Twists, solved: bool = T
     return Curve(curve.s, y, curve.t @ matrix, curve.b @ matrix)
 
 
-def straightened(curve: Curve, spans: Iterable[tuple[float, float]]) -> Curve:
-    """The curve with only its twist left in some stretches."""
+def straightened(curve: Curve, spans: Iterable[tuple[float, float]], closed: bool) -> Curve:
+    """The curve with only its twist left in some stretches. A `closed` one stays so."""
     inside = within(spans, mean(curve.s))
     if inside.all():  # Exactly so.
         t, b = curve.t[0], curve.b[0]
@@ -142,8 +142,25 @@ def straightened(curve: Curve, spans: Iterable[tuple[float, float]]) -> Curve:
     rotations = curve.rotations()
     if abs(rotations[inside, 1:]).max(initial=0) < _ROUND_OFF:
         return curve
+    if closed:
+        return _flattened(curve, spans)
     rotations[inside, 1:] = 0
     return curve.with_rotations(rotations)
+
+
+def _flattened(loop: Curve, spans: Iterable[tuple[float, float]]) -> Curve:
+    """A loop with each stretch laid along its middle tangent. The rest is distorted to follow."""
+    s, period = loop.s, loop.s[-1]
+    changes, laid = np.zeros((len(s), 6)), np.zeros(len(s), dtype=bool)
+    for low, high in spans:
+        (y,), (t,), _ = loop.at(np.array([(middle := (low + high) / 2) % period]))
+        for k in np.flatnonzero(within([(low, high)], s)):
+            along = (s[k] - middle + period / 2) % period - period / 2
+            changes[k] = np.r_[y + along * t - loop.y[k], _between(loop.t[k], t, loop.b[k])]
+            laid[k] = True
+    spread = [np.interp(s, s[laid], column, period=period) for column in changes[laid].T]
+    shifts, turns = np.hsplit(np.column_stack(spread), 2)
+    return Curve(s, loop.y + shifts, rotate(loop.t, turns), rotate(loop.b, turns))
 
 
 def pretwisted(curve: Curve, holds: Sequence[Hold]) -> tuple[Curve, Twists]:
@@ -155,6 +172,8 @@ def pretwisted(curve: Curve, holds: Sequence[Hold]) -> tuple[Curve, Twists]:
     none = (0.0,) * len(holds)
     if not any(hold.twist for hold in holds if "b" in hold.held_vectors) or not is_straight(curve):
         return curve, none
+    if any(hold.kind == "swivel" and hold.axis is not None for hold in holds):
+        return curve, none  # Its turns are counted as the others are carried.
     if needs_moving(placed(curve, holds, none), [replace(hold, twist=0.0) for hold in holds]):
         return curve, none
     # A point that can turn follows the others.

@@ -17,7 +17,8 @@ def onto_supports(scaled: Scaled, taut: Spans) -> Curve:
     """The first guess, changed only if that is needed to bring it to its supports."""
     curve, none = scaled.curve(scaled.shape, scaled.nodes), (0.0,) * len(scaled.holds)
     if needs_moving(curve, scaled.holds):
-        curve = placed(straightened(curve, taut), scaled.holds, none, solved=False)
+        curve = straightened(curve, taut, bool(scaled.joint))
+        curve = placed(curve, scaled.holds, none, solved=False)
     if not needs_moving(curve, scaled.holds):
         return curve
     equations = Equations(scaled, scaled.nodes, taut, Options())

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Array
-from ...core.frames import Curve, dot, mean, norm
+from ...core.frames import Curve, across, dot, mean, norm
+from ...ribbon import models
 from ...ribbon.holds import CLAMPED
 from ..feasibility import Spans
 from ..meshing import Plan
+from ..placing import within
 from ..scaling import LENGTH, Scaled
 from .equilibrium import Equilibrium
 
@@ -19,6 +21,7 @@ from .equilibrium import Equilibrium
 _NO_TURN, _OF_NATURAL = 1e-6, 1e-6
 _LOW_FREQUENCY = 0.01  # Of the highest. Near a buckling load one tends to zero.
 _SAG = 8  # A ribbon that turns by a small angle moves by about that angle times its length over 8.
+_OF_TWIST = 1e-4  # A twisted ribbon that bends by less than this part of its turn is straight.
 _NOTABLY_FLAT = 0.05  # Of the length. Where the density is flat, the shape converges slowly.
 _LOCAL_GAIN = 0.7  # Refine locally only if that takes less than this part of the cells.
 _MOST_PARTS = 16  # Into which a cell is split at once. What is unresolved predicts badly.
@@ -33,8 +36,9 @@ class Errors(NamedTuple):
         reactions: Beside the largest force or moment.
         frequencies: Each beside itself.
         absolute: Of the total energy.
-        bound: The largest relative error if they fall as slowly as they can: at first order where
-            the curvature jumps, and at half of that where the density is flat.
+        bound: The largest relative error if they fall as slowly as they can: a little below second
+            order, at first order where the curvature may jump, and at half of that where the
+            density is flat.
     """
 
     energy: float
@@ -60,7 +64,7 @@ def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) 
     """Richardson's estimate of the errors of `ours`."""
     cells = np.searchsorted(other.plan.nodes, mean(ours.plan.nodes)) - 1
     ratios, weights = other.mesh.h[cells] / ours.mesh.h, _sources(ours)
-    order = 0.5 if ours.flat > _NOTABLY_FLAT else 1
+    order = 0.5 if ours.flat > _NOTABLY_FLAT else 1.5 if _is_smooth(ours, scaled) else 1
     slow, second = (
         float(weights.sum() / (abs(weights @ (ratios**p - 1)) + 1e-300)) for p in (order, 2)
     )
@@ -75,9 +79,17 @@ def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) 
     frequencies = second * _frequencies(ours, other)
     estimates = second * energy, second * shape, reactions, frequencies
     # A front can stick at the same place on both meshes.
-    pinning = 0.0 if ours.ambiguity else ours.pinning
-    bound = max(slow / second * max(estimates), pinning)
-    return Errors(*estimates[:2], max(reactions, pinning / 2), frequencies, second * change, bound)
+    bound = max(slow / second * max(estimates), ours.pinning)
+    reactions = max(reactions, ours.pinning / 2)
+    return Errors(*estimates[:2], reactions, frequencies, second * change, bound)
+
+
+def _is_smooth(ours: Equilibrium, scaled: Scaled) -> bool:
+    """Whether nothing can make the strains jump inside a cell."""
+    if scaled.features or scaled.touches or scaled.model not in models.BUILT_IN.values():
+        return False
+    plane = not scaled.natural and ours.mesh.h @ abs(ours.strains[:, 1]) < _NO_TURN
+    return bool(plane or scaled.model is models.kirchhoff)
 
 
 def _shape(ours: Equilibrium, other: Equilibrium, scaled: Scaled) -> float:
@@ -85,8 +97,12 @@ def _shape(ours: Equilibrium, other: Equilibrium, scaled: Scaled) -> float:
     curve, expected = coarse.curve, fine.curve.smoothly_on(coarse.plan.nodes)
     if not any(hold.firmness == CLAMPED for hold in scaled.holds):
         expected = _laid_on(expected, curve)  # A free motion is no error.
-    angle = ours.mesh.h @ norm(ours.strains) + _NO_TURN + np.sqrt(_OF_NATURAL * scaled.natural)
-    moved = norm(curve.y - expected.y).max() / norm(np.ptp(curve.y, axis=0)) / min(1, angle / _SAG)
+    least = _NO_TURN + np.sqrt(_OF_NATURAL * scaled.natural)
+    angle = ours.mesh.h @ norm(ours.strains) + least
+    slope = max(coarse.mesh.h @ norm(mean(curve.t) - curve.t[end]) for end in (0, -1)) / LENGTH
+    sag = (2 * slope + least + _OF_TWIST * angle) * LENGTH / _SAG
+    size = min(sag, norm(np.ptp(curve.y, axis=0)))
+    moved = norm(curve.y - expected.y).max() / size
     return float(max(moved, norm(curve.b - expected.b).max() / 2 / min(1, angle)))
 
 
@@ -110,15 +126,20 @@ def _frequencies(ours: Equilibrium, other: Equilibrium) -> float:
 
 
 def _reactions(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) -> float:
-    force, moment = norm(other.reactions - ours.reactions).max(axis=0)
+    changes = other.reactions - ours.reactions
+    if taut:  # The tension of such a stretch is arbitrary.
+        at = np.array([hold.at for hold in scaled.holds])
+        beside = np.flatnonzero(within(taut, at))
+        tangents = ours.curve.t[ours.mesh.nearest(at[beside])]
+        changes[beside, 0] = across(changes[beside, 0], tangents)
+    force, moment = norm(changes).max(axis=0)
     if ours.contact and other.contact:
         force = max(force, norm(ours.contact.totals - other.contact.totals).max(initial=0))
     forces = max(norm(ours.reactions[:, 0]).max(), norm(ours.mesh.field(ours.state, "n")).max())
     forces = max(forces, norm(ours.contact.totals).max(initial=0)) if ours.contact else forces
     moments = max(norm(ours.reactions[:, 1]).max(), norm(ours.moment).max())
     moments += _NO_TURN * (1 + LENGTH * forces) + np.sqrt(_OF_NATURAL * scaled.natural / LENGTH)
-    # A taut ribbon's tension is arbitrary.
-    return float(max(0 if taut else force / max(forces, moments / LENGTH), moment / moments))
+    return float(max(force / max(forces, moments / LENGTH), moment / moments))
 
 
 def _sources(equilibrium: Equilibrium) -> Array:

@@ -22,6 +22,7 @@ from .minimise import minimise
 
 _JUMP = 0.03  # Of the largest strain. A smaller change from cell to cell is no front.
 _SHARP = 3  # A front changes the strains by more than this times the steps on both sides do.
+_SAME_MATERIAL = 0.1  # Of the largest moment: by so much may two cells differ at equal strains.
 _SETTLED = 2e-3  # A front whose moment is off by a smaller part is left alone.
 _MOST_FRONTS = 8  # More are a fine pattern, which no mesh settles.
 _MOST_TRIALS, _MOST_STEPS = 30, 40
@@ -33,7 +34,8 @@ def driving_forces(descent: Descent, plan: Plan) -> Array:
     It is positive if the front would gain by moving towards the end.
     """
     equations = descent.equations
-    if equations.scaled.model in (models.sadowsky, models.kirchhoff):
+    model = equations.scaled.model
+    if model is models.kirchhoff or (model is models.sadowsky and not equations.scaled.natural):
         return np.zeros(plan.cells - 1)
     values = equations.elastic.cell_values(descent.state)
     strains, moments = values[:, forms.STRAINS], values[:, forms.MOMENTS]
@@ -46,6 +48,9 @@ def driving_forces(descent: Descent, plan: Plan) -> Array:
     # Both sides take the material of the first, or its own change would count.
     other = equations.density.at(np.vstack([strains[1:], strains[-1:]]), descent.smoothing)
     own = equations.density.at(strains, descent.smoothing)
+    # Where the material steps, the strains jump with it, and that jump cannot move.
+    steps = norm(other[:-1, forms.MOMENTS] - own[1:, forms.MOMENTS])
+    front &= steps < _SAME_MATERIAL * norm(moments).max()
     rise = (other - own)[:-1, forms.DENSITY] - dot(mean(moments), jumps)
     return np.where(front, rise / (sizes * norm(moments).max() + 1e-300), 0.0)
 

@@ -34,7 +34,8 @@ def lowest_modes(
     shift *= 1.5  # Keeps the lowest eigenvalue well away from the pole.
     system, size = equations.system, equations.mesh.size
     matrix, random = system.operator(*product), np.random.default_rng(0)
-    freedoms = len(system.unknowns) - 2 * len(system.dual)
+    # Many supports can outnumber the unknowns. They are then redundant, and leave some freedom.
+    freedoms = max(len(system.unknowns) - 2 * len(system.dual), equations.mesh.cells)
     values, modes = np.zeros(0), np.zeros((0, size))
 
     def inverse(rhs: Array) -> Array:

@@ -14,6 +14,7 @@ from ...core.checks import Array
 from ...core.frames import Curve, dot, mean, norm
 from ...ribbon.holds import Hold
 from ..feasibility import Spans
+from ..holding import turns_so_far
 from ..placing import (
     ALIASED,
     Twists,
@@ -31,6 +32,8 @@ from ..scaling import LENGTH, Scaled
 
 _NOTABLE = 0.2  # A smaller turn of a support gives a straight guess no clear bend.
 _HALF_TURN = np.radians(150)  # From here on, neither way round is clearly the shorter.
+_EXACTLY_HALF = np.pi - 1e-12
+_UNEVEN = np.sqrt([2.0, 3.0, 7.0])  # Weights that no axis which people type is at right angles to.
 _WIDE_TURN = np.radians(75)  # From here on, a bend the long way round may be what is meant.
 _HEAVY = 2.0  # A scaled load, about Euler's, that can decide which way a ribbon bulges.
 _HIT = 0.1 * LENGTH  # An arc that ends this near to a support is meant too.
@@ -45,6 +48,7 @@ class Route(NamedTuple):
         turns: For each support, the rotation vector through which it is still to turn.
         side: +1, or −1 to let a straight guess buckle against the problem's handedness.
         spare: Whether it is tried only if the others fail or go through themselves.
+        solved: Whether the guess is an earlier solution.
     """
 
     curve: Curve
@@ -52,6 +56,7 @@ class Route(NamedTuple):
     turns: Array
     side: float = 1.0
     spare: bool = False
+    solved: bool = False
 
 
 def routes(scaled: Scaled, nodes: Array, rest: Array, taut: Spans) -> list[Route]:
@@ -60,7 +65,8 @@ def routes(scaled: Scaled, nodes: Array, rest: Array, taut: Spans) -> list[Route
     shape = scaled.shape if all_taut else scaled.guess
     # Where it is taut only the twist is left to find, so keep just that of the guess.
     curve = scaled.curve(shape, nodes)
-    curve, twists = straightened(curve, taut) if taut else curve, (0.0,) * len(holds)
+    curve = straightened(curve, taut, bool(scaled.joint)) if taut else curve
+    twists = (0.0,) * len(holds)
     if shape.solved_on and not all_taut:
         return [_direct(curve, holds, scaled.guess_twists, solved=True)]
     holding = [hold for hold in holds if hold.kind != "free"]
@@ -72,13 +78,26 @@ def routes(scaled: Scaled, nodes: Array, rest: Array, taut: Spans) -> list[Route
     first = _direct(curve, holds, twists)
     if all_taut or len(holding) < 2:
         return [first]
+    first = first._replace(turns=_handed(first.turns, scaled))
     return sorted(_ways(first, scaled, flat and not any(twists)), key=lambda route: route.spare)
+
+
+def angles(scaled: Scaled, route: Route) -> Array:
+    """How far a route's guess has been turned about each support's axis."""
+    return scaled.guess_angles if route.solved else turns_so_far(None, (), scaled.holds)[1]
 
 
 def _direct(curve: Curve, holds: Sequence[Hold], twists: Twists, solved: bool = False) -> Route:
     curve = placed(curve, holds, twists, solved)
     now = as_held(curve, holds, twists)
-    return Route(curve, twists, np.array([*map(rotation_between, now, holds)]))
+    return Route(curve, twists, np.array([*map(rotation_between, now, holds)]), solved=solved)
+
+
+def _handed(turns: Array, scaled: Scaled) -> Array:
+    """Let each exact half turn go the way of the problem's handedness, and not of round-off."""
+    hand, axes = scaled.hand, max(scaled.holds, key=lambda hold: hold.firmness).frame
+    way = (_UNEVEN * [hand.b * hand.d, hand.d, hand.b]) @ axes
+    return np.where(((norm(turns) > _EXACTLY_HALF) & (turns @ way > 0))[:, None], -turns, turns)
 
 
 def _ways(first: Route, scaled: Scaled, flat: bool) -> Iterator[Route]:
@@ -100,7 +119,8 @@ def _ways(first: Route, scaled: Scaled, flat: bool) -> Iterator[Route]:
         elif turns is not first.turns:
             yield first._replace(turns=turns)
     if flat and scaled.hand.chiral:
-        yield first._replace(side=-1.0, spare=rolls)
+        for turns in ways if angle > _HALF_TURN and not rolls else ways[:1]:
+            yield first._replace(turns=turns, side=-1.0, spare=rolls)
 
 
 def _hits(first: Route, holds: Sequence[Hold], turns: Array, k: int) -> bool:

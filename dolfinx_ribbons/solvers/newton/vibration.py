@@ -18,6 +18,7 @@ from .modes import lowest_modes
 from .stability import NEUTRAL
 
 _TRACE = 1e-9  # Of the mass, given to what has none. Its modes are then left out.
+_RIGID = 1e-8  # A mode with less squared strain moves the ribbon as a whole, on its springs.
 _ACCURACY = 1e-10
 _TWISTS = 0.1  # The part of a mode's squared strain from which it counts as torsion.
 _STRAIGHT = 1e-3  # A scaled strain that is surely below a thin strip's κ*, if that is not known.
@@ -71,7 +72,8 @@ def vibrations(descent: Descent, count: int) -> Vibrations:
     # The rest are the traces of mass and of compliance that keep the matrices regular.
     strains = [_squared_strains(descent, mode) for mode in modes]
     taut = within(equations.taut, mean(mesh.nodes))
-    possible = [2 * (part[2].sum() + part[1] @ taut) < part.sum() for part in strains]
+    sizes = np.array([part.sum() for part in strains]) + _RIGID * (values < 1 / _TRACE)
+    possible = 2 * np.array([part[2].sum() + part[1] @ taut for part in strains]) < sizes
     kept = np.flatnonzero(((dot(modes, (real @ modes.T).T) > 0.5) & possible) | (values == 0))
     values, modes = values[kept], modes[kept]
     rates = np.sqrt(abs(values) * scaled.energy_unit / (typical * scaled.unit**3))
@@ -80,7 +82,7 @@ def vibrations(descent: Descent, count: int) -> Vibrations:
         known = "width" in section and "thickness" in section
         least = WELL_ABOVE * kappa_star(section) * scaled.unit if known else _STRAIGHT
         slight = np.hypot(*mesh.curve(descent.state).strains()) < least
-        twists = [strains[k][0] @ slight > _TWISTS * strains[k].sum() for k in kept]
+        twists = [strains[k][0] @ slight > _TWISTS * sizes[k] for k in kept]
         doubtful = np.flatnonzero((values != 0) & twists).tolist() if twists else []
     return Vibrations(np.sign(values) * rates / (2 * np.pi), modes, doubtful)
 
