@@ -30,6 +30,7 @@ class Shape:
         description: What made it, for the record in a result.
         solved_on: For an earlier solution its number of cells, so that no coarser mesh disturbs it.
         angles: For this package's own use: how far moments had turned that solution's points.
+        supports: Likewise the arclength over the length, the kind and the twist of each support.
         nodes: Likewise its nodes over its length, if it had contact.
         obstacles: Likewise the places of its obstacles.
     """
@@ -39,6 +40,7 @@ class Shape:
     description: Mapping[str, Any]
     solved_on: int = 0
     angles: tuple[float, ...] = ()
+    supports: tuple[tuple[float, str, float], ...] = ()
     nodes: tuple[float, ...] = ()
     obstacles: tuple[tuple[float, ...], ...] = ()
 
@@ -243,8 +245,14 @@ def from_result(result: ResultData, length: float | None = None) -> Shape:
     """An earlier result, for a solve on any mesh."""
     own, file = float(result.arclength[-1]), result.internals.source
     shape = _stretched(curve_of(result).at, own, length, kind="result", file=file)
+    ends = [result.case.get(name, {}) | {"at": at} for name, at in (("start", 0), ("end", own))]
+    supports = [
+        (held["at"] / own, held.get("support", "free"), np.radians(held.get("twist_degrees", 0)))
+        for held in (*ends, *result.case.get("station", ()))
+    ]
     return replace(
         shape,
+        supports=tuple(supports),
         solved_on=result.cells,
         angles=tuple(result.internals.angles),
         nodes=tuple(result.arclength / result.arclength[-1]) if len(result.contact) else (),

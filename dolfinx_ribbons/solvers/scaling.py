@@ -31,7 +31,7 @@ from ..ribbon.sections import check_sections
 from ..ribbon.shapes import Shape
 from .bodies import Body, beside_supports, bodies_of
 from .handedness import hand_of
-from .holding import holds_of, joint_of, upright
+from .holding import holds_of, joint_of, turns_so_far, upright
 from .meshing import Plan
 from .placing import as_held, curled_up, placed
 from .rest import Rest, rest_of
@@ -39,7 +39,8 @@ from .rest import Rest, rest_of
 LENGTH = 2 * np.pi
 _FEW = 16  # Cells on which to look at a guess or at a model as a whole.
 # A dead moment rolls a strip into an arc of any length. Under the potential that stands in for it,
-# the arc would tilt over from about a full turn. From this angle a guide keeps its end level.
+# the arc would tilt over from about a full turn. From this angle a guide keeps its end level,
+# and from the start if no clamp does.
 _UNGUIDED = 1.5 * np.pi
 _WELD = 1e-3  # Two ends that are held this near to each other are one, and do not collide.
 _FOR_CREASES = 0.3  # The most of the cells that are drawn to soft or curled sections.
@@ -187,13 +188,12 @@ class Scaled:
 
     def _recall(self) -> None:
         """Take over the last solve's shape and turns, as far as they fit these supports."""
-        own, count = self.problem.internals, len(self.given_holds)
+        own = self.problem.internals
         warm = own.guess is not self.problem.shape
         self.guess = own.guess if warm else self.shape
-        fits = len(own.twists) == count
-        self.guess_twists = own.twists if fits else (*own.twists[:2], *[0.0] * (count - 2))
-        fits = warm and len(own.guess.angles) == count
-        self.guess_angles = np.array(own.guess.angles) if fits else np.zeros(count)
+        self.guess_twists, self.guess_angles = turns_so_far(
+            own.guess if warm else None, own.twists, self.given_holds
+        )
 
     def _plan(self) -> Plan:
         """The problem's mesh, with a node at each station and at each end of a section."""
@@ -220,9 +220,10 @@ class Scaled:
             h.frame for h in as_held(placed(curve, self.holds, none, False), self.holds, none)
         ]
         compliance = np.diff(self.nodes) @ (self.unit / self.properties["stiffness"])
+        unguided = _UNGUIDED * any(hold.holds_frame for hold in self.holds)
         for k, (hold, frame) in enumerate(zip(self.given_holds, frames, strict=True)):
             rolled = abs(hold.moment @ frame[1]) * compliance * (not hold.held_vectors)
-            own: dict[str, Any] = {"unloaded": frame, "guide": max(float(rolled) - _UNGUIDED, 0.0)}
+            own: dict[str, Any] = {"unloaded": frame, "guide": max(float(rolled) - unguided, 0.0)}
             self.given_holds[k], self.holds[k] = replace(hold, **own), replace(self.holds[k], **own)
 
     def _scaled(self, hold: Hold) -> Hold:

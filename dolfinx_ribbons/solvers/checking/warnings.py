@@ -59,7 +59,10 @@ def about_model(result: ResultData, problem: RibbonProblem, section: Section) ->
         yield "The thickness is not small beside the width, so this is no ribbon. Are they swapped?"
     if real and section["width"].max() > length / 2:
         yield "The width is not small beside the length, so this is a plate rather than a ribbon."
-    if material.poisson_ratio is None and section["natural_curvature"].any():
+    unknown = np.full(len(h), material.poisson_ratio is None)
+    for part in (part for part in problem.sections if part.poisson_ratio is not None):
+        unknown &= (result.midpoints < part.start) | (result.midpoints > part.end)
+    if section["natural_curvature"][unknown].any():
         yield (
             "Natural curvature depends on the Poisson ratio, which was not given and is taken as 0."
         )

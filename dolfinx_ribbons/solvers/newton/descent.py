@@ -96,6 +96,7 @@ class Descent:
     def noise(self) -> float:
         """The round-off in an energy."""
         force = abs(self.mesh.field(self.state, "n")).max() + self.equations.scaled.load
+        force += self.equations.scaled.moments
         return float(_ROUND_OFF * (self.scale() + LENGTH * force + abs(self.energy)))
 
     def expect_minimum(self) -> None:

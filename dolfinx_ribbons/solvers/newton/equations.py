@@ -154,6 +154,10 @@ class Equations:
         """A state on other nodes, with its multipliers, on this mesh."""
         new = self.mesh.transfer(source, state)
         new[self.supports.redundant] = 0
+        if self.taut:  # The bend beside such a stretch must not spread into it.
+            for name, s in (("t", self.mesh.nodes), ("t_mid", mean(self.mesh.nodes))):
+                inside = within(self.taut, s)
+                self.mesh.field(new, name)[inside] = source.curve(state).at(s[inside])[1]
         return new
 
     def energy(self, state: Array) -> float:

@@ -28,7 +28,7 @@ from .equations import Equations
 from .equilibrium import Equilibrium
 from .fronts import settle_fronts
 from .minimise import LOOSE, TIGHT, minimise
-from .routes import Route, routes
+from .routes import Route, angles, routes
 from .settings import Newton
 from .stability import settle
 
@@ -108,7 +108,8 @@ class Ladder:
                 self.turns(plan).max() * plan.cells / COMFORTABLE,
                 min(COARSEST, max(COARSEST / 2, plan.cells / 3)),
                 self._scaled.guess.solved_on,
-                len(plan.fixed) - 1,
+                # One cell alone cannot bend between two supports.
+                len(plan.fixed) - 1 + sum(hold.kind != "free" for hold in self._scaled.holds[2:]),
                 self._scaled.cells_for_contact(plan),
             )
         else:
@@ -219,7 +220,7 @@ class Ladder:
         self._descent = descent = Descent(equations, equations.mesh.pack(route.curve), self._report)
         self._centreline = route.curve.y
         if len(counters := descent.mesh.counters()):
-            descent.state[counters] = self._scaled.guess_angles
+            descent.state[counters] = angles(self._scaled, route)
         smoothing.begin(descent, near=bool(self._scaled.guess.solved_on))
         if contact := equations.contact:
             self._descent = None  # A guess that is refused is no state to report.

@@ -23,11 +23,13 @@ from . import accuracy
 from .accuracy import Errors
 from .equilibrium import Equilibrium
 from .ladder import COARSEST, COLUMNS, COMFORTABLE, RESOLVED, Hopeless, Ladder, TooCoarse
+from .redundancy import is_nearly_redundant
 from .settings import Newton
 from .uniqueness import ambiguity
 from .vibration import has_mass, stiffnesses, vibrations
 
 _AIM, _WARN = 1e-3, 1e-2  # The relative error of a default mesh, and the largest that passes.
+_SURELY_COARSE = 0.05  # No further mesh would clear an error of this size.
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
 _MOST_WITH_TRIANGLES = 800  # Facets catch on each other, so that more cells gain little.
@@ -51,7 +53,7 @@ class NewtonRun:
         self._best: Equilibrium | None = None
         self._errors: Errors | None = None
         self._modes: tuple[Array, Array] | None = None
-        self._converged = False
+        self._converged = self._unsure = False
 
     def run(self) -> str:
         """Solve, and return the status."""
@@ -120,13 +122,14 @@ class NewtonRun:
 
     def _solve_on(self, plan: Plan) -> None:
         *coarser, found = self._ladder.climb(plan, self._best)
-        found = dataclasses.replace(found, ambiguity=ambiguity(self._ladder.descent_at(found)))
+        self._unsure = is_nearly_redundant(descent := self._ladder.descent_at(found))
+        found = dataclasses.replace(found, ambiguity=ambiguity(descent))
         self._best, self._errors = (found := self._vibrating(found)), None
         for other in self._second_solutions(found, coarser):
             self._errors = errors = accuracy.compare(
                 found, self._vibrating(other), self.scaled, self.taut
             )
-            if errors.bound <= _WARN:
+            if errors.bound <= _WARN or errors.worst > _SURELY_COARSE:
                 break
             if self._by_default and errors.worst > _AIM:
                 break  # It is to be refined in any case.
@@ -193,7 +196,7 @@ class NewtonRun:
             what = ("energy", "shape", "reactions", "frequencies")[int(np.argmax(errors[:4]))]
             note = (
                 f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
-                f"may be off by about {100 * min(errors.worst, 1):.2g}%."
+                f"may be off by about {float(f'{100 * min(errors.worst, 1):.2g}'):g}%."
             )
             for feature in self.scaled.features:
                 if (at := found.plan.misses(feature)) is not None:
@@ -208,6 +211,11 @@ class NewtonRun:
             )
         if found.stability != "stable":
             yield f"The equilibrium's stability is '{found.stability}': a small push may move it."
+        if self._unsure:
+            yield (
+                "The reactions are not determined well: between two supports the ribbon is nearly "
+                "straight and twisted, so they depend on its being rigid in its own plane."
+            )
         if self.taut:
             yield (
                 "The ribbon is taut, so its tension is not determined; "

@@ -33,7 +33,9 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
         if descent.proven_shift <= NEUTRAL:
             return "stable"
         equations.linearise(descent.state)
-        if equations.factor(NEUTRAL):
+        if (count := equations.negative_modes(NEUTRAL)) and count < 0:
+            count = equations.negative_modes(_HARMLESS / 10)  # Round-off, from redundant supports.
+        if count == 0:
             return "stable"
         preferred = _preferred(descent)
         (value,), (mode,) = lowest_modes(equations, equations.metric, 1, 1e-4, preferred)

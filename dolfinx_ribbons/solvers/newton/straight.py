@@ -36,6 +36,8 @@ def straighten(descent: Descent) -> bool:
         if equations.allows(descent.state, state) < 1:
             equations.elastic.smooth(descent.smoothing)
             return False
+        if descent.mesh.strain(state) > descent.scale() / 2:
+            break  # It is a load that bends it.
     equations.elastic.smooth(smoothing.LEAST)
     if descent.mesh.strain(state) < smoothing.LEAST + 10 * descent.precision**2:
         energy = equations.lagrangian(state)
