@@ -10,13 +10,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import multiprocessing
 import sys
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from measure import MISSED, report
 from plane_elastica import plane_solution
-from ribbons import ZERO, random_ribbon
+from random_ribbons import KINDS, kind_of, random_ribbon
 
 import dolfinx_ribbons as dr
 
@@ -50,9 +49,8 @@ def largest(vectors):
 
 
 def reactions_of(result):
-    return np.array(
-        [[result.start_force, result.start_moment], [result.end_force, result.end_moment]]
-    )
+    ends = [result.start_force, result.start_moment], [result.end_force, result.end_moment]
+    return np.array([*ends, *([point["force"], point["moment"]] for point in result.stations)])
 
 
 def positions_of(result, s):
@@ -66,7 +64,7 @@ def errors_of(ribbon, result, at_rest, position, reactions, energy=None):
     moved = largest(result.position - np.outer(result.arclength, [1, 0, 0]))
     moved = min(moved, np.linalg.norm(np.ptp(result.position, axis=0)))
     shape = largest(result.position - position) / max(moved, 1e-5 * length * (1 + curl))
-    ours = reactions_of(result)[: len(reactions)]
+    ours = reactions_of(result)
     moment = max(largest(result.moment), ribbon.stiffness / length * (1e-6 + 1e-3 * curl))
     sizes = (
         max(largest(result.force), moment / length),
@@ -80,20 +78,29 @@ def errors_of(ribbon, result, at_rest, position, reactions, energy=None):
     return float(max(errors))
 
 
+def finer_problem(ribbon, solved, s):
+    """On four times the cells `s`, with a node at each jump, and starting from the solution."""
+    nodes = np.interp(np.arange(4 * len(s) - 3) / 4, np.arange(len(s)), s)
+    for jump in {*ribbon.step[:2], *ribbon.patch} - {0.0, ribbon.length}:
+        nodes[np.clip(abs(nodes - jump).argmin(), 1, len(nodes) - 2)] = jump
+    problem = ribbon.problem(nodes)
+    problem.internals.resume(solved.internals.guess, solved.internals.twists)
+    return problem
+
+
 def judge(seed, ribbon=None):
     """Solve one problem, and find its errors by each judge."""
     ribbon = ribbon or random_ribbon(seed)
-    result = dr.solve(ribbon.problem(), check=False)
+    result = dr.solve(problem := ribbon.problem(), check=False)
     doubts = [word for word in DOUBTS if word in " ".join(result.warnings)]
     verdict = Verdict(seed, result.reason, doubts, {}, result.cells, result.steps, result.seconds)
     if result.reason or doubts:
         return verdict
     at_rest, s = 0.0, result.arclength
-    if any(ribbon.natural):
-        loose = {"ends": ("clamped", "free"), "gravity": ZERO, "force": ZERO, "line_force": ZERO}
-        at_rest = dr.solve(replace(ribbon, **loose).problem(), check=False).elastic_energy
+    if any(ribbon.natural) or ribbon.crease:
+        at_rest = dr.solve(ribbon.at_rest().problem(), check=False).elastic_energy
 
-    finer = dr.solve(ribbon.problem(finer_than=result), check=False)
+    finer = dr.solve(finer_problem(ribbon, problem, s), check=False)
     found = positions_of(finer, s), reactions_of(finer), finer.elastic_energy
     verdict.errors["finer"] = 1.0 if finer.reason else errors_of(ribbon, result, at_rest, *found)
 
@@ -117,7 +124,7 @@ def judge(seed, ribbon=None):
 
     plane = ribbon.is_plane and abs(result.director - [0, 1, 0]).max() < 1e-6
     if plane and (exact := plane_solution(ribbon, result)):
-        verdict.errors["plane"] = errors_of(ribbon, result, at_rest, exact[0], exact[1][None])
+        verdict.errors["plane"] = errors_of(ribbon, result, at_rest, *exact)
     return verdict
 
 
@@ -139,6 +146,11 @@ def audit(first=0, last=1000, processes=2):
         report(
             f"audit: largest error in % of {len(errors)} by '{judge_name}'",
             100 * max(errors, default=0),
+        )
+    for kind in KINDS:
+        own = [verdict for verdict in verdicts if kind_of(verdict.seed) == kind]
+        report(
+            f"audit: judged, of {len(own)} of the kind '{kind}'", sum(bool(v.errors) for v in own)
         )
     for word in DOUBTS:
         report(f"audit: warned '{word}'", sum(word in verdict.doubts for verdict in verdicts))

@@ -1,12 +1,11 @@
-"""Seeded problems of the kinds that people bring, in SI units, and their mirror images."""
+"""A problem of the audit as plain numbers in SI units, and its mirror images."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
-from poses import integrate
-from scipy.spatial.transform import Rotation
 
 import dolfinx_ribbons as dr
+from dolfinx_ribbons.ribbon.supports import SUPPORTS
 
 # Young's modulus, Poisson ratio and density, as handbooks round them.
 MATERIALS = {
@@ -16,41 +15,74 @@ MATERIALS = {
     "paper": (3e9, 0.2, 800),
     "rubber": (5e6, 0.49, 1100),
 }
-MODELS = ("sadowsky", "kirchhoff", "audoly-neukirch", "sano-wada")
-SUPPORTS = {"clamped": dr.Clamped, "sliding": dr.Sliding, "pinned": dr.Pinned, "free": dr.Free}
-ENDS = {
-    ("clamped", "free"): 0.4,
-    ("clamped", "clamped"): 0.3,
-    ("clamped", "pinned"): 0.1,
-    ("clamped", "sliding"): 0.1,
-    ("pinned", "pinned"): 0.05,
-    ("pinned", "free"): 0.05,
-}
-AXES = Rotation.create_group("O").as_matrix().round()  # The 24 poses that people type.
-ZERO = (0.0, 0.0, 0.0)
+ZERO, X, Y = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0)
+
+
+def _flipped(item, signs, *names):
+    """Those of an item's vectors that are given, times these signs."""
+    given = {name: getattr(item, name) for name in names}
+    return {name: tuple(signs * vector) for name, vector in given.items() if vector is not None}
+
+
+@dataclass(frozen=True)
+class Point:
+    """A support's kind and its arguments. A roller moves along x."""
+
+    kind: str = "free"
+    at: float | None = None
+    force: tuple = ZERO
+    moment: tuple = ZERO
+    mass: float = 0.0
+    position: tuple | None = None
+    tangent: tuple | None = None
+    director: tuple | None = None
+    twist_degrees: float = 0.0
+    moves: tuple = ()
+    spring: float | None = None
+    turning_spring: float | None = None
+
+    @property
+    def is_plane(self):
+        vectors = self.force, self.position or ZERO, self.tangent or X
+        turns = self.twist_degrees, *self.moment[::2]
+        return self.director in (None, Y) and not any(turns) and not any(v[1] for v in vectors)
+
+    def mirrored(self, signs):
+        return replace(
+            self,
+            **_flipped(self, signs, "force", "position", "tangent"),
+            **_flipped(self, -signs, "moment"),
+            **_flipped(self, signs[1] * signs, "director"),
+            twist_degrees=-self.twist_degrees,
+        )
+
+    def support(self):
+        given = {name: value for name, value in asdict(self).items() if value or name == "at"}
+        return SUPPORTS[given.pop("kind")](**given)
 
 
 @dataclass(frozen=True)
 class Ribbon:
-    """A problem as plain numbers. It starts at the origin along +x, with its width along +y."""
+    """Its first guess starts at the origin along +x, with its width along +y."""
 
     model: str
     material: str
     length: float
     width: float
     thickness: float
-    ends: tuple
+    start: Point = Point("clamped")
+    end: Point = Point()
+    stations: tuple = ()
+    loop: int = 0  # For a closed loop, the sign of z on it.
+    half_twists: int = 0
     cells: int | None = None
     natural: tuple = ZERO
     gravity: tuple = ZERO
-    force: tuple = ZERO
-    position: tuple = ZERO
-    tangent: tuple = (1.0, 0.0, 0.0)
-    director: tuple = (0.0, 1.0, 0.0)
-    twist: float = 0.0
     step: tuple = (0.0, 0.0, 1.0)  # From, to, and the factor on the thickness between them.
+    crease: float = 0.0  # Further natural curvature between them.
     patch: tuple = (0.0, 0.0)  # From and to, for the line force.
     line_force: tuple = ZERO
+    by_sections: bool = False  # Whether step and patch are sections, or else functions.
 
     @property
     def stiffness(self):
@@ -58,14 +90,25 @@ class Ribbon:
         return modulus * self.width * self.thickness**3 / (12 * (1 - nu**2))
 
     @property
+    def mass(self):
+        return MATERIALS[self.material][2] * self.width * self.thickness * self.length
+
+    @property
+    def points(self):
+        """The ends and the stations, each with its arclength."""
+        return replace(self.start, at=0.0), replace(self.end, at=self.length), *self.stations
+
+    @property
     def is_plane(self):
-        """Whether everything lies in the plane y = 0."""
-        vectors = self.gravity, self.force, self.position, self.tangent, self.line_force
-        upright = self.director == (0, 1, 0) and not self.twist and not self.natural[1]
-        return upright and not any(v[1] for v in vectors)
+        """Whether it is open, and everything lies in the plane y = 0."""
+        sideways = self.loop, self.natural[1], self.gravity[1], self.line_force[1]
+        return not any(sideways) and all(point.is_plane for point in self.points)
+
+    def in_step(self, s):
+        return (s > self.step[0]) & (s < self.step[1])
 
     def thickness_at(self, s):
-        return self.thickness * np.where((s > self.step[0]) & (s < self.step[1]), self.step[2], 1)
+        return self.thickness * np.where(self.in_step(s), self.step[2], 1)
 
     def line_force_at(self, s):
         return np.outer((s > self.patch[0]) & (s < self.patch[1]), self.line_force)
@@ -73,127 +116,71 @@ class Ribbon:
     def mirrored(self, axis):
         """The image in the plane y = 0 or z = 0, described with the same start."""
         signs = np.where(np.arange(3) == axis, -1, 1)
-        names = "gravity", "force", "position", "tangent", "line_force"
-        vectors = {name: tuple(signs * getattr(self, name)) for name in names}
         return replace(
             self,
-            **vectors,
-            director=tuple(signs[1] * signs * self.director),
+            **_flipped(self, signs, "gravity", "line_force"),
+            start=self.start.mirrored(signs),
+            end=self.end.mirrored(signs),
+            stations=tuple(point.mirrored(signs) for point in self.stations),
+            loop=int(signs[2] * self.loop),
+            half_twists=-self.half_twists,
             natural=tuple(np.multiply(self.natural, [signs[2], -1, signs[2]])),
-            twist=-self.twist,
+            crease=signs[2] * self.crease,
         )
 
-    def problem(self, finer_than=None):
-        """The problem, or the same from an earlier result on four times its cells."""
+    def at_rest(self):
+        """The same strip, cut open and with nothing to strain it."""
+        loose = {"start": Point("clamped"), "end": Point(), "stations": (), "loop": 0}
+        return replace(self, **loose, gravity=ZERO, line_force=ZERO)
+
+    def shape(self):
+        if not self.loop:
+            return dr.shapes.straight(self.length)
+        radius, side = self.length / (2 * np.pi), self.loop
+
+        def position(s):
+            return radius * np.sin(s / radius), 0 * s, side * radius * (1 - np.cos(s / radius))
+
+        def director(s):
+            u, roll = s / radius, self.half_twists * s / radius / 2
+            return -side * np.sin(u) * np.sin(roll), np.cos(roll), np.cos(u) * np.sin(roll)
+
+        def tangent(s):
+            return np.cos(s / radius), 0 * s, side * np.sin(s / radius)
+
+        return dr.shapes.from_functions(position, director, self.length, tangent)
+
+    def sections(self):
+        natural = (self.natural[0] + self.crease, *self.natural[1:])
+        own = {"thickness": self.step[2] * self.thickness, "natural_curvature": natural}
+        sections = [dr.Section(*self.step[:2], **own)] if self.step[1] else []
+        if any(self.line_force):
+            sections.append(dr.Section(*self.patch, line_force=self.line_force))
+        return sections
+
+    def problem(self, nodes=None):
+        """The problem, on its own cells or on these nodes."""
         modulus, nu, density = MATERIALS[self.material]
+        functions = not self.by_sections
         material = dr.Material(
             youngs_modulus=modulus,
             poisson_ratio=nu,
             density=density,
             width=self.width,
-            thickness=self.thickness if self.step[2] == 1 else self.thickness_at,
+            thickness=self.thickness_at if functions and self.step[1] else self.thickness,
             natural_curvature=self.natural,
         )
-        line_force = self.line_force_at if any(self.line_force) else ZERO
-        end = {"force": self.force}
-        if self.ends[1] != "free":
-            end["position"] = self.position
-        shape, mesh = dr.shapes.straight(self.length), {"cells": self.cells}
-        if finer_than:
-            s = finer_than.arclength
-            nodes = np.interp(np.arange(4 * len(s) - 3) / 4, np.arange(len(s)), s)
-            for jump in {*self.step[:2], *self.patch} - {0.0, self.length}:
-                k = np.clip(abs(nodes - jump).argmin(), 1, len(nodes) - 2)
-                nodes[k] = jump
-            shape, mesh = dr.shapes.from_result(finer_than), {"mesh": nodes}
-        elif self.ends[1] in ("clamped", "sliding"):
-            end |= {"tangent": self.tangent, "director": self.director, "twist_degrees": self.twist}
+        line_force = self.line_force_at if functions and any(self.line_force) else ZERO
         return dr.RibbonProblem(
-            shape,
-            **mesh,
+            self.shape(),
+            self.cells if nodes is None else None,
+            mesh=nodes,
             material=material,
             model=self.model,
-            start=SUPPORTS[self.ends[0]](),
-            end=SUPPORTS[self.ends[1]](**end),
+            start=self.start.support(),
+            end=self.end.support(),
+            stations=[point.support() for point in self.stations],
+            sections=self.sections() if self.by_sections else (),
+            closed=bool(self.loop),
             loads=dr.Loads(gravity=self.gravity, line_force=line_force),
         )
-
-
-def random_ribbon(seed):
-    """One problem. Two in five are plane, and three in ten give their number of cells."""
-    random = np.random.default_rng([10, seed])
-
-    def between(low, high):
-        return float(np.exp(random.uniform(np.log(low), np.log(high))))
-
-    def signed(low, high):
-        return between(low, high) * random.choice([-1, 1])
-
-    def direction():
-        typed = random.choice([-1, 1]) * np.eye(3)[random.choice([0, 2, 2] if plane else 3)]
-        drawn = random.standard_normal(3) * [1, not plane, 1]
-        return typed if random.random() < 0.6 else drawn / np.linalg.norm(drawn)
-
-    plane, length = random.random() < 0.4, between(0.02, 3)
-    width = length / between(8, 150)
-    ribbon = Ribbon(
-        model=MODELS[seed % 4],
-        material=str(random.choice(list(MATERIALS))),
-        length=length,
-        width=width,
-        thickness=width / between(8, 250),
-        ends=list(ENDS)[random.choice(len(ENDS), p=list(ENDS.values()))],
-        cells=int(random.choice([60, 120, 250])) if random.random() < 0.3 else None,
-    )
-    changes, unit_force = {}, ribbon.stiffness / length**2
-    weight = 9.81 * MATERIALS[ribbon.material][2] * width * ribbon.thickness * length
-    if weight < 1000 * unit_force and (random.random() < 0.7 or ribbon.ends[0] == "pinned"):
-        changes["gravity"] = tuple(9.81 * direction())
-    if ribbon.ends[1] == "sliding":
-        changes["force"] = (signed(1, 300) * unit_force, 0.0, 0.0)
-    elif ribbon.ends[1] == "free" and ("gravity" not in changes or random.random() < 0.5):
-        changes["force"] = tuple(between(0.01, 50) * unit_force * direction())
-
-    if random.random() < 0.45:
-        # A strip cannot be curled to a radius below half its width, nor held with tens of turns.
-        most = min(2 * length / width, 200 if ribbon.ends[1] == "free" else 25)
-        kinds = [(1, 0, 0), (0, 0, 1), (1, 0, 1), (0, 1, 0), (1, 1, 0), (1, 1, 1)]
-        parts = np.array(kinds[random.integers(3 if plane else 6)]) * random.uniform(-1, 1, 3)
-        changes["natural"] = tuple(parts / abs(parts).max() * between(1, most) / length)
-        if ribbon.cells:
-            turning = np.linalg.norm(changes["natural"]) * length
-            changes["cells"] = ribbon.cells + int(2 * turning)
-    if random.random() < 0.25:
-        start = random.uniform(0.05, 0.7) * length
-        changes["step"] = start, start + between(0.002, 0.25) * length, between(0.4, 2.5)
-    if random.random() < 0.25:
-        start, size = random.uniform(0.05, 0.7) * length, between(0.001, 0.25) * length
-        changes["patch"] = start, start + size
-        changes["line_force"] = tuple(between(0.1, 50) * unit_force / size * direction())
-    if ribbon.ends[1] != "free":
-        pose = _pose(random, plane, length, slides=ribbon.ends[1] == "sliding")
-        changes |= {"position": pose["position"]} if ribbon.ends[1] == "pinned" else pose
-    return replace(ribbon, **changes)
-
-
-def _pose(random, plane, length, slides):
-    """The far end's: on a rail along x, as people type it, or where smooth strains lead."""
-    twist = 0.0 if plane or random.random() < 0.75 else float(random.choice([90, 180, -360, 540]))
-    if slides:
-        offset = random.choice([0, 0, 0.1, -0.3], 2) * [not plane, 1]
-        return {"position": (0.0, *(length * offset)), "twist": twist}
-    if random.random() < 0.5:
-        frame = random.choice(AXES[AXES[:, 1, 1] == 1] if plane else AXES)
-        position = random.choice([0, 0.2, 0.5, -0.3, 0.4], 3) * [1, not plane, 1]
-        position[0] += 0.3 * (not position.any())
-    else:
-        waves = np.cos(np.pi * np.outer(np.arange(4), (np.arange(100) + 0.5) / 100))
-        strains = random.uniform(1, 5) * random.standard_normal((2, 4)) / np.arange(1, 5) @ waves
-        position, frame = integrate(*(strains * [[1], [not plane]]))
-        frame = np.round(frame, 14)
-    return {
-        "position": tuple(length * position),
-        "tangent": tuple(frame[:, 0]),
-        "director": tuple(frame[:, 1]),
-        "twist": twist,
-    }

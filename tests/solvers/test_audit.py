@@ -1,0 +1,28 @@
+"""A few problems of each kind from benchmarks/audit.py."""
+
+import audit
+import pytest
+from random_ribbons import KINDS, kind_of, random_ribbon
+from ribbons import Point, Ribbon
+
+SEEDS = [0, 1, 2, 5, 3, 4, 33, 108, 38, 63, 18, 43, 23, 48]
+
+
+def test_the_seeds_cover_each_kind_and_model():
+    assert set(map(kind_of, SEEDS)) == set(KINDS)
+    assert len({random_ribbon(seed).model for seed in SEEDS}) == 4
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_silent_error(seed):
+    verdict = audit.judge(seed)
+    assert (verdict.reason, verdict.doubts) == ("", [])
+    assert {"finer", "mirror"} <= verdict.errors.keys()
+    assert verdict.silent_error < audit.LIMIT
+
+
+def test_the_judges_notice_an_error_that_no_warning_names(monkeypatch):
+    monkeypatch.setattr(audit, "DOUBTS", ())
+    tip = Point(force=(0.0, 0.0, -1.0))
+    errors = audit.judge(0, Ribbon("sadowsky", "steel", 1, 0.01, 5e-4, end=tip, cells=4)).errors
+    assert min(errors["finer"], errors["plane"]) > audit.LIMIT
