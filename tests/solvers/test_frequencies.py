@@ -51,6 +51,12 @@ def test_a_free_ring_has_six_free_motions():
     assert 2 * np.pi * result.frequencies[6:][plane[6:]][:4] == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_strip_that_moves_rigidly_on_its_springs():
+    """Two masses on springs, in three directions, less one since the strip does not stretch."""
+    ends = dict.fromkeys(("start", "end"), dr.Free(spring=9, mass=1))
+    assert angular(strip(60, **ends), 6) == pytest.approx([0, 3, 3, 3, 3, 3], rel=1e-6)
+
+
 def blade(model):
     material = dr.Material(width=0.01, thickness=5e-4, **STEEL)
     problem = dr.RibbonProblem(

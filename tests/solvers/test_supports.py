@@ -65,6 +65,18 @@ def test_an_end_moment_rolls_an_arc_past_a_full_turn(moment):
     assert result.max_curvature == pytest.approx(abs(moment), rel=1e-4)
 
 
+@pytest.mark.parametrize("kind", [dr.Free, dr.Pinned, dr.Hinged])
+def test_two_couples_bend_a_strip_that_no_clamp_holds(kind):
+    result = dr.solve(strip(start=kind(moment=(0, 4, 0)), end=dr.Free(moment=(0, -4, 0))))
+    assert result.curvature == pytest.approx(4, rel=1e-3)
+    assert not result.warnings
+
+
+def test_a_moment_on_edge_goes_straight_to_the_clamp():
+    result = dr.solve(strip(end=dr.Free(moment=(0, 0, 1)), **ROD))
+    assert np.r_[result.end_position, result.start_moment] == pytest.approx([1, 0, 0, 0, 0, -1])
+
+
 def test_turns_are_still_counted_in_the_next_solve():
     problem = strip(300, end=dr.Free(moment=(0, -9, 0)))
     dr.solve(problem)
@@ -167,6 +179,7 @@ def test_a_crease_folds_a_right_angle(cells):
     crease = dr.Section(0.5, 0.5001, natural_curvature=(np.pi / 2 / 1e-4, 0, 0), poisson_ratio=0)
     result = dr.solve(strip(cells, sections=[crease], end=dr.Free()))
     assert result.end_position == pytest.approx([0.5, 0, 0.5], abs=1e-4)
+    assert "Poisson" not in " ".join(result.warnings)
 
 
 def test_a_sections_line_force_replaces_the_ribbons():
@@ -190,6 +203,18 @@ def test_a_loop_hangs_from_a_pin():
     result = dr.solve(loop(None, stations=[dr.Pinned(at=0)], loads=dr.Loads(line_force=(0, 0, -1))))
     assert result.stations[0]["force"] == pytest.approx([0, 0, 2 * np.pi], abs=1e-7)
     assert result.position[:, 2].max() == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("half_twists", [0, 1])
+def test_a_loop_may_be_held_flat_across_the_start_of_its_arclength(half_twists):
+    def energy(at):
+        pose = {"tangent": (1, 0, 0), "director": (0, 1, 0)}
+        first = dr.Clamped(at=at, position=(0, 0, 0), **pose)
+        pose["director"] = 0, (-1) ** (half_twists * (at > 6)), 0
+        second = dr.Clamped(at=(at + 0.4) % (2 * np.pi), position=(0.4, 0, 0), **pose)
+        return dr.solve(loop(60, half_twists, stations=[first, second], **ROD)).energy
+
+    assert energy(6.1) == pytest.approx(energy(0.0), rel=2e-3)
 
 
 def random_problem(seed, idle=()):
