@@ -200,11 +200,24 @@ class Matrix(Tensors):
     def block(self, *mixing: str, mirror: bool = False, on: tuple[str, ...] = ()) -> Block:
         """Where its `tensors` go in a matrix, if only the fields `mixing` couple components.
 
-        A form that lists a cell matrix's entries does not know its fields, so give them as `on`.
+        A form that lists a cell matrix's upper triangle needs its fields given as `on`.
         """
         test, trial = (on, on) if on else self._fields
         coupled = layout.couplings(test, trial, mixing)
         i, j = np.nonzero(coupled)
         rows, columns = (self._grid.places(fields).astype(np.int32) for fields in (test, trial))
-        sources = self._starts + np.flatnonzero(coupled)
+        entries = np.flatnonzero(coupled)
+        if on:
+            low, high = np.minimum(i, j), np.maximum(i, j)
+            entries = low * len(coupled) - low * (low + 1) // 2 + high
+        sources = self._starts + entries
         return Block(rows[:, i].ravel(), columns[:, j].ravel(), sources.ravel(), mirror)
+
+    def sparse(self, size: int) -> Any:
+        """As a SciPy matrix on flat states of this size, if it couples no components."""
+        from scipy.sparse import csr_array
+
+        rows, columns, sources, _ = self.block()
+        matrix = csr_array((self.tensors()[sources], (rows, columns)), shape=(size, size))
+        matrix.eliminate_zeros()
+        return matrix

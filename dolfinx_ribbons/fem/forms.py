@@ -158,8 +158,8 @@ def _half_step(field: str, fields: tuple[str, ...]) -> dict[str, ufl.Form]:
 def _varying(field: str) -> ufl.Form:
     """The part of that matrix that changes: τ × the penalties, and the rows that keep |field|.
 
-    It sees the nodal values alone. Its entries, by the field's two values and two multipliers, are
-    stated one by one, since that kernel is four times quicker than the bilinear form's.
+    It sees the nodal values alone. Its upper triangle, by the field's two values and two
+    multipliers, is stated entry by entry, since that kernel is quicker than the bilinear form's.
     """
     ends = _ends()
     x = ufl.variable(ufl.as_vector([*ends[field][0], *ends[field][1], 0, 0]))
@@ -168,7 +168,7 @@ def _varying(field: str) -> ufl.Form:
     lagrangian = TIME_STEP * sum(energy.penalties(ends["t"], ends["b"], EPS1, EPS2))
     lagrangian += (x[6] * energy.stretch(left) + x[7] * energy.stretch(right)) / 2
     hessian = ufl.diff(ufl.diff(h * lagrangian, x), x)
-    return _on_cells(*(hessian[i, j] for i in range(8) for j in range(8)))
+    return _on_cells(*(hessian[i, j] for i in range(8) for j in range(i, 8)))
 
 
 def _ends() -> dict[str, energy.Ends]:

@@ -227,11 +227,16 @@ class SaddleSystem:
         """A SciPy matrix that acts on flat states, with these values at some places of ours."""
         from scipy.sparse import csr_array
 
-        places, values = places[values != 0], values[values != 0]
-        rows = np.searchsorted(self._starts, places, side="right") - 1
-        unknowns = self.unknowns.astype(np.int32)
-        where = unknowns[rows], unknowns[self._columns[places]]
-        return csr_array((values, where), shape=(self._size, self._size))
+        kept = values != 0
+        return csr_array((values[kept], self.entries(places[kept])), shape=(self._size, self._size))
+
+    def entries(self, places: Indices) -> tuple[Any, Any]:
+        """The rows and columns, in a flat state, of some places among the `values`."""
+        rows, unknowns = (
+            np.searchsorted(self._starts, places, side="right") - 1,
+            self.unknowns.astype(np.int32),
+        )
+        return unknowns[rows], unknowns[self._columns[places]]
 
     def update(self) -> None:
         """Tell PETSc that the values have changed."""
@@ -259,13 +264,15 @@ class SaddleSystem:
                 caller that measures a true residual of its own may turn the `check` off.
         """
         solution = np.zeros(self._size)
-        solution[self.unknowns] = self.solve_for_unknowns(rhs, check)
+        solution[self.unknowns] = self.solve_for_unknowns(
+            rhs.take(self.unknowns, mode="clip"), check
+        )
         return solution
 
     def solve_for_unknowns(self, rhs: Array, check: bool = True) -> Array:
-        """Likewise, but return the `unknowns` alone, in an array that the next solve overwrites."""
+        """Likewise for the `unknowns` alone. The next solve overwrites the solution."""
         x, b, _ = self._vectors
-        rhs.take(self.unknowns, out=self._b, mode="clip")
+        self._b[:] = rhs
         self._apply(b, x)
         if check:
             self._refine()

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
-from scipy.sparse import triu
+from scipy import sparse
 
-from ...core.checks import Array
+from ...core.checks import Array, Indices
 from ...fem.assembly import Grid
 from ...fem.catalogue import Forms
 from ...fem.constraints import SupportRows
@@ -15,14 +16,13 @@ from ...fem.discretisation import Discretisation
 from ...fem.saddle import Options, SaddleSystem
 
 # The order of elimination. The tangents at the midpoints go first, since they make no fill.
-_FIRST = -1e7
 _RANKS = {
-    "y": {"t_mid": _FIRST, "n": 0.1, "y": 0.2, "t": 0.3, "lambda_t": 0.4},
+    "y": {"t_mid": -1e7, "n": 0.1, "y": 0.2, "t": 0.3, "lambda_t": 0.4},
     "b": {"b": 0.1, "lambda_b": 0.2},
 }
-# Eliminating the forces next saves a third of the work, but squares the condition number.
-_QUICK_RANKS = _RANKS | {"y": _RANKS["y"] | {"n": -0.9}}
-_QUICK_CELL = 0.01  # With no shorter cell, that leaves a residual that one refinement removes.
+# The unknowns inside the cells have constant rows. Eliminating them once halves the work of a
+# step, but squares the condition number, so it needs cells of at least this length.
+_INSIDE, _LONG_CELL = ("t_mid", "n"), 0.015
 
 
 class HalfStep:
@@ -43,10 +43,10 @@ class HalfStep:
     ) -> None:
         matrices = {key: grid.matrix(f"{name} {key}", form) for key, form in compiled.items()}
         self._varying = matrices.pop("varying")
-        quick = bool(mesh.h.min() >= _QUICK_CELL)
+        inside = _INSIDE if name == "y" and mesh.h.min() >= _LONG_CELL else ()
 
         def make() -> SaddleSystem:
-            ranks = (_QUICK_RANKS if quick else _RANKS)[name]
+            ranks = {field: rank for field, rank in _RANKS[name].items() if field not in inside}
             rows = supports.rows_of("yt" if name == "y" else "b")
             order = mesh.in_order(ranks, *rows, supports.redundant)
             nodal = ("t_nodes", "lambda_t") if name == "y" else ("b", "lambda_b")
@@ -54,24 +54,44 @@ class HalfStep:
             blocks = varying, supports.block(), matrices["metric"].block()
             return SaddleSystem(mesh.size, *order, blocks, options)
 
-        self.system = system = grid.keep(name, (supports.key, quick, options.key()), make)
-        self._scatter, held, constant = system.scatters
-        parts = {key: constant.sums(matrix.tensors()) for key, matrix in matrices.items()}
-        self._fixed, self._stiffness = np.zeros((2, len(system.values)))
-        self._fixed[constant.places] = parts["metric"] + parts.get("ties", 0)
-        self._fixed[held.places] = held.sums(supports.values())
-        self._stiffness[constant.places] = parts["stiffness"]
-        full = system.operator(constant.places, parts["metric"])[system.unknowns][
-            :, system.unknowns
-        ]
-        self._metric = (triu(full) + triu(full, 1)).tocsr()  # The same norm from half the entries.
-        self._is_primal = 1.0 - np.isin(system.unknowns, system.dual)
+        self.system = system = grid.keep(name, (supports.key, inside, options.key()), make)
+        self._scatter, self._held, self._filled = system.scatters
+        self._supports = supports
+        self._parts = {key: matrix.sparse(mesh.size) for key, matrix in matrices.items()}
+        self._inside = [mesh.places(field).ravel() for field in inside]
+        self._moved = np.concatenate([system.unknowns, *self._inside])
+        self._is_primal = 1.0 - np.isin(
+            self._moved, np.concatenate([system.dual, *self._inside[1:]])
+        )
+        metric = self._parts["metric"][self._moved][:, self._moved]
+        # The same norm from half the entries.
+        self._metric = (sparse.triu(metric) + sparse.triu(metric, 1)).tocsr()
 
     def set_time_step(self, tau: float) -> None:
         """Assemble the part of the matrix that is the same in every step."""
-        self.system.values[:] = self._fixed + tau * self._stiffness
+        system, parts = self.system, self._parts
+        matrix = parts["metric"] + tau * parts["stiffness"] + parts.get("ties", 0)
+        if self._inside:
+            matrix = self._condense(matrix, *self._inside)
+        system.values.fill(0)
+        system.values[self._filled.places] = matrix[system.entries(self._filled.places)]
+        self._held.add(system.values, self._supports.values())
+        self._constant = system.values[self._scatter.places]
         self._rates = tau * self._is_primal + (1 - self._is_primal)  # Multipliers are replaced.
-        self._constant = self.system.values[self._scatter.places]
+
+    def _condense(self, matrix: Any, tangents: Indices, forces: Indices) -> Any:
+        """The Schur complement, and the maps to its right-hand side and from its solution."""
+        inside, outside = np.r_[tangents, forces], self.system.unknowns
+        bending, ties = matrix[tangents, tangents], matrix[tangents, forces]
+        inverse = sparse.diags_array(
+            [1 / ties, np.r_[0 * ties, -bending / ties**2], 1 / ties],
+            offsets=[-len(ties), 0, len(ties)],
+        )
+        rows = matrix[inside]
+        response = (inverse @ rows).tocsr()
+        self._passed, self._loaded = response[:, outside].T.tocsr(), inside
+        self._recovered = sparse.hstack([-response[:, outside], inverse], format="csr")
+        return (matrix - rows.T @ response).tocsr()
 
     def advance(self, state: Array, rhs: Array) -> float:
         """Move `state`, which the grid must hold, and return the norm of the velocity."""
@@ -79,6 +99,16 @@ class HalfStep:
         sums += self._constant
         system.values[self._scatter.places] = sums
         system.update()
-        velocity, old = system.solve_for_unknowns(rhs), state.take(system.unknowns, mode="clip")
-        state[system.unknowns] = old * self._is_primal + self._rates * velocity
+        own = rhs.take(system.unknowns, mode="clip")
+        if self._inside:
+            loads = rhs.take(self._loaded, mode="clip")
+            velocity = np.concatenate(
+                [system.solve_for_unknowns(own - self._passed @ loads), loads]
+            )
+            velocity[len(own) :] = self._recovered @ velocity
+        else:
+            velocity = system.solve_for_unknowns(own)
+        state[self._moved] = (
+            state.take(self._moved, mode="clip") * self._is_primal + self._rates * velocity
+        )
         return math.sqrt(abs(velocity @ (self._metric @ velocity)))
