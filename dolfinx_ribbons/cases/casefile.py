@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
-import inspect
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +16,7 @@ import numpy as np
 
 from ..core import checks
 from ..core.environment import require_dolfinx
-from ..core.errors import FolderError, InputError
+from ..core.errors import InputError
 from ..core.files import PathLike
 from ..core.text import check_path, read_text
 from ..results import storage
@@ -25,9 +24,10 @@ from ..results.result import load
 from ..ribbon import shapes
 from ..ribbon.loads import Loads
 from ..ribbon.material import PROPERTIES, Material
-from ..ribbon.supports import SUPPORTS, Support
-from . import examples, schema
+from . import examples, parts, schema
+from .parts import call, naming
 from .quantities import Conversion
+from .settings import Key, apply, parts_of
 from .syntax import parse_case
 from .values import Values
 
@@ -48,20 +48,6 @@ def read_case(
             a unit is a text such as ``"20 mm"``, or a Pint quantity.
     """
     return Case(case).build(settings or {})
-
-
-@contextmanager
-def naming(prefix: str, keys: Mapping[str, Any] | None = None) -> Iterator[None]:
-    """Put a file's or a table's name before any message of bad input."""
-    try:
-        yield
-    except FolderError:
-        raise
-    except InputError as error:
-        message = str(error)
-        if keys is not None and message.partition(" ")[0] not in keys:
-            raise
-        raise InputError(message if message.startswith(prefix) else prefix + message) from None
 
 
 class Case:
@@ -90,7 +76,7 @@ class Case:
     def check_key(self, key: str) -> None:
         """Refuse a dotted key that no case has."""
         with naming(f"{self.name}: "):
-            _path(key)
+            parts_of(key)
 
     def build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow]:
         """The problem and the solver, with `settings` in place of the file's values."""
@@ -106,7 +92,7 @@ class Case:
         conversion = Conversion()
         with naming(f"{self.name}: "):
             for key, listed in lists.items():
-                conversion(_path(key), list(listed))
+                conversion(parts_of(key), list(listed))
         self._varied_with_units = list(conversion.written)
         checks.count(
             "the number of cases", math.prod(map(len, lists.values())), 1, checks.MAX_CASES
@@ -143,53 +129,40 @@ class Case:
             raise InputError("the file is empty. 'dolfinx-ribbons examples' lists cases to copy")
         in_file, in_settings = Conversion(), Conversion()
         data = in_file([], self._data)
-        paths = sorted(
-            ((_path(key), value) for key, value in settings.items()), key=lambda item: len(item[0])
-        )
+        paths = [(parts_of(key), value) for key, value in settings.items()]
         paths = [(path, in_settings(path, value)) for path, value in paths]
         stated = [*in_settings.written, *self._varied_with_units]
         names_unit = any(path == ["shape", "unit"] for path, _ in [*schema.entries(data), *paths])
         si = bool(in_file.written or stated or names_unit)
-        for path, value in paths:
-            self._set(data, path, value, si)
+        apply(data, paths, functools.partial(self._default, data, si))
         values = Values(schema.validate(data), si)
         if si:
             values.note_bare(data, paths, in_file.written, stated)
         return values
 
-    def _set(self, data: dict[str, Any], path: list[str], value: Any, si: bool) -> None:
-        section, key, *rest = path
-        table = data.setdefault(section, [] if section in schema.LISTS else {})
-        if section in schema.LISTS:
-            if not isinstance(table, list) or key not in map(str, range(len(table))):
-                raise InputError(f"there is no {section}.{key}; the first is {section}.0")
-            table, key = table[int(key)], rest.pop(0)
-        if not isinstance(table, dict):
-            return  # The check of the types names this.
-        if not rest:
-            table[key] = value
-        elif key == "petsc_options":
-            table[key] = {**(schema.validate(data).solver.petsc_options or {}), rest[0]: value}
-        else:
-            if key not in table and key in schema.VECTORS:
-                table[key] = self._default(data, section, key, si)
-            items = table.get(key)
-            if not isinstance(items, list) or rest[0] not in map(str, range(len(items))):
-                raise InputError(
-                    f"{'.'.join(path[:-1])} has no component '{rest[0]}'; a vector has 0, 1 and 2"
-                )
-            items[int(rest[0])] = value
-
-    def _default(self, data: dict[str, Any], section: str, key: str, si: bool) -> list[float]:
+    def _default(self, data: dict[str, Any], si: bool, table: Key, key: str) -> list[Any]:
         """The vector of which one component is about to be set."""
-        if key not in (pose := ("position", "tangent", "director")):
+        if table[0] == "section" and key in ("line_force", "natural_curvature"):
+            tables = schema.validate(data)
+            whole = getattr(tables.loads if key == "line_force" else tables.ribbon, key)
+            if any(isinstance(part, list) for part in whole or ()):
+                raise InputError(f"ribbon.{key} varies, so give all of {'.'.join(table)}.{key}")
+            return whole or [0.0, 0.0, 0.0]
+        if key not in schema.POSE:
             return [0.0, 0.0, 0.0]
-        shape = self._shape(schema.validate(data), si)
-        return list(
-            shape.frames(np.array([0, shape.length]))[pose.index(key)][
-                int(section == "end")
-            ].tolist()
-        )
+        shape = self._shape(tables := schema.validate(data), si)
+        at = shape.length * (table[0] == "end")
+        if table[0] == "station":
+            at = tables.station[int(table[1])].at
+            parts.require_on_ribbon(f"station.{table[1]}.at", at, shape.length)
+        if tables.ribbon.closed and key == "director":
+            require_dolfinx()
+            from ..ribbon.problem import RibbonProblem
+            from ..solvers.holding import upright
+
+            shape = upright(shape, RibbonProblem(shape))
+        pose = shape.frames(np.clip([at], 0, shape.length))
+        return list(pose[schema.POSE.index(key)][0].tolist())
 
     def _file(self, name: str) -> Path:
         path = self._folder / name
@@ -200,6 +173,10 @@ class Case:
 
     def _shape(self, tables: schema.Tables, si: bool) -> shapes.Shape:
         kind, given = tables.shape.kind, tables.shape.given("kind")
+        if tables.ribbon.closed and "kind" not in tables.shape.model_fields_set:
+            kind = "ring"
+        if tables.ribbon.closed and kind == "points":
+            given.setdefault("closed", True)
 
         def points(
             file: str,
@@ -229,7 +206,7 @@ class Case:
             given["length"] = checks.positive("ribbon.length", tables.ribbon.length)
         # A study builds its case many times, and a long scan takes seconds to read and to smooth.
         if kind != "points" or not self._last_shape or self._last_shape[0] != (kind, given, si):
-            self._last_shape = (kind, given, si), _call(make, "shape", f"kind = '{kind}'", given)
+            self._last_shape = (kind, given, si), call(make, "shape", f"kind = '{kind}'", given)
         return self._last_shape[1]
 
     def _build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow]:
@@ -238,12 +215,14 @@ class Case:
         ribbon = tables.ribbon.given("length")
         if "cells" in ribbon:
             checks.count("ribbon.cells", ribbon["cells"], checks.MIN_CELLS, checks.MAX_CELLS)
-        material = _call(
+        material = call(
             Material, "ribbon", "", {key: ribbon.pop(key) for key in PROPERTIES if key in ribbon}
         )
-        start, end = _support("start", tables.start), _support("end", tables.end)
-        loads = _call(Loads, "loads", "", tables.loads.given())
+        held: dict[str, Any] = parts.ends(tables)
+        loads = call(Loads, "loads", "", tables.loads.given())
         shape = self._shape(tables, values.si)
+        held["stations"] = parts.stations(tables, shape.length)
+        held["sections"] = parts.sections(tables, shape.length)
 
         require_dolfinx()
         from ..ribbon.problem import RibbonProblem
@@ -251,47 +230,14 @@ class Case:
         from ..solvers.newton.settings import Newton
 
         method = tables.solver.method
-        solver = _call(
+        solver = call(
             Flow if method == "flow" else Newton,
             "solver",
             f"method = '{method}'",
             tables.solver.given("method"),
         )
         with naming("ribbon.", ribbon):
-            problem = RibbonProblem(
-                shape, material=material, start=start, end=end, loads=loads, **ribbon
-            )
+            problem = RibbonProblem(shape, material=material, loads=loads, **held, **ribbon)
         problem.internals.units = "SI" if values.si else ""
         problem.internals.warnings = tuple(values.warnings(shape, material, loads))
         return problem, solver
-
-
-def _support(name: str, table: schema.End) -> Support:
-    given = table.given("support")
-    if not table.twist_degrees:
-        given.pop("twist_degrees", None)
-    return _call(SUPPORTS[table.support], name, f"support = '{table.support}'", given)
-
-
-def _call(function: Any, section: str, choice: str, given: dict[str, Any]) -> Any:
-    """Call with a table's keys, of which `choice` decides which are allowed and which needed."""
-    arguments = inspect.signature(function).parameters
-    for key in given:
-        if key not in arguments:
-            raise InputError(
-                f"{section}.{key} conflicts with {section}.{choice}, which has no use for it"
-            )
-    for key, argument in arguments.items():
-        if argument.default is argument.empty and key not in given:
-            raise InputError(f"{section}.{choice} needs {section}.{key}")
-    with naming(f"{section}.", given):
-        return function(**given)
-
-
-def _path(key: str) -> list[str]:
-    parts = key.strip().lower().split(".")
-    listed = parts[0] in schema.LISTS  # Then the table's number follows, as in station.0.force.
-    schema.check_key(parts[0], *parts[1 + listed : 2 + listed])
-    if len(parts) - listed not in (2, 3):
-        raise InputError(f"'{key}' is not a key such as ribbon.cells or loads.line_force.2")
-    return parts

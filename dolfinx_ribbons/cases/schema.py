@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from ..core import checks, units
 from ..core.errors import InputError
@@ -18,9 +18,13 @@ from ..core.units import (
     FORCE,
     LENGTH,
     LINE_FORCE,
+    LINE_MASS,
+    MASS,
+    MOMENT,
     PRESSURE,
     RATIO,
     STIFFNESS,
+    TURNING_SPRING,
     TURNS,
     Dimension,
 )
@@ -37,6 +41,7 @@ _Whole = Annotated[int, BeforeValidator(_whole)]
 _Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
 _Profile = float | list[float]
 _Profiles = Annotated[list[_Profile], Field(min_length=3, max_length=3)]
+_Support = Literal["clamped", "sliding", "hinged", "swivel", "pinned", "free"]
 
 
 class _Table(BaseModel):
@@ -49,22 +54,27 @@ class _Table(BaseModel):
         return self.model_dump(exclude_unset=True, exclude=set(without))
 
 
-class Ribbon(_Table):
-    """The table ``[ribbon]``."""
-
-    length: Annotated[float | None, LENGTH] = None
-    cells: _Whole | None = None
-    grading: Annotated[float, RATIO] = 1.0
+class _Material(_Table):
     stiffness: Annotated[_Profile | None, STIFFNESS] = None
     youngs_modulus: Annotated[_Profile | None, PRESSURE] = None
     poisson_ratio: Annotated[float | None, RATIO] = None
     thickness: Annotated[_Profile | None, LENGTH] = None
     width: Annotated[_Profile | None, LENGTH] = None
     density: Annotated[_Profile | None, DENSITY] = None
+    mass_per_length: Annotated[_Profile | None, LINE_MASS] = None
+    natural_curvature: Annotated[_Profiles | None, CURVATURE] = None
+
+
+class Ribbon(_Material):
+    """The table ``[ribbon]``."""
+
+    length: Annotated[float | None, LENGTH] = None
+    cells: _Whole | None = None
+    grading: Annotated[float, RATIO] = 1.0
     model: Annotated[Literal["sadowsky", "kirchhoff", "audoly-neukirch", "sano-wada"], _Word] = (
         "sadowsky"
     )
-    natural_curvature: Annotated[_Profiles | None, CURVATURE] = None
+    closed: bool = False
 
 
 class Shape(_Table):
@@ -86,12 +96,35 @@ class Shape(_Table):
 class End(_Table):
     """The tables ``[start]`` and ``[end]``."""
 
-    support: Annotated[Literal["clamped", "pinned", "free", "sliding"], _Word] = "clamped"
+    support: Annotated[_Support, _Word] = "clamped"
     position: Annotated[_Vector | None, LENGTH] = None
     tangent: _Vector | None = None
     director: _Vector | None = None
     twist_degrees: Annotated[float, DEGREES] = 0.0
+    moves: list[_Vector] | None = None
     force: Annotated[_Vector | None, FORCE] = None
+    moment: Annotated[_Vector | None, MOMENT] = None
+    mass: Annotated[float, MASS] = 0.0
+    spring: Annotated[float | None, LINE_FORCE] = None
+    turning_spring: Annotated[float | None, TURNING_SPRING] = None
+
+
+class Station(End):
+    """A table ``[[station]]``."""
+
+    at: Annotated[float, LENGTH]
+    support: Annotated[_Support, _Word] = "free"
+
+
+# A class cannot have an attribute named "from".
+_STRETCH: dict[str, Any] = dict.fromkeys(("from", "to"), (Annotated[float, LENGTH], ...))
+_Stretch: Any = create_model("_Stretch", __base__=_Material, **_STRETCH)
+
+
+class Section(_Stretch):
+    """A table ``[[section]]``."""
+
+    line_force: Annotated[_Vector | None, LINE_FORCE] = None
 
 
 class Loads(_Table):
@@ -126,6 +159,8 @@ class Tables(_Table):
     shape: Shape = Shape()
     start: End = End()
     end: End = End()
+    station: list[Station] = []
+    section: list[Section] = []
     loads: Loads = Loads()
     solver: Solver = Solver()
 
@@ -136,7 +171,8 @@ _SECTIONS: dict[str, Any] = {
     for name, field in Tables.model_fields.items()
 }
 LISTS = [name for name, f in Tables.model_fields.items() if get_origin(f.annotation) is list]
-VECTORS = ("position", "tangent", "director", "force", "gravity", "line_force", "natural_curvature")
+POSE = ("position", "tangent", "director")
+VECTORS = (*POSE, "force", "moment", "gravity", "line_force", "natural_curvature")
 # Other PETSc options can load code or write files, which a case file must never do.
 _PETSC_OPTIONS = re.compile(
     r"ksp_(type|rtol|atol|max_it)|pc_type|pc_factor_mat_(solver|ordering)_type|mat_mumps_i?cntl_\d+"
@@ -171,16 +207,28 @@ def entries(data: dict[str, Any]) -> Iterator[tuple[list[str], Any]]:
                 yield [*place, key], value
 
 
-def check_key(section: str, key: str | None = None) -> None:
-    """Refuse a table or a key that does not exist, with a suggestion."""
-    name = section if key is None else f"{section}.{key}"
+def check_key(section: str, key: str | None = None, table: str | None = None) -> None:
+    """Refuse a table or a key that does not exist, with a suggestion.
+
+    Args:
+        section: The table's name.
+        key: A key in it.
+        table: What a message calls the table, such as ``station.1``.
+    """
+    name = section if key is None else f"{table or section}.{key}"
     if section in _SECTIONS and (key is None or key in _SECTIONS[section].model_fields):
         return
     word, known = (
         (key, _SECTIONS[section].model_fields) if section in _SECTIONS else (section, _SECTIONS)
     )
-    homes = [f"{home}.{word}" for home, table in _SECTIONS.items() if word in table.model_fields]
-    hint = f"Did you mean '{homes[-1]}'?" if homes else checks.suggestion(word, known)
+    homes = [home for home, kind in _SECTIONS.items() if word in kind.model_fields]
+    homes = [f"{home}.0" for home in homes if home in LISTS][::-1] + [
+        home for home in homes if home not in LISTS
+    ]
+    if section == "section" and key in ("start", "end"):  # As they are called in Python.
+        hint = f"Did you mean '{'from' if key == 'start' else 'to'}'?"
+    else:
+        hint = f"Did you mean '{homes[-1]}.{word}'?" if homes else checks.suggestion(word, known)
     raise InputError(f"the key '{name}' is unknown. {hint}")
 
 
@@ -188,8 +236,10 @@ def validate(data: dict[str, Any]) -> Tables:
     """The tables of a case, with their types checked."""
     for section in data:
         check_key(section)
+        if section in LISTS and not isinstance(data[section], list):
+            raise InputError(f"there can be several, so each {section} begins with [[{section}]]")
     for path, _ in entries(data):
-        check_key(path[0], path[-1])
+        check_key(path[0], path[-1], ".".join(path[:-1]))
     try:
         tables = Tables.model_validate(data)
     except ValidationError as error:
@@ -217,6 +267,10 @@ def _explain(error: ValidationError) -> str:
     )
     path, value = list(map(str, place)), problem["input"]
     key, found = ".".join(path), f"{value!r:.80}"
+    if problem["type"] == "missing":
+        return f"{'.'.join(path[:-1])} needs {key}"
+    if path[-1] == "moves":
+        return f"{key} must be a list of directions of three numbers, as in [[1, 0, 0]]"
     if problem["type"] == "literal_error":
         choices = get_args(_SECTIONS[path[0]].model_fields[path[-1]].annotation)
         return f"{key} cannot be {found}. {checks.suggestion(value, choices)}"

@@ -5,9 +5,9 @@ from __future__ import annotations
 import logging
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from ..cases.quantities import Converted, varied
 from ..cases.syntax import parse_value
 from ..core import checks, units
 from ..core.errors import InputError
-
-if TYPE_CHECKING:
-    from ..results.result import Result
+from .reporting import report as report
 
 
 def is_first_rank() -> bool:
@@ -127,63 +125,3 @@ def progress(label: str) -> Iterator[Callable[[float | None, str], None]]:
         logger.removeHandler(handler)
         if bar.live.is_started:
             bar.stop()
-
-
-def report(result: Result) -> str:
-    """A result in a few lines, with units if its case had any."""
-    si = result.case.get("units") == "SI"
-
-    def unit(symbol: str) -> str:
-        return f" {symbol}" if si else ""
-
-    def vector(v: Any, size: float, symbol: str) -> str:
-        numbers = ", ".join(f"{x if abs(x) > 1e-10 * size else 0:.6g}" for x in v)
-        return f"[{numbers}]{unit(symbol)}"
-
-    def reaction(force: Any, moment: Any) -> str:
-        return f"force {vector(force, load, 'N')}, moment {vector(moment, load * length, 'N m')}"
-
-    length = result.arclength[-1]
-    load = max(abs(result.force).max(), abs(result.moment).max() / length)
-    error = result.energy_error
-    lines = {
-        "status": (
-            f"{result.status}: {result.steps} steps of {result.method} on "
-            f"{result.cells} cells, {result.seconds:.2f} s"
-        ),
-        **({"units": "SI, also for the numbers that were given without a unit"} if si else {}),
-        **_about_points(result.case.get("shape", {}), length),
-        "energy": f"{result.energy:.8g}{unit('J')}"
-        + ("" if error is None else f" ± {error:.1e}{unit('J')} (mesh error)"),
-        "elastic energy": f"{result.elastic_energy:.8g}{unit('J')}",
-        "stability": result.stability,
-        "constraint error": f"{result.constraint_error:.1e}",
-        "end position": vector(result.end_position, length, "m"),
-        "start reaction": reaction(result.start_force, result.start_moment),
-        "end reaction": reaction(result.end_force, result.end_moment),
-    }
-    if len(result.eigenvalues):
-        lines["lowest modes"] = vector(result.eigenvalues, 0, "N/m^2")
-    return "\n".join(f"{name:<17}{text}" for name, text in lines.items())
-
-
-def _about_points(shape: Mapping[str, Any], length: float) -> dict[str, str]:
-    """How a points file was read, and what curve came of it."""
-    if "columns" not in shape:
-        return {}
-    unit = f" {shape['unit']}" if shape.get("unit") else ""
-    read = f"{shape['points']:,} from the columns {', '.join(shape['columns'])}"
-    if shape.get("sheet"):
-        read += f" of the sheet {shape['sheet']!r}"
-    if shape.get("file_unit") not in (None, shape.get("unit")):
-        read += f", converted from {shape['file_unit']}"
-    if skipped := shape.get("skipped_lines"):
-        read += f"; not points: line{'s' * (len(skipped) > 1)} {', '.join(map(str, skipped))}"
-    curve = f"{'closed' if shape['closed'] else 'open'}, of length {shape['length']:.6g}{unit}"
-    if abs(length / shape["length"] - 1) > 1e-9:
-        curve += f", scaled to {length:.6g}"
-    noise = [f"{shape['noise']:.2g}{unit} in the points"] if shape["noise"] else []
-    if shape.get("director_noise_degrees"):
-        noise.append(f"{shape['director_noise_degrees']:.2g}° in the directors")
-    smoothed = f"{' and '.join(noise)}, smoothed" if noise else "none: the curve meets every point"
-    return {"points": read, "curve": curve, "noise": smoothed}

@@ -42,25 +42,29 @@ class Dimension:
         name: For messages, with its article.
         unit: The unit of a bare number in an SI case. Others are converted to it.
         example: A usual unit, for messages.
-        turning: Whether an angle may multiply the unit, as in a curvature of "5 deg/mm".
+        turning: The power of an angle that the unit may hold: 1 for a curvature of "5 deg/mm".
         physical: Whether its unit says something about the case's system of units.
     """
 
     name: str
     unit: str
     example: str
-    turning: bool = False
+    turning: int = 0
     physical: bool = True
 
 
 LENGTH = Dimension("a length", "m", "mm")
 FORCE = Dimension("a force", "N", "N")
 LINE_FORCE = Dimension("a force per length", "N/m", "N/m")
+MOMENT = Dimension("a force times a length", "N m", "N mm")
+TURNING_SPRING = Dimension("a moment per angle", "N m", "N mm/deg", turning=-1)
+MASS = Dimension("a mass", "kg", "g")
+LINE_MASS = Dimension("a mass per length", "kg/m", "g/m")
 STIFFNESS = Dimension("a force times an area", "N m^2", "N mm^2")
 PRESSURE = Dimension("a pressure", "Pa", "GPa")
 DENSITY = Dimension("a mass per volume", "kg/m^3", "g/cm^3")
 ACCELERATION = Dimension("an acceleration", "m/s^2", "m/s^2")
-CURVATURE = Dimension("a curvature", "1/m", "1/mm", turning=True)
+CURVATURE = Dimension("a curvature", "1/m", "1/mm", turning=1)
 DEGREES = Dimension("an angle", "deg", "rad", physical=False)
 TURNS = Dimension("an angle", "turn", "deg", physical=False)
 RATIO = Dimension("a pure number", "", "%", physical=False)
@@ -92,7 +96,7 @@ def size(name: str, unit: str, dimension: Dimension) -> float:
             f"unit such as {dimension.example}"
         ) from None
     own, wanted = _in_root_units(dimension.unit)
-    if powers != wanted and not (dimension.turning and powers == wanted | {"radian": 1}):
+    if powers != wanted and powers != wanted | {"radian": dimension.turning}:
         weight = dimension is ACCELERATION and unit == "g"
         raise InputError(
             f"{name} must be {dimension.name}, in a unit such as {dimension.example}, but "

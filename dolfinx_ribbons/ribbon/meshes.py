@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from dolfinx.mesh import CellType, Mesh
 from numpy.typing import ArrayLike
 
 from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
+
+if TYPE_CHECKING:
+    from dolfinx.mesh import Mesh
 
 SHORTEST_CELL = 1e-6  # of the length
 
@@ -22,7 +26,7 @@ def graded(length: float, cells: int, grading: float) -> Array:
 
 def nodes_of(mesh: Mesh) -> Array:
     """The vertices of an interval mesh in rising order, on every rank. Collective."""
-    if mesh.topology.cell_type != CellType.interval:
+    if mesh.topology.cell_name() != "interval":
         raise InputError(f"the mesh must be made of intervals, not of {mesh.topology.cell_name()}s")
     owned = mesh.topology.index_map(1).size_local
     x = np.concatenate(mesh.comm.allgather(mesh.geometry.x[mesh.geometry.dofmaps[0][:owned, :2]]))

@@ -3,6 +3,7 @@
 import re
 import shlex
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from helpers import ROOT, call
@@ -53,5 +54,6 @@ def test_every_public_name_and_key_is_in_the_manual():
         for name in module.__all__:
             assert getattr(module, name) is not None
             assert f"`{name}" in python
-    for table in schema.Tables().model_dump().values():
-        assert [key for key in table if f"`{key}`" not in keys] == []
+    for field in schema.Tables.model_fields.values():
+        table, *_ = get_args(field.annotation) or [field.annotation]
+        assert [key for key in table.model_fields if f"`{key}`" not in keys] == []

@@ -1,0 +1,148 @@
+"""A result in a few lines, for the terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..results.data import ResultData
+
+_LABEL, _LINE = 17, 100  # Characters.
+_MOST_STATIONS = 8  # Of more, those with the largest reactions are listed.
+_ROUND_OFF = 1e-10  # A number this small beside its kind is shown as zero.
+
+
+def report(result: ResultData) -> str:
+    """A result in a few lines, with units if its case had any."""
+    show, error = _Numbers(result), result.energy_error
+    lines = {
+        "status": (
+            f"{result.status}: {result.steps} steps of {result.method} on "
+            f"{result.cells} cells, {result.seconds:.2f} s"
+        ),
+        **({"units": "SI, also for the numbers that were given without a unit"} if show.si else {}),
+        **_about_points(result.case.get("shape", {}), show.length),
+        "energy": f"{result.energy:.8g}{show.unit('J')}"
+        + ("" if error is None else f" ± {error:.1e}{show.unit('J')} (mesh error)"),
+        "elastic energy": f"{result.elastic_energy:.8g}{show.unit('J')}",
+        "stability": result.stability,
+        "constraint error": f"{result.constraint_error:.1e}",
+        **_about_bends(result, show),
+    }
+    if not result.case["ribbon"].get("closed"):
+        lines |= {
+            "end position": show.vector(result.end_position, show.length, "m"),
+            "start reaction": show.reaction(result.start_force, result.start_moment),
+            "end reaction": show.reaction(result.end_force, result.end_moment),
+        }
+    lines |= _about_stations(result, show) | _about_modes(result, show)
+    return "\n".join(
+        f"{name:<{_LABEL}}" + text.replace("\n", "\n" + " " * _LABEL)
+        for name, text in lines.items()
+    )
+
+
+class _Numbers:
+    """Writes a result's numbers with their units, and without their round-off."""
+
+    def __init__(self, result: ResultData) -> None:
+        self.si, self.length = result.case.get("units") == "SI", float(result.arclength[-1])
+        self.load = max(abs(result.force).max(), abs(result.moment).max() / self.length)
+
+    def unit(self, symbol: str) -> str:
+        return f" {symbol}" if self.si else ""
+
+    def vector(self, v: Iterable[float], size: float, symbol: str) -> str:
+        numbers = ", ".join(f"{0 if abs(x) <= _ROUND_OFF * size else x:.6g}" for x in v)
+        return f"[{numbers}]{self.unit(symbol)}"
+
+    def reaction(self, force: Iterable[float], moment: Iterable[float]) -> str:
+        turning = self.vector(moment, self.load * self.length, "N m")
+        return f"force {self.vector(force, self.load, 'N')}, moment {turning}"
+
+    def place(self, at: float | None) -> str:
+        return f"at arclength {at:.6g}{self.unit('m')}"
+
+
+def _about_bends(result: ResultData, show: _Numbers) -> dict[str, str]:
+    """The tightest bend and the largest strain, of which format 1 has neither."""
+    lines = {}
+    if (bend := result.max_curvature) is not None:
+        lines["tightest bend"] = (
+            "none: the ribbon is flat"
+            if bend * show.length <= _ROUND_OFF
+            else f"curvature {bend:.6g}{show.unit('1/m')}, radius {1 / bend:.6g}{show.unit('m')}, "
+            + show.place(result.max_curvature_at)
+        )
+    if (strain := result.max_strain) is not None:
+        lines["largest strain"] = (
+            f"{strain:.4g} ({100 * strain:.3g}%) {show.place(result.max_strain_at)}"
+            if strain > np.finfo(float).eps
+            else "0"
+        )
+    return lines
+
+
+def _about_stations(result: ResultData, show: _Numbers) -> dict[str, str]:
+    """Where the stations are, and what their supports exert."""
+    stations, lines = result.stations, {}
+    sizes = np.array(
+        [np.linalg.norm(np.r_[s["force"], np.divide(s["moment"], show.length)]) for s in stations]
+    )
+    for k in sorted(np.argsort(-sizes, kind="stable")[:_MOST_STATIONS]):
+        station = stations[k]
+        text = f"{show.place(station['at'])}, position "
+        text += show.vector(station["position"], show.length, "m")
+        if sizes[k]:
+            text += f"\nreaction: {show.reaction(station['force'], station['moment'])}"
+        lines[f"station {k}"] = text
+    if (more := len(stations) - len(lines)) > 0:
+        lines["other stations"] = f"{more:,} with no larger reactions, in summary.json"
+    return lines
+
+
+def _about_modes(result: ResultData, show: _Numbers) -> dict[str, str]:
+    """The frequencies, or else what the modes' numbers are."""
+
+    def wrapped(text: str) -> str:
+        return textwrap.fill(text, _LINE - _LABEL)
+
+    lines, frequencies = {}, result.frequencies
+    if len(result.eigenvalues):
+        meaning = "stiffnesses, as force per length squared"
+        if not len(frequencies):
+            meaning += ", not frequencies: those need a mass, from ribbon.density, "
+            meaning += "ribbon.mass_per_length or a point's mass"
+        numbers = show.vector(result.eigenvalues, 0, "N/m^2")
+        lines["lowest modes"] = f"{wrapped(numbers)}\n{wrapped(meaning)}"
+    if len(frequencies):
+        text = wrapped(show.vector(frequencies, 0, "Hz") + " cycles per unit time" * (not show.si))
+        text += "\n0 is a free motion" * bool((frequencies == 0).any())
+        text += "\na negative one is a mode that grows" * bool((frequencies < 0).any())
+        lines["frequencies"] = text
+    return lines
+
+
+def _about_points(shape: Mapping[str, Any], length: float) -> dict[str, str]:
+    """How a points file was read, and what curve came of it."""
+    if "columns" not in shape:
+        return {}
+    unit = f" {shape['unit']}" if shape.get("unit") else ""
+    read = f"{shape['points']:,} from the columns {', '.join(shape['columns'])}"
+    if shape.get("sheet"):
+        read += f" of the sheet {shape['sheet']!r}"
+    if shape.get("file_unit") not in (None, shape.get("unit")):
+        read += f", converted from {shape['file_unit']}"
+    if skipped := shape.get("skipped_lines"):
+        read += f"; not points: line{'s' * (len(skipped) > 1)} {', '.join(map(str, skipped))}"
+    curve = f"{'closed' if shape['closed'] else 'open'}, of length {shape['length']:.6g}{unit}"
+    if abs(length / shape["length"] - 1) > 1e-9:
+        curve += f", scaled to {length:.6g}"
+    noise = [f"{shape['noise']:.2g}{unit} in the points"] if shape["noise"] else []
+    if shape.get("director_noise_degrees"):
+        noise.append(f"{shape['director_noise_degrees']:.2g}° in the directors")
+    smoothed = f"{' and '.join(noise)}, smoothed" if noise else "none: the curve meets every point"
+    return {"points": read, "curve": curve, "noise": smoothed}
