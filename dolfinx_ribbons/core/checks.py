@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -31,11 +32,27 @@ MAX_TABLE_BYTES = 50_000_000
 MAX_MAGNITUDE = 1e40
 
 
+def is_live(value: Any) -> bool:
+    """Whether a value, a list or a dataclass holds a Constant, a Function or other UFL.
+
+    These are read anew for each solve, and only then can they be checked.
+    """
+    if (ufl := sys.modules.get("ufl.core.expr")) is None or isinstance(value, float | int | None):
+        return False
+    if isinstance(value, list | tuple):
+        return any(map(is_live, value))
+    if hasattr(value, "__dataclass_fields__") and not callable(value):
+        return any(map(is_live, getattr(value, "__dict__", {}).values()))
+    return isinstance(value, ufl.Expr)
+
+
 def number(
     name: str, value: Any, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE
 ) -> float:
     """Return `value` as a finite float between `low` and `high`."""
     if isinstance(value, bool) or not isinstance(value, Real):
+        if is_live(value):
+            raise InputError(f"{name} is read only once, so give it a number, not a DOLFINx object")
         raise InputError(f"{name} must be a number, not {value!r}")
     if not low <= value <= high:  # type: ignore[operator]
         if isinstance(value, float) and not math.isfinite(value):

@@ -26,6 +26,8 @@ class Loads:
     line_force: Vector | Callable[[Any], Any] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
+        if checks.is_live(self):
+            return
         checks.vector("gravity", self.gravity)
         if not callable(self.line_force):
             checks.vector("line_force", self.line_force)

@@ -20,7 +20,8 @@ class Material:
     """A ribbon's material and cross-section, in any consistent units.
 
     Everything but the Poisson ratio may vary along the ribbon: give a function of arclength, or
-    a list of values at equally spaced stations from start to end.
+    a list of values at equally spaced stations from start to end. A DOLFINx Constant or Function
+    serves too, and is read at each solve.
 
     Attributes:
         stiffness: B = Y width thickness³ / (12 (1 − ν²)). It is 2 unless it, or Y, is given.
@@ -43,6 +44,8 @@ class Material:
     natural_curvature: tuple[Profile, Profile, Profile] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
+        if checks.is_live(self):
+            return
         if self.natural_curvature is None:
             raise InputError("natural_curvature must be three values: along, twist, across")
         check_properties(self)

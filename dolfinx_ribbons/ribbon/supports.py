@@ -27,6 +27,10 @@ class _Point:
     turning_spring: float | None = None
 
     def __post_init__(self) -> None:
+        if not checks.is_live(self):
+            self._check()
+
+    def _check(self) -> None:
         for name in ("force", "moment", "position"):
             if (value := getattr(self, name)) is not None or name != "position":
                 checks.vector(name, value)
@@ -54,8 +58,8 @@ class _Point:
 class _Placed(_Point):
     moves: Sequence[Vector] = ()
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _check(self) -> None:
+        super()._check()
         if not np.iterable(self.moves) or not all(map(np.iterable, self.moves)):
             raise InputError(
                 f"moves must be a list of directions, as in [[1, 0, 0]], not {self.moves!r}"
@@ -72,8 +76,8 @@ class _Placed(_Point):
 class _Framed(_Placed):
     twist_degrees: float = 0.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _check(self) -> None:
+        super()._check()
         limit = 360 * checks.MAX_TURNS
         checks.number("twist_degrees", self.twist_degrees, -limit, limit)
         if self.turning_spring and isinstance(self, Clamped | Sliding):
@@ -104,8 +108,8 @@ class Clamped(_Framed):
 class Sliding(_Framed):
     """Like `Clamped`, but it moves freely along its tangent, on a line through `position`."""
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _check(self) -> None:
+        super()._check()
         if len(self.moves):
             raise InputError("moves conflicts with support = 'sliding'. Use 'clamped' with moves")
 

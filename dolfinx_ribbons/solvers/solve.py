@@ -17,7 +17,7 @@ from ..results import replacing
 from ..results.history import Callback, Step
 from ..results.ownership import SOLVED
 from ..results.result import ConvergenceError, Result, load
-from ..ribbon import shapes
+from ..ribbon import inputs, shapes
 from ..ribbon.problem import RibbonProblem
 from .description import describe
 from .flow.run import FlowRun
@@ -49,7 +49,7 @@ def solve(
 
     Args:
         problem: The ribbon. Newton's method starts from its last shape, the flow from its first
-            guess.
+            guess. Its DOLFINx Constants and Functions are read now.
         solver: `Newton` (the default) or `Flow`, with their settings.
         callback: Called with a `Step` after each step, on every rank.
         out: A folder for the result. It is reserved before the solve, written as that goes on,
@@ -75,11 +75,13 @@ def solve(
     cells = len(problem.nodes) - 1
 
     def prepare() -> Scaled:
+        with signals.allowed():
+            plain = inputs.snapshot(problem)
         if comm.rank == 0:
             per_cell = BYTES_PER_CELL[Flow if isinstance(solver, Flow) else Newton]
             memory.require(per_cell * cells, f"{cells:,} cells", ladder.FEWER_CELLS)
         with signals.allowed():
-            return Scaled(problem)
+            return Scaled(plain)
 
     def work(listener: Callback | None) -> tuple[Result, Path | None]:
         job = _Job(scaled, solver, listener, begun)
@@ -94,7 +96,7 @@ def solve(
         if result.status == "interrupted":
             signals.answered()
     result.internals.writes = comm.rank == 0
-    if problem.mesh is not None and result.cells == len(problem.nodes) - 1:
+    if problem.mesh is not None:
         result.internals.mesh, result.internals.mesh_start = (
             problem.mesh,
             problem.internals.mesh_start,
@@ -142,8 +144,8 @@ class _Job:
             saved = replacing.saved_states(folder) if resume else []
             if not (overwrite or saved):
                 reservation.require_empty(folder)
-            inputs = replacing.inputs_of(self._scaled.problem.shape.description)
-            self._folder = replacing.RunFolder(folder, inputs)
+            read = replacing.inputs_of(self._scaled.problem.shape.description)
+            self._folder = replacing.RunFolder(folder, read)
             if saved:
                 self._resume(*saved)
             yield

@@ -100,3 +100,17 @@ def test_sweep(demo):
     assert demo["energies"][0.001, "audoly-neukirch"] == pytest.approx(
         demo["energies"][0.001, "kirchhoff"], rel=1e-4
     )
+
+
+def test_heated_bimetal(demo):
+    """A fin with an insulated tip has T = T₀ cosh m(L − s) / cosh mL."""
+    m, length = np.sqrt(demo["loss"]), demo["LENGTH"]
+    s = np.linspace(0, length, 4001)
+    for kelvin, result in demo["results"].items():
+        turn = (np.sinh(m * length) - np.sinh(m * (length - s))) / (m * np.cosh(m * length))
+        x, z = (np.trapezoid(f(demo["CURL"] * kelvin * turn), s) for f in (np.cos, np.sin))
+        assert result.end_position == pytest.approx([x, 0, z], abs=1e-4 * length)
+        assert not result.warnings
+    tip = demo["loaded"].tangent[-1]
+    free = demo["CURL"] * 200 * turn[-1]
+    assert demo["lost_turn"] == pytest.approx(free - np.arctan2(tip[2], tip[0]), rel=1e-3)
