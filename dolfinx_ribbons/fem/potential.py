@@ -167,7 +167,7 @@ def _signature(role: str, form: ufl.Form) -> str:
     if None in (names := [spaces.name_of(symbol) for symbol in used]):
         raise InputError(
             f"the {role} uses a Function or Constant of another mesh. The solver works on several "
-            "meshes: pass a number or a function of arclength through `parameters`"
+            "meshes: put it into the problem's `parameters`, and take it by that name"
         )
     if "state" not in names:
         raise InputError(f"the {role} does not depend on the ribbon's shape")

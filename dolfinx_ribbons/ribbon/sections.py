@@ -45,6 +45,8 @@ class Section:
     line_force: Vector | Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
+        if checks.is_live(self):
+            return
         if checks.number("start", self.start) >= checks.number("end", self.end):
             raise InputError(
                 f"a section must end after it starts, not run from {self.start:g} to {self.end:g}"

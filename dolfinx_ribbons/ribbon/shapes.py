@@ -15,6 +15,7 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.frames import Curve, across, norm, turn, unit
 from ..results.data import ResultData, curve_of
+from .fields import read_at_once
 
 type Frames = tuple[Array, Array, Array]
 _TWO_PI = 2 * np.pi
@@ -62,6 +63,7 @@ def _papers_director(t: Array, angle: Array) -> Array:
     return turn(unit(np.c_[-t[:, 1], t[:, 0], 0 * angle]), t, angle)
 
 
+@read_at_once
 def straight(length: float = _TWO_PI) -> Shape:
     """From the origin along +x, with the director along +y."""
 
@@ -75,6 +77,7 @@ def straight(length: float = _TWO_PI) -> Shape:
     return Shape(checks.positive("length", length), frames, {"kind": "straight"})
 
 
+@read_at_once
 def arch(span: float, length: float = _TWO_PI) -> Shape:
     """From the origin to [span, 0, 0], level at both ends, rising along +z; director +y."""
     length = checks.positive("length", length)
@@ -105,6 +108,7 @@ def arch(span: float, length: float = _TWO_PI) -> Shape:
     )
 
 
+@read_at_once
 def ring(half_twists: int = 0, length: float = _TWO_PI) -> Shape:
     """The paper's twisted circle in the plane z = 0. Its own example has three half twists."""
     rate = _half_twists(half_twists) / 2
@@ -116,6 +120,7 @@ def ring(half_twists: int = 0, length: float = _TWO_PI) -> Shape:
     return _stretched(frames, _TWO_PI, length, kind="ring", half_twists=half_twists)
 
 
+@read_at_once
 def helix(
     turns: float = 2.0, rise: float = 0.95, half_twists: int = 2, length: float = _TWO_PI
 ) -> Shape:
@@ -143,6 +148,7 @@ def helix(
     )
 
 
+@read_at_once
 def from_functions(
     position: Callable[[Any], Any],
     director: Callable[[Any], Any],

@@ -15,6 +15,7 @@ from ..core import files
 from ..core.errors import FolderError, InputError
 from ..results.data import SUMMARY
 from ..results.result import Result
+from ..ribbon import inputs
 from ..ribbon.problem import RibbonProblem
 
 type Row = dict[str, Any]
@@ -53,7 +54,7 @@ def problem_and_solver(made: Any) -> tuple[Any, Any]:
         raise InputError(
             f"the function must return a RibbonProblem, alone or with its solver, not {made!r:.80}"
         )
-    return problem, solver
+    return inputs.snapshot(problem), solver
 
 
 def row_of(result: Result) -> Row:
