@@ -28,7 +28,12 @@ RESULT_FILES = (
     "summary.json",
     STATE_FILE,
 )
-PICTURES = ("ribbon.png", "ribbon.gif", "history.png", "strains.png")
+PICTURES = ("ribbon.png", "ribbon.gif", "history.png", "strains.png", "modes.png", "modes.gif")
+MODES_FILE, OBSTACLES_FILE = EXTRAS = (
+    "modes.vtp",
+    "obstacles.vtp",
+)  # Only some results have these.
+WRITTEN = "Written by dolfinx_ribbons"  # A comment in each of them.
 SIGNATURE = "Drawn by dolfinx_ribbons"  # In each picture's metadata.
 SOLVED = ("converged", "time_reached")
 
@@ -53,6 +58,8 @@ _HEADS = {
     r"events\.csv": rb".*,kind[,\r\n]",
     r"ribbon\.pvd": _VTK % b"Collection" + rb'<DataSet timestep="\d+" file="frames/',
     _FRAME: _VTK % b"PolyData" + rb'<Piece [^>]*>\s+<PointData Scalars="curvature">',
+    r"(modes|obstacles)\.vtp": _VTK % b"PolyData" + b"<!-- %b" % WRITTEN.encode(),
+    r"modes\.(png|gif)": rb"(?s)(\x89PNG|GIF8).*" + SIGNATURE.encode(),
     r"ribbon\.gif": _picture(b"GIF8.a", struct.pack("<HH", 720, 540)),
     r"ribbon\.png": _picture(rb"\x89PNG.{12}", struct.pack(">II", 1200, 900)),
     r"\w+\.png": _picture(rb"\x89PNG.{12}", struct.pack(">II", 1050, 630)),
@@ -147,7 +154,7 @@ def of_result(folder: Path) -> list[Path]:
     """The files of the result in a folder. Those that vouch for the others come last."""
     if not any(looks_own(folder / name) for name in (STATE_FILE, "summary.json")):
         return []
-    return [*frames(folder), *_own(folder, (*PICTURES, *RESULT_FILES))]
+    return [*frames(folder), *_own(folder, (*PICTURES, *EXTRAS, *RESULT_FILES))]
 
 
 def of_member(folder: Path) -> list[Path]:

@@ -88,6 +88,7 @@ def save(result: ResultData, folder: Path, series: bool = True) -> None:
     )
     export.export(result, folder / "centreline.csv")
     export.write_series(folder, export.surfaces(result, earlier=series))
+    export.write_extras(result, folder)
 
 
 def read[R: ResultData](folder: files.PathLike, kind: type[R]) -> R:
