@@ -3,54 +3,87 @@
 from __future__ import annotations
 
 import importlib.util
+import math
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core import files
+from ..core import checks, files
 from ..core.errors import InputError
-from ..results import export
+from ..results import export, modes, storage
 from ..results.data import ResultData
-from ..results.ownership import SIGNATURE
+from ..results.ownership import PATH, SIGNATURE
+from ..results.surface import Surface
 from .drivers import require_renderer
-from .scene import Scene, Style
+from .scene import Scene
+from .scene import Style as Style
+from .stage import Stage
 
+_PICTURE, _FILM, _SMALLEST_TILE = (1200, 900), (720, 540), (400, 300)  # Pixels.
 _MOST_FRAMES = 120
+_HALF_CYCLE, _CYCLE_MILLISECONDS = 8, 1280  # A mode's film: frames from one extreme to the other.
+_MOST_FILMED = 9  # Modes side by side.
 
 
-def plot(result: ResultData, path: files.PathLike | None, width: float | None, style: Style) -> Any:
-    """Show a result, or write a picture or a film of it."""
+def plot(
+    result: ResultData,
+    path: files.PathLike | None,
+    width: float | None,
+    style: Style,
+    mode: int | str | None = None,
+) -> Any:
+    """Show a result or its modes, or write a picture or a film."""
     suffix = None if path is None else Path(path).suffix.lower()
     if suffix not in (None, ".png", ".gif"):
         raise InputError(f"cannot draw to '{path}': the name must end in .png or .gif")
-    series = export.surfaces(result, width, earlier=suffix == ".gif")
-    steps = list(series)
-    steps = [
-        steps[k]
-        for k in np.unique(np.linspace(0, len(steps) - 1, _MOST_FRAMES).round().astype(int))
-    ]
+    film = suffix == ".gif"
+    if mode is None:
+        rest, tiles = None, [stages_of(result, width, film)]
+    else:
+        rest = export.surface(result, width)
+        tiles = [_swing(result, rest, k, film) for k in _chosen(result, mode, film)]
+    if path is None and len(tiles) > 1:
+        raise InputError("a window shows one mode. Give its number, or name a file for all")
     notebook = path is None and "ipykernel" in sys.modules
     pyvista = require_renderer(window=path is None and not notebook)
-    size = (720, 540) if suffix == ".gif" else (1200, 900)
+    columns = math.ceil(math.sqrt(len(tiles)))
+    size = np.maximum(np.array(_FILM if film else _PICTURE) // columns, _SMALLEST_TILE).tolist()
     plotter = pyvista.Plotter(
         off_screen=path is not None or notebook, notebook=notebook, window_size=size
     )
-    scene = Scene(plotter, [series[step] for step in steps], style)
+    scene = Scene(plotter, [stage for tile in tiles for stage in tile], style, rest)
     if path is None:
-        scene.draw(series[steps[-1]])
+        scene.draw(tiles[0][-1])
         backend = "static" if notebook and not importlib.util.find_spec("trame") else None
         return plotter.show(jupyter_backend=backend)
 
-    from PIL import Image, PngImagePlugin
+    from PIL import Image
 
-    images = []
-    for step in steps:
-        scene.draw(series[step], f"step {step}" if suffix == ".gif" else "")
-        images.append(Image.fromarray(plotter.screenshot(return_img=True)))
+    whole = (size[0] * columns, size[1] * math.ceil(len(tiles) / columns))
+    images = [Image.new("RGB", whole, "white") for _ in tiles[0]]
+    for k, tile in enumerate(tiles):
+        for image, stage in zip(images, tile, strict=True):
+            scene.draw(stage)
+            corner = size[0] * (k % columns), size[1] * (k // columns)
+            image.paste(Image.fromarray(plotter.screenshot(return_img=True)), corner)
     plotter.close()
-    durations = [max(40, 4000 // max(len(images), 20))] * (len(images) - 1) + [1500]
+    if mode is None:
+        durations = [max(40, 4000 // max(len(images), 20))] * (len(images) - 1) + [1500]
+    else:
+        images += images[-2:0:-1]
+        durations = [_CYCLE_MILLISECONDS // len(images)] * len(images)
+    _write(path, images, durations if film else None)
+    return None
+
+
+def _write(path: files.PathLike, images: Sequence[Any], durations: list[int] | None) -> None:
+    """A signed picture, or a film if the frames have durations."""
+    from PIL import PngImagePlugin
+
+    (text := PngImagePlugin.PngInfo()).add_text("Creator", SIGNATURE)
     film: dict[str, Any] = {
         "save_all": True,
         "append_images": images[1:],
@@ -58,7 +91,56 @@ def plot(result: ResultData, path: files.PathLike | None, width: float | None, s
         "loop": 0,
         "comment": SIGNATURE,
     }
-    (text := PngImagePlugin.PngInfo()).add_text("Creator", SIGNATURE)
     with files.replacing(path) as partial:
-        images[0].save(partial, **(film if suffix == ".gif" else {"pnginfo": text}))
-    return None
+        images[0].save(partial, **(film if durations else {"pnginfo": text}))
+
+
+def stages_of(result: ResultData, width: float | None, film: bool) -> list[Stage]:
+    """The result, and for a film the steps that led to it."""
+    series = export.surfaces(result, width, earlier=film)
+    shown = np.unique(np.linspace(0, len(series) - 1, _MOST_FRAMES).round().astype(int))
+    stages = []
+    for step in np.array(list(series))[shown].tolist():
+        own = result if step == result.steps else _step_of_path(result, step)
+        title = f"step {step}" if film else ""
+        stages.append(Stage(series[step], own or result, title, settled=own is not None))
+    return stages
+
+
+def _step_of_path(result: ResultData, step: int) -> ResultData | None:
+    """A saved load path has a result for each step, with that step's loads and obstacles."""
+    if "value" not in result.history or result.internals.source is None:
+        return None
+    folder = Path(result.internals.source)
+    if folder == PATH.member(folder.parent, result.steps):  # The path is unfinished.
+        folder = folder.parent
+    try:
+        return storage.read(PATH.member(folder, step), ResultData)
+    except InputError:
+        return None
+
+
+def _chosen(result: ResultData, mode: int | str, film: bool) -> list[int]:
+    """The numbers of the modes to draw. A film of all leaves out free motions first."""
+    values = modes.modes_of(result).values
+    if not len(values):
+        raise InputError(
+            "this result has no modes. Ask for some with solver.modes, or Newton(modes=...)"
+        )
+    if isinstance(mode, str) and mode == "all":
+        order = np.argsort(values == 0, kind="stable")
+        return sorted(order[: _MOST_FILMED if film else None].tolist())
+    if (k := checks.count("mode", mode, -sys.maxsize, sys.maxsize)) not in range(len(values)):
+        raise InputError(f"there is no mode {k}: this result has those from 0 to {len(values) - 1}")
+    return [k]
+
+
+def _swing(result: ResultData, rest: Surface, k: int, film: bool) -> list[Stage]:
+    """One mode at its extreme, and for a film on its way to the other."""
+    kind, values, shapes = modes.modes_of(result)
+    unit = {"frequency": " Hz", "eigenvalue": " N/m²"}[kind] * (result.case.get("units") == "SI")
+    value = f"{values[k]:.5g}{unit}"
+    title = f"mode {k}: " + (value if unit == " Hz" else f"{kind} {value}")
+    moves = modes.motion(rest, shapes[k])
+    amounts = np.cos(np.linspace(0, np.pi, _HALF_CYCLE + 1)) if film else [1.0]
+    return [Stage(modes.moved(rest, moves, amount), result, title) for amount in amounts]

@@ -13,6 +13,9 @@ from ..core.checks import Array, Vector
 from ..core.errors import InputError
 from ..core.frames import dot, interpolate, mean, norm, unit
 from ..results.surface import Surface
+from . import guides, solids
+from .stage import Space, Stage
+from .symbols import COLORS, Symbols
 
 # For each field: its colour map, and a colour for marks that shows on all of it.
 _COLORS = {
@@ -20,6 +23,9 @@ _COLORS = {
     "twist": ("coolwarm", "black"),
     "energy_density": ("plasma", "white"),
 }
+_ACROSS = 7  # Points across the drawn strip. With two, a twisted one would show its triangles.
+# The parts of the picture's width and height that are filled, and how far up that is shifted.
+_FILLED, _RAISED = (0.9, 0.76), 0.09
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Style:
     directors: int
     view: Vector | None
     color_range: tuple[float, float] | None
+    symbols: bool = True
 
     def __post_init__(self) -> None:
         if self.color not in _COLORS:
@@ -42,55 +49,112 @@ class Style:
 
 
 class Scene:
-    """One view of a plotter, whose camera and colour scale suit all the given surfaces.
+    """One view of a plotter, whose camera and colour scale suit all the given stages.
 
-    It draws a copy of unit size, since OpenGL's single precision fails for tiny or far ribbons.
+    Args:
+        plotter: Where to draw.
+        stages: All that will be drawn.
+        style: How.
+        rest: If the stages show modes, the surface that these move.
     """
 
-    def __init__(self, plotter: Any, surfaces: Sequence[Surface], style: Style) -> None:
-        self._plotter, self._style = plotter, style
-        points = np.concatenate([surface.points for surface in surfaces])
-        self._centre, self._size = (
-            (points.min(axis=0) + points.max(axis=0)) / 2,
-            float(norm(np.ptp(points, axis=0))),
-        )
+    def __init__(
+        self, plotter: Any, stages: Sequence[Stage], style: Style, rest: Surface | None = None
+    ) -> None:
+        self._plotter, self._style, self._rest = plotter, style, rest
+        surfaces = [stage.surface for stage in stages]
+        self._space = Space(surfaces)
         self._range = style.color_range or _color_range(surfaces, style.color)
-        self._points = self._scaled(points)
         self._direction = (
             _best_direction(surfaces)
             if style.view is None
             else checks.direction("view", style.view)
         )
+        self._symbols = Symbols(self._space, stages) if style.symbols else None
         self._actors: list[Any] = []
         plotter.set_background("white")
         plotter.enable_anti_aliasing("ssaa")
-        self._aim()
+        if self._symbols is None:
+            self._aim(self._space.points)
+        else:
+            self._furnish(self._symbols, stages)
+        if rest is not None:
+            outline = self._space(np.vstack([rest.points[::2], rest.points[::-2], rest.points[:1]]))
+            self._lines(mean(outline), np.diff(outline, axis=0), color="#a0a0a0", line_width=2)
+            self._actors = []  # It stays.
 
-    def _scaled(self, points: Array) -> Array:
-        return (points - self._centre) / self._size
+    def _furnish(self, symbols: Symbols, stages: Sequence[Stage]) -> None:
+        """Make room for the symbols, and draw what all stages share."""
+        some = [symbols.of(stages[k]) for k in {0, len(stages) // 2, len(stages) - 1}]
+        points = [s.reshape(-1, 3) for made in some for kind in made.values() for s in kind]
+        view = self._aim(np.vstack([self._space.points, *points]))
+        guides.draw(self._plotter, view, self._space.size, stages[-1].result.case)
+        if self._rest is None:
+            guides.key(
+                self._plotter, {k: c for k, c in COLORS.items() if any(k in m for m in some)}
+            )
 
-    def _aim(self) -> None:
-        """Fill the view with the ribbon, above the colour bar, with z upwards."""
+    def _aim(self, points: Array) -> guides.View:
+        """Fill the view with some points, above the colour bar, with z upwards."""
         right = unit(np.cross([0, 1e-6, 1], self._direction))
-        up = np.cross(self._direction, right)
-        flat = self._points @ np.c_[right, up]
-        (low, high), (wide, tall) = (
-            (flat.min(axis=0), flat.max(axis=0)),
-            self._plotter.renderer.GetSize(),
-        )
-        scale = max((high - low)[0] * tall / wide / 1.8, (high - low)[1] / 1.55)
-        focus = np.c_[right, up] @ ((low + high) / 2 - [0, 0.1 * scale])
+        axes = np.array([right, np.cross(self._direction, right)])
+        flat, (wide, tall) = points @ axes.T, self._plotter.renderer.GetSize()
+        low, high = flat.min(axis=0), flat.max(axis=0)
+        scale = float(((high - low) / 2 / _FILLED * [tall / wide, 1]).max())
+        focus = ((low + high) / 2 - [0, _RAISED * scale]) @ axes
         self._plotter.enable_parallel_projection()
-        self._plotter.camera_position = [focus + 3 * self._direction, focus, up]
+        self._plotter.camera_position = [focus + 3 * self._direction, focus, axes[1]]
         self._plotter.camera.parallel_scale = scale
+        return guides.View(focus, axes, scale, wide / tall)
 
-    def draw(self, surface: Surface, title: str = "") -> None:
-        """Replace what is drawn."""
+    def _add(self, mesh: Any, **style: Any) -> Any:
+        self._actors.append(self._plotter.add_mesh(mesh, render=False, reset_camera=False, **style))
+        return self._actors[-1]
+
+    def _lines(self, middles: Array, vectors: Array, **style: Any) -> None:
         import pyvista
 
-        plotter, points = self._plotter, self._scaled(surface.points)
+        if (drawn := np.isfinite(middles).all(axis=1)).any():
+            ends = np.stack([middles - vectors / 2, middles + vectors / 2], axis=1)[drawn]
+            self._add(
+                pyvista.line_segments_from_points(ends.reshape(-1, 3)), lighting=False, **style
+            )
+
+    def draw(self, stage: Stage) -> None:
+        """Replace what is drawn."""
+        plotter, surface = self._plotter, stage.surface
         for actor in self._actors:
             plotter.remove_actor(actor, render=False)
+        self._actors = [plotter.add_text(stage.title, font_size=11, color="black", render=False)]
+        points = self._space(surface.points)
+        if directors := self._style.directors:
+            middle = (points[0::2] + points[1::2]) / 2
+            self._lines(mean(middle), np.diff(middle, axis=0), color="black", line_width=4)
+            arrows = 0.07 * unit(points[1::2] - points[0::2])[::directors]
+            self._actors.append(plotter.add_arrows(middle[::directors], arrows, color="firebrick"))
+        else:
+            self._draw_strip(surface, points)
+            for edge in (points[0::2], points[1::2]):
+                self._lines(mean(edge), np.diff(edge, axis=0), color="#222222", line_width=2)
+            if self._rest is None:
+                self._draw_marks(surface, points)
+        if self._symbols is not None:
+            self._draw_sections(stage)
+            for kind, parts in self._symbols.of(stage).items():
+                self._add(solids.as_mesh(parts), color=COLORS[kind], ambient=0.35, diffuse=0.7)
+        plotter.reset_camera_clipping_range()
+        plotter.render()
+
+    def _draw_sections(self, stage: Stage) -> None:
+        """A line across the strip at each end of a section."""
+        sections = stage.result.case.get("section", ())
+        at = np.array([section[end] for section in sections for end in ("from", "to")])
+        if len(at) and not self._style.directors:
+            y, frames, half = self._space.poses(stage.surface, at)
+            self._lines(y, 2 * half[:, None] * frames[:, 1], color="white", line_width=3)
+
+    def _draw_marks(self, surface: Surface, points: Array) -> None:
+        """Crosses where twist dominates, and the rulings."""
         middle = (points[0::2] + points[1::2]) / 2
         centres = points[surface.quads].mean(axis=1)
         across = points[surface.quads[:, 3]] - points[surface.quads[:, 0]]
@@ -100,83 +164,64 @@ class Scene:
         def spaced(count: int) -> np.ndarray:
             return np.diff(np.floor(s / s[-1] * count + 0.5)) > 0
 
-        def lines(middles: Array, vectors: Array, **style: Any) -> None:
-            drawn = np.isfinite(middles).all(axis=1)
-            middles, vectors = middles[drawn], vectors[drawn]
-            if len(middles):
-                ends = np.stack([middles - vectors / 2, middles + vectors / 2], axis=1).reshape(
-                    -1, 3
-                )
-                self._actors.append(
-                    plotter.add_mesh(
-                        pyvista.line_segments_from_points(ends),
-                        lighting=False,
-                        render=False,
-                        **style,
-                    )
-                )
-
-        self._actors = [plotter.add_text(title, font_size=11, color="black", render=False)]
-        if directors := self._style.directors:
-            lines(centres, along, color="black", line_width=4)
-            arrows = 0.07 * surface.point_data["director"][:: 2 * directors]
-            self._actors.append(plotter.add_arrows(middle[::directors], arrows, color="firebrick"))
-        else:
-            self._draw_strip(surface, points)
-            for side in (0, 1):
-                edge = points[side::2]
-                lines(mean(edge), np.diff(edge, axis=0), color="#222222", line_width=2)
-            crossed = spaced(60) & (surface.cell_data["twist_dominates"] > 0)
-            arm = np.minimum(norm(across) * 0.4, s[-1] / self._size / 110)[crossed, None]
-            for sign in (-1, 1):
-                lines(
-                    centres[crossed],
-                    arm * (unit(across[crossed]) + sign * unit(along[crossed])),
-                    color=_COLORS[self._style.color][1],
-                    line_width=4,
-                )
-            if self._style.rulings:
-                part = _rulings(surface, points, spaced(100))
-                lines(
-                    mean(part).reshape(-1, 3),
-                    np.diff(part, axis=0).reshape(-1, 3),
-                    color="white",
-                    line_width=2,
-                )
-        plotter.reset_camera_clipping_range()
-        plotter.render()
+        crossed = spaced(60) & (surface.cell_data["twist_dominates"] > 0)
+        arm = np.minimum(norm(across) * 0.4, s[-1] / self._space.size / 110)[crossed, None]
+        for sign in (-1, 1):
+            self._lines(
+                centres[crossed],
+                arm * (unit(across[crossed]) + sign * unit(along[crossed])),
+                color=_COLORS[self._style.color][1],
+                line_width=4,
+            )
+        if self._style.rulings:
+            part = _rulings(surface, points, spaced(100))
+            self._lines(
+                mean(part).reshape(-1, 3),
+                np.diff(part, axis=0).reshape(-1, 3),
+                color="white",
+                line_width=2,
+            )
 
     def _draw_strip(self, surface: Surface, points: Array) -> None:
         import pyvista
 
-        # Several quadrilaterals across, or a twisted strip would show its triangles.
-        z = np.linspace(0, 1, 7)[None, :, None]
+        z = np.linspace(0, 1, _ACROSS)[None, :, None]
         grid = (1 - z) * points[0::2, None] + z * points[1::2, None]
         mesh = pyvista.StructuredGrid(*grid.transpose(2, 1, 0)[..., None]).extract_surface(
             algorithm="dataset_surface"
         )
-        color = self._style.color
-        label = color.replace("_", " ")
-        mesh[label] = surface.point_data[color][::2].repeat(7)[mesh["vtkOriginalPointIds"]]
+        color = self._style.color if self._rest is None else "displacement"
+        label, values = color.replace("_", " "), surface.point_data[color]
+        spread = (1 - z[..., 0]) * values[0::2, None] + z[..., 0] * values[1::2, None]
+        mesh[label] = spread.ravel()[mesh["vtkOriginalPointIds"]]
         bar = {
             "color": "black",
-            "position_x": 0.25,
+            "position_x": 0.28,
             "position_y": 0.02,
-            "width": 0.5,
+            "width": 0.44,
             "height": 0.07,
             "fmt": "%.3g",
             "n_labels": 2,
             "title_font_size": (size := self._plotter.window_size[1] // 36),
             "label_font_size": size,
         }
-        actor = self._plotter.add_mesh(
-            mesh, scalars=label, cmap=_COLORS[color][0], clim=self._range, smooth_shading=True,
-            ambient=0.35, diffuse=0.7, specular=0.15, scalar_bar_args=bar, render=False,
-        )  # fmt: skip
+        scale = (
+            {"cmap": _COLORS[color][0], "clim": self._range, "scalar_bar_args": bar}
+            if self._rest is None
+            else {"cmap": "viridis", "clim": (0, 1), "show_scalar_bar": False}
+        )
+        actor = self._add(
+            mesh,
+            scalars=label,
+            smooth_shading=True,
+            ambient=0.35,
+            diffuse=0.7,
+            specular=0.15,
+            **scale,
+        )
         # Lines that lie in the surface must be seen from both of its sides.
         actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()
         actor.mapper.SetRelativeCoincidentTopologyPolygonOffsetParameters(6, 6)
-        self._actors.append(actor)
 
 
 def _rulings(surface: Surface, points: Array, wanted: np.ndarray) -> Array:
@@ -194,7 +239,8 @@ def _rulings(surface: Surface, points: Array, wanted: np.ndarray) -> Array:
 
 def _best_direction(surfaces: Sequence[Surface]) -> Array:
     """The view from somewhat above that shows most of the surfaces and of the curves' shapes."""
-    grid = np.meshgrid(np.arange(-150, 210, 15), [20, 30, 40])
+    # Not along the x or the y axis, which would then hide behind the z axis.
+    grid = np.meshgrid(np.add.outer([-180, -90, 0, 90], [18, 30, 45, 60, 72]).ravel(), [20, 30, 40])
     azimuth, elevation = (np.radians(angles).ravel() for angles in grid)
     directions = (
         np.c_[np.cos(azimuth), np.sin(azimuth), np.tan(elevation)] * np.cos(elevation)[:, None]

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import base64
+import logging
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,11 @@ from ..core.frames import mean, unit
 from . import ownership
 from .data import ResultData, curve_of
 from .history import Frame
-from .ownership import FRAMES_FOLDER, SERIES_FILE
+from .modes import modes_of, motion
+from .ownership import FRAMES_FOLDER, MODES_FILE, SERIES_FILE, WRITTEN
 from .surface import DEFAULT_WIDTH, Surface, at_nodes, strip
+
+logger = logging.getLogger(__name__)
 
 
 def surface(result: ResultData, width: float | None = None, frame: Frame | None = None) -> Surface:
@@ -50,7 +55,7 @@ def export(result: ResultData, path: Path, width: float | None = None) -> None:
     if suffix == ".csv":
         _centreline(result, path)
     elif suffix in writers:
-        files.write_atomically(path, writers[suffix](surface(result, width)))
+        files.write_atomically(path, writers[suffix](_with_modes(result, surface(result, width))))
     else:
         raise InputError(
             f"cannot export to '{path.name}': the name must end in .stl, .obj, .vtp or .csv"
@@ -80,6 +85,30 @@ def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
         path.unlink()
 
 
+def write_extras(result: ResultData, folder: Path) -> None:
+    """Write the files for ParaView that only some results have, and drop those that this lacks."""
+    kind, values, _ = modes_of(result)
+    texts = {
+        MODES_FILE: len(values)
+        and _vtp(_with_modes(result, surface(result)), {kind: values}, WRITTEN),
+    }
+    for name, text in texts.items():
+        if not text:
+            ownership.drop(folder, [name])
+        elif os.path.lexists(folder / name) and not ownership.looks_own(folder / name):
+            logger.warning(
+                "%s was not written by this package, so it is left as it is.", folder / name
+            )
+        else:
+            files.write_atomically(folder / name, text)
+
+
+def _with_modes(result: ResultData, strip: Surface) -> Surface:
+    shapes = modes_of(result).shapes
+    moves = {f"mode_{k}": motion(strip, shape) for k, shape in enumerate(shapes)}
+    return replace(strip, point_data=strip.point_data | moves)
+
+
 def _vtk_file(kind: str, body: str) -> str:
     head = f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
     return f"<?xml version='1.0'?>\n{head}\n<{kind}>\n{body}</{kind}>\n</VTKFile>\n"
@@ -90,12 +119,18 @@ def _vtk_array(name: str, values: Any) -> str:
     data = values.astype(dtype).tobytes()
     text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
     attributes = f'type="{kind}" Name="{name}" NumberOfComponents="{values.size // len(values)}"'
+    attributes += f' NumberOfTuples="{len(values)}"'
     return f'<DataArray {attributes} format="binary">{text}</DataArray>\n'
 
 
-def _vtp(strip: Surface) -> str:
-    polys = {"connectivity": strip.quads.ravel(), "offsets": 4 * np.arange(1, len(strip.quads) + 1)}
-    body = f'<Piece NumberOfPoints="{len(strip.points)}" NumberOfPolys="{len(strip.quads)}">\n'
+def _vtp(strip: Surface, about: Mapping[str, Array] | None = None, note: str = "") -> str:
+    """A surface, perhaps with arrays `about` the whole of it, and a comment."""
+    count, corners = strip.quads.shape
+    polys = {"connectivity": strip.quads.ravel(), "offsets": corners * np.arange(1, count + 1)}
+    body = f"<!-- {note} -->\n" if note else ""
+    if about:
+        body += f"<FieldData>\n{''.join(_vtk_array(*item) for item in about.items())}</FieldData>\n"
+    body += f'<Piece NumberOfPoints="{len(strip.points)}" NumberOfPolys="{count}">\n'
     sections: list[tuple[str, str, Mapping[str, Any]]] = [
         ("PointData", ' Scalars="curvature"', strip.point_data),
         ("CellData", "", strip.cell_data),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from ..core import checks, reservation, signals
 from ..core.checks import Vector
@@ -64,6 +64,8 @@ class Result(ResultData):
         directors: int = 0,
         view: Vector | None = None,
         color_range: tuple[float, float] | None = None,
+        mode: int | Literal["all"] | None = None,
+        symbols: bool = True,
     ) -> Any:
         """Show the ribbon in a window or a notebook, or write a .png of it or a .gif of the solve.
 
@@ -75,12 +77,15 @@ class Result(ResultData):
             directors: Draw the centreline with the director at every so many nodes, and no surface.
             view: The direction from the ribbon to the eye; by default one that shows it well.
             color_range: The ends of the colour scale.
+            mode: Draw the mode of this number, from 0, or ``"all"`` side by side. A .gif shows
+                them swinging. With a mass they are the `vibrations`, and otherwise the `modes`.
+            symbols: Whether to draw supports, loads, obstacles, axes and a scale with the ribbon.
         """
         from ..plotting import rendering
 
         if self.internals.writes:
-            style = rendering.Style(color, rulings, directors, view, color_range)
-            return rendering.plot(self, path, width, style)
+            style = rendering.Style(color, rulings, directors, view, color_range, symbols)
+            return rendering.plot(self, path, width, style, mode)
         return None
 
     def plot_history(self, path: PathLike | None = None) -> Any:
