@@ -13,20 +13,29 @@ from ..core.errors import InputError
 from ..core.files import PathLike
 
 
+class _Body:
+    def __post_init__(self) -> None:
+        if not checks.is_live(self):
+            self._check()
+
+    def _check(self) -> None:
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class Plane:
+class Plane(_Body):
     """A half space. The ribbon stays on the side to which the normal points."""
 
     point: Vector
     normal: Vector
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         checks.vector("point", self.point)
         checks.direction("normal", self.normal)
 
 
 @dataclass(frozen=True)
-class Cylinder:
+class Cylinder(_Body):
     """An endless cylinder about the line through `point`. The ribbon may be `inside` it."""
 
     point: Vector
@@ -34,34 +43,34 @@ class Cylinder:
     radius: float
     inside: bool = False
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         checks.vector("point", self.point)
         checks.direction("axis", self.axis)
         checks.positive("radius", self.radius)
 
 
 @dataclass(frozen=True)
-class Sphere:
+class Sphere(_Body):
     """A sphere about `point`. The ribbon may be `inside` it."""
 
     point: Vector
     radius: float
     inside: bool = False
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         checks.vector("point", self.point)
         checks.positive("radius", self.radius)
 
 
 @dataclass(frozen=True)
-class Box:
+class Box(_Body):
     """A box along the axes between two opposite corners. The ribbon may be `inside` it."""
 
     corner: Vector
     opposite: Vector
     inside: bool = False
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         if not np.all(
             checks.vector("opposite", self.opposite) - checks.vector("corner", self.corner)
         ):
@@ -69,7 +78,7 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Mesh:
+class Mesh(_Body):
     """The triangles of an STL or OBJ file, which need not be closed.
 
     Attributes:
@@ -82,7 +91,7 @@ class Mesh:
     offset: Vector = (0.0, 0.0, 0.0)
     scale: float = 1.0
 
-    def __post_init__(self) -> None:
+    def _check(self) -> None:
         if not isinstance(self.file, str | os.PathLike):
             raise InputError(f"file must be the path of an STL or OBJ file, not {self.file!r:.80}")
         checks.vector("offset", self.offset)
