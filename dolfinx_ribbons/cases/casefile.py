@@ -8,7 +8,7 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -71,6 +71,7 @@ class Case:
         with naming(f"{self.name}: "):
             self._data = parse_case(text)
         self._varied_with_units: list[str] = []
+        self._varied_files: list[Any] = []
         self._last_shape: tuple[Any, shapes.Shape] | None = None
 
     def check_key(self, key: str) -> None:
@@ -94,6 +95,9 @@ class Case:
             for key, listed in lists.items():
                 conversion(parts_of(key), list(listed))
         self._varied_with_units = list(conversion.written)
+        self._varied_files = [
+            name for key in lists if _is_housing(parts_of(key)) for name in lists[key]
+        ]
         checks.count(
             "the number of cases", math.prod(map(len, lists.values())), 1, checks.MAX_CASES
         )
@@ -108,19 +112,26 @@ class Case:
         raise InputError(str(first))
 
     def digest(self, settings: Mapping[str, Any]) -> str:
-        """Changes with any value of the case, and with the file that its shape comes from."""
+        """Changes with any value of the case, and with the files of its shape and obstacles."""
         digest = hashlib.sha256(
             json.dumps([self._data, settings], sort_keys=True, default=str).encode()
         )
         digest.update(" ".join(self._varied_with_units).encode())
         table = self._data.get("shape")
-        if isinstance(
-            name := settings.get("shape.file", isinstance(table, dict) and table.get("file")), str
-        ):
-            path = self._file(name)
-            if (path := path / storage.STATE_FILE if path.is_dir() else path).is_file():
-                with path.open("rb") as file:
-                    digest.update(hashlib.file_digest(file, "sha256").digest())
+        guess = settings.get("shape.file", isinstance(table, dict) and table.get("file"))
+        given = [([], self._data), *((parts_of(key), value) for key, value in settings.items())]
+        housings = {
+            ".".join(path): name
+            for place, value in given
+            for path, name in _leaves(place, value)
+            if _is_housing(path)
+        }
+        for name in (guess, *housings.values(), *self._varied_files):
+            if isinstance(name, str):
+                path = self._file(name)
+                if (path := path / storage.STATE_FILE if path.is_dir() else path).is_file():
+                    with path.open("rb") as file:
+                        digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()
 
     def _values(self, settings: Mapping[str, Any]) -> Values:
@@ -132,7 +143,9 @@ class Case:
         paths = [(parts_of(key), value) for key, value in settings.items()]
         paths = [(path, in_settings(path, value)) for path, value in paths]
         stated = [*in_settings.written, *self._varied_with_units]
-        names_unit = any(path == ["shape", "unit"] for path, _ in [*schema.entries(data), *paths])
+        names_unit = any(
+            path[-1] == "unit" for item in [([], data), *paths] for path, _ in _leaves(*item)
+        )
         si = bool(in_file.written or stated or names_unit)
         apply(data, paths, functools.partial(self._default, data, si))
         values = Values(schema.validate(data), si)
@@ -195,6 +208,18 @@ class Case:
                 unit=unit,
             )
 
+        def listed(
+            points: list[list[float]],
+            closed: bool | None = None,
+            half_twists: int = 0,
+            length: float | None = None,
+            noise: float | None = None,
+        ) -> shapes.Shape:
+            with naming("shape.points: "):
+                return shapes.from_points(
+                    points, closed=closed, half_twists=half_twists, length=length, noise=noise
+                )
+
         def result(file: str, length: float | None = None) -> shapes.Shape:
             earlier = load(self._file(file))
             facts = {"kind": "result", "file": str(self._file(file))}
@@ -202,11 +227,14 @@ class Case:
             return dataclasses.replace(shapes.from_result(earlier, length), description=facts)
 
         make = {"points": points, "result": result}.get(kind) or getattr(shapes, kind)
+        choice = f"kind = '{kind}'"
+        if kind == "points" and "points" in given:
+            make, choice = listed, "points"
         if tables.ribbon.length is not None:
             given["length"] = checks.positive("ribbon.length", tables.ribbon.length)
         # A study builds its case many times, and a long scan takes seconds to read and to smooth.
         if kind != "points" or not self._last_shape or self._last_shape[0] != (kind, given, si):
-            self._last_shape = (kind, given, si), call(make, "shape", f"kind = '{kind}'", given)
+            self._last_shape = (kind, given, si), call(make, "shape", choice, given)
         return self._last_shape[1]
 
     def _build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow]:
@@ -223,6 +251,9 @@ class Case:
         shape = self._shape(tables, values.si)
         held["stations"] = parts.stations(tables, shape.length)
         held["sections"] = parts.sections(tables, shape.length)
+        held["obstacles"] = parts.obstacles(tables, self._file)
+        if tables.ribbon.self_contact and material.width is None:
+            raise InputError("ribbon.self_contact needs ribbon.width")
 
         require_dolfinx()
         from ..ribbon.problem import RibbonProblem
@@ -241,3 +272,18 @@ class Case:
         problem.internals.units = "SI" if values.si else ""
         problem.internals.warnings = tuple(values.warnings(shape, material, loads))
         return problem, solver
+
+
+def _leaves(path: Key, value: Any) -> Iterator[tuple[Key, Any]]:
+    """Each key with its value, in a whole case or in what a setting puts at `path`."""
+    if isinstance(value, list) and len(path) == 1:
+        value = dict(enumerate(value))
+    if isinstance(value, dict) and len(path) < 3:
+        for key, item in value.items():
+            yield from _leaves([*path, str(key)], item)
+    else:
+        yield path, value
+
+
+def _is_housing(path: Key) -> bool:
+    return path[::2] == ["obstacle", "file"]

@@ -1,16 +1,21 @@
-"""Makes supports and sections from a case's tables, with messages that name the keys."""
+"""Makes supports, sections and obstacles from a case's tables, with messages that name the keys."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+from ..core import checks, units
 from ..core.errors import FolderError, InputError
 from ..ribbon.meshes import SHORTEST_CELL
+from ..ribbon.obstacles import KINDS, MAX_OBSTACLES, Obstacle
+from ..ribbon.points.headers import length_unit
 from ..ribbon.sections import Section
 from ..ribbon.supports import SUPPORTS, Support
+from ..ribbon.triangles import read_triangles
 from . import schema
 
 
@@ -30,7 +35,10 @@ def naming(prefix: str, keys: Mapping[str, Any] | None = None) -> Iterator[None]
 
 def call(function: Any, table: str, choice: str, given: dict[str, Any]) -> Any:
     """Call with a table's keys, of which `choice` decides which are allowed and which needed."""
-    arguments = inspect.signature(function).parameters
+    arguments = {
+        schema.FROM_PYTHON.get(name, name): argument
+        for name, argument in inspect.signature(function).parameters.items()
+    }
     for key in given:
         if key not in arguments:
             raise InputError(
@@ -40,7 +48,7 @@ def call(function: Any, table: str, choice: str, given: dict[str, Any]) -> Any:
         if argument.default is argument.empty and key not in given:
             raise InputError(f"{table}.{choice} needs {table}.{key}")
     with naming(f"{table}.", given):
-        return function(**given)
+        return function(**{arguments[key].name: value for key, value in given.items()})
 
 
 def support(name: str, table: schema.End) -> Support:
@@ -88,6 +96,28 @@ def sections(tables: schema.Tables, length: float) -> list[Section]:
             raise InputError(f"{name}.to = {end:g} must be beyond {name}.from = {start:g}")
         with naming(f"{name}.", given):
             made.append(Section(start, end, **given))
+    return made
+
+
+def obstacles(tables: schema.Tables, file: Callable[[str], Path]) -> list[Obstacle]:
+    """The obstacles. `file` finds a file from its name in the case."""
+    checks.count("the number of obstacles", len(tables.obstacle), 0, MAX_OBSTACLES)
+    made = []
+    for k, table in enumerate(tables.obstacle):
+        name, given = f"obstacle.{k}", table.given("kind")
+        if not table.inside:
+            given.pop("inside", None)
+        if table.kind == "mesh" and (unit := given.pop("unit", None)) is not None:
+            size = units.size(f"{name}.unit", length_unit(unit) or unit.strip(), units.LENGTH)
+            given["scale"] = checks.positive(f"{name}.scale", table.scale) * size
+        if table.kind == "mesh" and table.file is not None:
+            with naming(f"{name}.file: "):
+                given["file"] = str(file(table.file))
+                read_triangles(given["file"])
+        corners = zip(given.get("from") or (), given.get("to") or (), strict=False)
+        if table.kind == "box" and any(low == high for low, high in corners):
+            raise InputError(f"{name}.from and {name}.to must differ in x, in y and in z")
+        made.append(call(KINDS[table.kind], name, f"kind = '{table.kind}'", given))
     return made
 
 

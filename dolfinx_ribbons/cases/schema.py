@@ -75,6 +75,7 @@ class Ribbon(_Material):
         "sadowsky"
     )
     closed: bool = False
+    self_contact: bool = False
 
 
 class Shape(_Table):
@@ -88,6 +89,7 @@ class Shape(_Table):
     turns: Annotated[float | None, TURNS] = None
     rise: Annotated[float | None, RATIO] = None
     file: str | None = None
+    points: Annotated[list[_Vector] | None, LENGTH] = None
     closed: bool | None = None
     unit: str | None = None
     noise: Annotated[float | None, LENGTH] = None
@@ -127,6 +129,25 @@ class Section(_Stretch):
     line_force: Annotated[_Vector | None, LINE_FORCE] = None
 
 
+_CORNERS: dict[str, Any] = dict.fromkeys(("from", "to"), (Annotated[_Vector | None, LENGTH], None))
+_Corners: Any = create_model("_Corners", __base__=_Table, **_CORNERS)
+
+
+class Obstacle(_Corners):
+    """A table ``[[obstacle]]``."""
+
+    kind: Annotated[Literal["plane", "cylinder", "sphere", "box", "mesh"], _Word]
+    point: Annotated[_Vector | None, LENGTH] = None
+    normal: _Vector | None = None
+    axis: _Vector | None = None
+    radius: Annotated[float | None, LENGTH] = None
+    inside: bool = False
+    file: str | None = None
+    unit: str | None = None
+    scale: Annotated[float, RATIO] = 1.0
+    offset: Annotated[_Vector | None, LENGTH] = None
+
+
 class Loads(_Table):
     """The table ``[loads]``."""
 
@@ -161,6 +182,7 @@ class Tables(_Table):
     end: End = End()
     station: list[Station] = []
     section: list[Section] = []
+    obstacle: list[Obstacle] = []
     loads: Loads = Loads()
     solver: Solver = Solver()
 
@@ -171,8 +193,9 @@ _SECTIONS: dict[str, Any] = {
     for name, field in Tables.model_fields.items()
 }
 LISTS = [name for name, f in Tables.model_fields.items() if get_origin(f.annotation) is list]
+FROM_PYTHON = {"start": "from", "end": "to", "corner": "from", "opposite": "to"}
 POSE = ("position", "tangent", "director")
-VECTORS = (*POSE, "force", "moment", "gravity", "line_force", "natural_curvature")
+VECTORS = (*POSE, "force", "moment", "gravity", "line_force", "natural_curvature", "offset")
 # Other PETSc options can load code or write files, which a case file must never do.
 _PETSC_OPTIONS = re.compile(
     r"ksp_(type|rtol|atol|max_it)|pc_type|pc_factor_mat_(solver|ordering)_type|mat_mumps_i?cntl_\d+"
@@ -225,8 +248,8 @@ def check_key(section: str, key: str | None = None, table: str | None = None) ->
     homes = [f"{home}.0" for home in homes if home in LISTS][::-1] + [
         home for home in homes if home not in LISTS
     ]
-    if section == "section" and key in ("start", "end"):  # As they are called in Python.
-        hint = f"Did you mean '{'from' if key == 'start' else 'to'}'?"
+    if section in ("section", "obstacle") and key in FROM_PYTHON:
+        hint = f"Did you mean '{FROM_PYTHON[key]}'?"
     else:
         hint = f"Did you mean '{homes[-1]}.{word}'?" if homes else checks.suggestion(word, known)
     raise InputError(f"the key '{name}' is unknown. {hint}")
@@ -271,6 +294,8 @@ def _explain(error: ValidationError) -> str:
         return f"{'.'.join(path[:-1])} needs {key}"
     if path[-1] == "moves":
         return f"{key} must be a list of directions of three numbers, as in [[1, 0, 0]]"
+    if path[-1] == "points" and problem["type"] != "float_type":
+        return f"{key} must be a list of points of three numbers, as in [[0, 0, 0], [1, 0, 0], ...]"
     if problem["type"] == "literal_error":
         choices = get_args(_SECTIONS[path[0]].model_fields[path[-1]].annotation)
         return f"{key} cannot be {found}. {checks.suggestion(value, choices)}"

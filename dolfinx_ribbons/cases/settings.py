@@ -12,7 +12,7 @@ from . import schema
 type Key = list[str]
 # Takes a table and the name of a vector that it lacks, and gives that vector's default.
 type Default = Callable[[Key, str], list[Any]]
-_NESTED = ("moves", "natural_curvature")  # Their items can be lists themselves.
+_NESTED = ("moves", "natural_curvature", "points")  # Their items can be lists themselves.
 
 
 def parts_of(key: str) -> Key:
@@ -68,6 +68,8 @@ def _set(data: dict[str, Any], key: Key, value: Any, default: Default) -> None:
         return
     if indices and name not in table and name in schema.VECTORS:
         table[name] = default(place, name)
+    if indices and name not in table:
+        raise InputError(f"{'.'.join([*place, name])} is not given, so it has no component to set")
     table[name] = _with_item(table.get(name), indices, value, ".".join([*place, name]))
 
 

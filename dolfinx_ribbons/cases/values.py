@@ -77,6 +77,12 @@ class Values:
             )
         else:
             yield from doubts.about_shape(shape, material, loads)
+        for k, table in enumerate(self.tables.obstacle):
+            if self.si and table.file and not {"unit", "scale"} & table.model_fields_set:
+                yield (
+                    f"{table.file} states no units, so it was read in metres. To be sure of it, "
+                    f'give obstacle.{k}.unit, such as "mm" or "m".'
+                )
         yield from dict.fromkeys([*self._slips, *doubts.about_bare(material, loads, self._bare)])
 
 

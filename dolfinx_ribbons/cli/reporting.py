@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..core.checks import Array
+from ..results import contact
 from ..results.data import ResultData
 
 _LABEL, _LINE = 17, 100  # Characters.
-_MOST_STATIONS = 8  # Of more, those with the largest reactions are listed.
+_MOST = 8  # Of more stations or obstacles, those that exert the most are listed.
 _ROUND_OFF = 1e-10  # A number this small beside its kind is shown as zero.
 
 
@@ -38,7 +40,8 @@ def report(result: ResultData) -> str:
             "start reaction": show.reaction(result.start_force, result.start_moment),
             "end reaction": show.reaction(result.end_force, result.end_moment),
         }
-    lines |= _about_stations(result, show) | _about_modes(result, show)
+    lines |= _about_stations(result, show) | _about_contact(result, show)
+    lines |= _about_modes(result, show)
     return "\n".join(
         f"{name:<{_LABEL}}" + text.replace("\n", "\n" + " " * _LABEL)
         for name, text in lines.items()
@@ -92,7 +95,7 @@ def _about_stations(result: ResultData, show: _Numbers) -> dict[str, str]:
     sizes = np.array(
         [np.linalg.norm(np.r_[s["force"], np.divide(s["moment"], show.length)]) for s in stations]
     )
-    for k in sorted(np.argsort(-sizes, kind="stable")[:_MOST_STATIONS]):
+    for k in _largest(sizes):
         station = stations[k]
         text = f"{show.place(station['at'])}, position "
         text += show.vector(station["position"], show.length, "m")
@@ -104,12 +107,35 @@ def _about_stations(result: ResultData, show: _Numbers) -> dict[str, str]:
     return lines
 
 
+def _largest(sizes: Array) -> list[int]:
+    return sorted(np.argsort(-sizes, kind="stable")[:_MOST].tolist())
+
+
+def _about_contact(result: ResultData, show: _Numbers) -> dict[str, str]:
+    """What the obstacles exert, how hard the ribbon presses on itself, and where it touches."""
+    if not len(result.contact):
+        return {}
+    forces, lines = np.reshape(result.obstacle_forces, (-1, 3)), {}
+    for k in _largest(np.linalg.norm(forces, axis=1)):
+        force = show.vector(forces[k], show.load, "N")
+        lines[f"obstacle {k}"] = f"{result.case['obstacle'][k]['kind']}, force {force}"
+    if (more := len(forces) - len(lines)) > 0:
+        lines["other obstacles"] = f"{more:,} with no larger forces, in summary.json"
+    if result.case["ribbon"].get("self_contact"):
+        lines["self-contact"] = f"force {result.self_contact_force:.6g}{show.unit('N')} in all"
+    spans = [f"{a:.4g}" + f" to {b:.4g}" * (b > a) for a, b in contact.stretches(result)]
+    places = f"at arclength {', '.join(spans[:_MOST])}{show.unit('m')}" if spans else "nowhere"
+    if len(spans) > _MOST:
+        places += f", and at {len(spans) - _MOST:,} more places: see centreline.csv"
+    return lines | {"touches": _wrapped(places)}
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _LINE - _LABEL)
+
+
 def _about_modes(result: ResultData, show: _Numbers) -> dict[str, str]:
     """The frequencies, or else what the modes' numbers are."""
-
-    def wrapped(text: str) -> str:
-        return textwrap.fill(text, _LINE - _LABEL)
-
     lines, frequencies = {}, result.frequencies
     if len(result.eigenvalues):
         meaning = "stiffnesses, as force per length squared"
@@ -117,9 +143,9 @@ def _about_modes(result: ResultData, show: _Numbers) -> dict[str, str]:
             meaning += ", not frequencies: those need a mass, from ribbon.density, "
             meaning += "ribbon.mass_per_length or a point's mass"
         numbers = show.vector(result.eigenvalues, 0, "N/m^2")
-        lines["lowest modes"] = f"{wrapped(numbers)}\n{wrapped(meaning)}"
+        lines["lowest modes"] = f"{_wrapped(numbers)}\n{_wrapped(meaning)}"
     if len(frequencies):
-        text = wrapped(show.vector(frequencies, 0, "Hz") + " cycles per unit time" * (not show.si))
+        text = _wrapped(show.vector(frequencies, 0, "Hz") + " cycles per unit time" * (not show.si))
         text += "\n0 is a free motion" * bool((frequencies == 0).any())
         text += "\na negative one is a mode that grows" * bool((frequencies < 0).any())
         lines["frequencies"] = text

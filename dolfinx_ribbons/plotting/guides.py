@@ -9,7 +9,8 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.frames import norm, unit
-from . import solids
+from ..results import solids
+from .stage import as_mesh
 
 # Places and sizes are in halves of the picture's height, from its centre.
 _AXES_HEIGHT, _SCALE_HEIGHT, _MARGIN = -0.82, -0.9, 0.2
@@ -61,7 +62,7 @@ def draw(plotter: Any, view: View, size: float, case: Mapping[str, Any]) -> None
         plotter.add_actor(actor, render=False)
 
     def add(parts: list[solids.Solid], color: str) -> None:
-        plotter.add_mesh(solids.as_mesh(parts), color=color, lighting=False, render=False)
+        plotter.add_mesh(as_mesh(parts), color=color, lighting=False, render=False)
 
     def arrow(tail: Array, way: Array, name: str, color: str) -> None:
         add([solids.arrow(tail, arm * way, arm / 28)], color)

@@ -101,7 +101,7 @@ def stages_of(result: ResultData, width: float | None, film: bool) -> list[Stage
     shown = np.unique(np.linspace(0, len(series) - 1, _MOST_FRAMES).round().astype(int))
     stages = []
     for step in np.array(list(series))[shown].tolist():
-        own = result if step == result.steps else _step_of_path(result, step)
+        own = _step_of_path(result, step) or (result if step == result.steps else None)
         title = f"step {step}" if film else ""
         stages.append(Stage(series[step], own or result, title, settled=own is not None))
     return stages

@@ -13,8 +13,9 @@ from ..core.checks import Array, Vector
 from ..core.errors import InputError
 from ..core.frames import dot, interpolate, mean, norm, unit
 from ..results.surface import Surface
-from . import guides, solids
-from .stage import Space, Stage
+from . import guides
+from .stage import Space, Stage, as_mesh
+from .surroundings import COLOR, EDGE_COLOR, Surroundings
 from .symbols import COLORS, Symbols
 
 # For each field: its colour map, and a colour for marks that shows on all of it.
@@ -23,6 +24,7 @@ _COLORS = {
     "twist": ("coolwarm", "black"),
     "energy_density": ("plasma", "white"),
 }
+_GLASS = 0.28  # The opacity of an obstacle.
 _ACROSS = 7  # Points across the drawn strip. With two, a twisted one would show its triangles.
 # The parts of the picture's width and height that are filled, and how far up that is shifted.
 _FILLED, _RAISED = (0.9, 0.76), 0.09
@@ -71,6 +73,7 @@ class Scene:
             else checks.direction("view", style.view)
         )
         self._symbols = Symbols(self._space, stages) if style.symbols else None
+        self._surroundings = Surroundings(self._space)
         self._actors: list[Any] = []
         plotter.set_background("white")
         plotter.enable_anti_aliasing("ssaa")
@@ -85,14 +88,15 @@ class Scene:
 
     def _furnish(self, symbols: Symbols, stages: Sequence[Stage]) -> None:
         """Make room for the symbols, and draw what all stages share."""
-        some = [symbols.of(stages[k]) for k in {0, len(stages) // 2, len(stages) - 1}]
+        samples = [stages[k] for k in sorted({0, len(stages) // 2, len(stages) - 1})]
+        some = [symbols.of(stage) for stage in samples]
         points = [s.reshape(-1, 3) for made in some for kind in made.values() for s in kind]
-        view = self._aim(np.vstack([self._space.points, *points]))
+        bodies = [faces.points for s in samples for faces, _ in self._surroundings.of(s.result)]
+        view = self._aim(np.vstack([self._space.points, *points, *bodies]))
         guides.draw(self._plotter, view, self._space.size, stages[-1].result.case)
         if self._rest is None:
-            guides.key(
-                self._plotter, {k: c for k, c in COLORS.items() if any(k in m for m in some)}
-            )
+            shown = {kind: c for kind, c in COLORS.items() if any(kind in made for made in some)}
+            guides.key(self._plotter, shown | ({"obstacle": EDGE_COLOR} if bodies else {}))
 
     def _aim(self, points: Array) -> guides.View:
         """Fill the view with some points, above the colour bar, with z upwards."""
@@ -140,10 +144,21 @@ class Scene:
                 self._draw_marks(surface, points)
         if self._symbols is not None:
             self._draw_sections(stage)
+            self._draw_obstacles(stage)
             for kind, parts in self._symbols.of(stage).items():
-                self._add(solids.as_mesh(parts), color=COLORS[kind], ambient=0.35, diffuse=0.7)
+                self._add(as_mesh(parts), color=COLORS[kind], ambient=0.35, diffuse=0.7)
         plotter.reset_camera_clipping_range()
         plotter.render()
+
+    def _draw_obstacles(self, stage: Stage) -> None:
+        """As glass, since they are often between the eye and the ribbon."""
+        for faces, edges in self._surroundings.of(stage.result):
+            actor = self._add(faces, color=COLOR, opacity=_GLASS, ambient=0.35, diffuse=0.7)
+            actor.prop.interpolation = "gouraud"
+            # A ribbon that lies on one is to be in front of it.
+            actor.mapper.SetRelativeCoincidentTopologyPolygonOffsetParameters(8, 2000)
+            if edges.n_cells:
+                self._add(edges, color=EDGE_COLOR, line_width=2, lighting=False)
 
     def _draw_sections(self, stage: Stage) -> None:
         """A line across the strip at each end of a section."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.frames import cross, interpolate, norm, unit
+from ..results import solids
 from ..results.data import ResultData
 from ..results.surface import Surface
 
@@ -31,6 +32,13 @@ class Stage:
     settled: bool = True
 
 
+def as_mesh(parts: Iterable[solids.Solid]) -> Any:
+    """Several solids as one PyVista mesh."""
+    import pyvista
+
+    return pyvista.PolyData.from_regular_faces(*solids.joined(parts))
+
+
 class Space:
     """Coordinates in which some surfaces have the size 1, about the origin.
 
@@ -50,6 +58,10 @@ class Space:
     def __call__(self, points: Any) -> Array:
         """The user's points in these coordinates."""
         return (np.asarray(points, dtype=float) - self._centre) / self.size
+
+    def unscaled(self, points: Array) -> Array:
+        """The reverse."""
+        return self._centre + self.size * points
 
     def poses(self, surface: Surface, at: Array) -> tuple[Array, Array, Array]:
         """At some arclengths: the centreline, the rows t, b and d, and half the drawn width."""

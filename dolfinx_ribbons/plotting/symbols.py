@@ -10,9 +10,9 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.frames import across, cross, interpolate, mean, norm, unit
+from ..results import contact, solids
 from ..results.data import ResultData
-from . import solids
-from .solids import Solid
+from ..results.solids import Solid
 from .stage import Space, Stage
 
 # Each kind has its colour, and the key above the picture names it in that colour.
@@ -32,7 +32,7 @@ COLORS = {
 }
 # All sizes are parts of the ribbon's own. Symbols shrink where they stand close together.
 _LARGEST, _SMALLEST, _OF_GAP = 0.03, 0.005, 0.4
-_ARROW, _LINE_ARROW = 0.17, 0.08
+_ARROW, _LINE_ARROW, _DOT = 0.17, 0.08, 0.012
 _LINE_ARROWS, _DOTS = 24, 60  # So many at most along the whole ribbon.
 _NONE = 1e-6  # A load below this part of the largest of its kind is not drawn.
 _DOWN = np.array([0.0, 0.0, -1.0])
@@ -87,7 +87,7 @@ class Symbols:
     def of(self, stage: Stage) -> dict[str, list[Solid]]:
         """The solids by kind, in the order of `COLORS`."""
         found = defaultdict(list)
-        drawn = [self._line_forces(stage)]
+        drawn = [self._line_forces(stage), self._contacts(stage)]
         for point in self._points(stage):
             drawn += [_support(point), self._springs(point), self._loads(point)]
         for kind, solid in (item for items in drawn for item in items):
@@ -155,6 +155,19 @@ class Symbols:
             yield "moment", solids.wire(arc, axis, 0.14 * u)
             way = unit(cross(axis, arc[-1] - y))
             yield "moment", solids.lathe(arc[-1], way, [(0, 0), (0, 0.42 * u), (1.1 * u, 0)])
+
+    def _contacts(self, stage: Stage) -> Drawn:
+        """A dot on each short stretch that touches, whose volume grows with the force there."""
+        result = stage.result
+        if not stage.settled or not len(nodes := contact.touching(result)):
+            return
+        s = result.arclength
+        forces = (norm(result.contact) * np.convolve(np.diff(s), [0.5, 0.5]))[nodes]
+        stretch = np.unique(np.rint(s[nodes] / s[-1] * _DOTS), return_inverse=True)[1]
+        sums = np.bincount(stretch, forces)
+        places = self._space.poses(stage.surface, np.bincount(stretch, forces * s[nodes]) / sums)[0]
+        for y, share in zip(places, sums / sums.max(), strict=True):
+            yield "contact", solids.ball(y, _DOT * max(np.cbrt(share), 0.35))
 
     def _line_forces(self, stage: Stage) -> Drawn:
         result, length = stage.result, stage.result.arclength[-1]
@@ -239,6 +252,7 @@ def _line_force(result: ResultData, at: Array) -> Array:
 def _spread_load(result: ResultData, at: Array) -> Array:
     s = result.arclength[1:-1]
     loads = -np.diff(result.force, axis=0) / np.diff(result.midpoints)[:, None]
+    loads -= result.contact[1:-1] if len(result.contact) else 0
     smooth = np.ones(len(s), dtype=bool)
     for station in result.stations:
         smooth[abs(s - station["at"]).argmin()] = False

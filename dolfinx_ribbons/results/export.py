@@ -16,11 +16,11 @@ from ..core import checks, files
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.frames import mean, unit
-from . import ownership
+from . import contact, ownership
 from .data import ResultData, curve_of
 from .history import Frame
 from .modes import modes_of, motion
-from .ownership import FRAMES_FOLDER, MODES_FILE, SERIES_FILE, WRITTEN
+from .ownership import FRAMES_FOLDER, MODES_FILE, OBSTACLES_FILE, SERIES_FILE, WRITTEN
 from .surface import DEFAULT_WIDTH, Surface, at_nodes, strip
 
 logger = logging.getLogger(__name__)
@@ -34,7 +34,11 @@ def surface(result: ResultData, width: float | None = None, frame: Frame | None 
     else:
         chosen = DEFAULT_WIDTH * curve.s[-1] if width is None else checks.positive("width", width)
         widths = np.full(len(curve.s) - 1, chosen)
-    return strip(curve, widths, density)
+    made = strip(curve, widths, density)
+    if len(result.contact):  # It is not kept for the earlier frames.
+        forces = result.contact if frame is None else np.full_like(curve.y, np.nan)
+        made.point_data["contact"] = forces.repeat(2, axis=0)
+    return made
 
 
 def surfaces(
@@ -87,11 +91,18 @@ def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
 
 def write_extras(result: ResultData, folder: Path) -> None:
     """Write the files for ParaView that only some results have, and drop those that this lacks."""
-    kind, values, _ = modes_of(result)
-    texts = {
-        MODES_FILE: len(values)
-        and _vtp(_with_modes(result, surface(result)), {kind: values}, WRITTEN),
-    }
+    (kind, values, _), texts = modes_of(result), dict.fromkeys(ownership.EXTRAS, "")
+    if len(values):
+        texts[MODES_FILE] = _vtp(_with_modes(result, surface(result)), {kind: values}, WRITTEN)
+    if "obstacle" in result.case and (bodies := contact.obstacles(result, surface(result).points)):
+        points, index = np.unique(
+            np.vstack([*bodies.values()]).reshape(-1, 3), axis=0, return_inverse=True
+        )
+        numbers = np.repeat(list(bodies), [len(triangles) for triangles in bodies.values()])
+        data: dict[str, Any] = {"obstacle": numbers}
+        if result.obstacle_forces:
+            data["force"] = np.array(result.obstacle_forces)[numbers]
+        texts[OBSTACLES_FILE] = _vtp(Surface(points, index.reshape(-1, 3), {}, data), note=WRITTEN)
     for name, text in texts.items():
         if not text:
             ownership.drop(folder, [name])
@@ -132,7 +143,7 @@ def _vtp(strip: Surface, about: Mapping[str, Array] | None = None, note: str = "
         body += f"<FieldData>\n{''.join(_vtk_array(*item) for item in about.items())}</FieldData>\n"
     body += f'<Piece NumberOfPoints="{len(strip.points)}" NumberOfPolys="{count}">\n'
     sections: list[tuple[str, str, Mapping[str, Any]]] = [
-        ("PointData", ' Scalars="curvature"', strip.point_data),
+        ("PointData", ' Scalars="curvature"' * bool(strip.point_data), strip.point_data),
         ("CellData", "", strip.cell_data),
         ("Points", "", {"points": strip.points}),
         ("Polys", "", polys),
@@ -178,6 +189,8 @@ def _centreline(result: ResultData, path: Path) -> None:
             f"{name}_{axis}": _extended(result, getattr(result, name)[:, i])
             for i, axis in enumerate("xyz")
         }
+    if len(result.contact):
+        columns |= {f"contact_{axis}": result.contact[:, i] for i, axis in enumerate("xyz")}
     files.write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
 
 

@@ -32,6 +32,7 @@ class Result(ResultData):
         from ..fem.functions import as_function
 
         names = [*NODE_FIELDS, *CELL_FIELDS, *self.multipliers]
+        names += ["contact"] if len(self.contact) else []
         if name not in names:
             raise InputError(f"there is no field {name!r}. {checks.suggestion(name, names)}")
         return as_function(self, name)
@@ -46,7 +47,8 @@ class Result(ResultData):
         with signals.held(), reservation.reserved(folder) as place:
             if not overwrite:
                 reservation.require_empty(place)
-            inputs = replacing.inputs_of(self.case.get("shape", {}))
+            tables = self.case.get("shape", {}), *self.case.get("obstacle", ())
+            inputs = [name for table in tables for name in replacing.inputs_of(table)]
             return replacing.RunFolder(place, inputs).save(self)
 
     def export(self, path: PathLike, *, width: float | None = None) -> None:

@@ -24,7 +24,7 @@ from .problem import RibbonProblem
 from .sections import Section
 
 _SINGLE = ("material", "loads", "start", "end")
-_LISTS = ("stations", "sections")
+_LISTS = ("stations", "sections", "obstacles")
 
 
 def snapshot(problem: RibbonProblem) -> RibbonProblem:
@@ -96,7 +96,7 @@ class _Reader:
             self._read[id(value)] = fields.read(name, value)
 
     def part(self, name: str, part: Any) -> Any:
-        """A material, loads, a support or a section, whose own checks now run."""
+        """A material, loads, a support, a section or an obstacle, whose own checks now run."""
         live, plain = _live(part), {}
         place = {"start": 0.0, "end": self._length}.get(name)
         if name.startswith("station.") and getattr(part, "at", None) is not None:

@@ -144,7 +144,8 @@ class _Job:
             saved = replacing.saved_states(folder) if resume else []
             if not (overwrite or saved):
                 reservation.require_empty(folder)
-            read = replacing.inputs_of(self._scaled.problem.shape.description)
+            tables = self._scaled.problem.shape.description, *self._case.get("obstacle", ())
+            read = [name for table in tables for name in replacing.inputs_of(table)]
             self._folder = replacing.RunFolder(folder, read)
             if saved:
                 self._resume(*saved)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
+from ..core.checks import Array, Indices
 from ..core.frames import across, cross, norm, unit
 
 # Points by [row, column]. Neighbouring rows and columns make the quadrilaterals.
@@ -78,14 +77,12 @@ def winding(centre: Array, axis: Array, angle: Array, radius: Array | float) -> 
     )
 
 
-def as_mesh(solids: Iterable[Solid]) -> Any:
-    """Several solids as one PyVista mesh."""
-    import pyvista
-
+def joined(solids: Iterable[Solid]) -> tuple[Array, Indices]:
+    """The points of several solids, and four of their numbers for each quadrilateral."""
     points, quads, count = [], [], 0
     for solid in solids:
         k = count + np.arange(solid.size // 3).reshape(solid.shape[:2])
         quads.append(np.stack([k[:-1, :-1], k[:-1, 1:], k[1:, 1:], k[1:, :-1]], -1).reshape(-1, 4))
         points.append(solid.reshape(-1, 3))
         count += k.size
-    return pyvista.PolyData.from_regular_faces(np.vstack(points), np.vstack(quads))
+    return np.vstack(points), np.vstack(quads)
