@@ -114,3 +114,20 @@ def test_heated_bimetal(demo):
     tip = demo["loaded"].tangent[-1]
     free = demo["CURL"] * 200 * turn[-1]
     assert demo["lost_turn"] == pytest.approx(free - np.arctan2(tip[2], tip[0]), rel=1e-3)
+
+
+def test_coiling_tape(demo):
+    """Twist and writhe add up to the clamp's turns, so the tape has not passed through itself."""
+    coiled = demo["coiled"]
+    s, beyond = np.linspace(0, 1, 801), np.outer(np.geomspace(1e-3, 1e3, 100), [1, 0, 0])
+    y = np.column_stack([np.interp(s, coiled.arclength, part) for part in coiled.position.T])
+    y = np.vstack([y[0] - beyond[::-1], y, y[-1] + beyond])
+    steps, middles = np.diff(y, axis=0), (y[1:] + y[:-1]) / 2
+    rays = middles[:, None] - middles
+    cubes = np.linalg.norm(rays, axis=2) ** 3 + np.eye(len(rays))
+    writhe = ((np.cross(steps[:, None], steps) * rays).sum(axis=2) / cubes).sum() / (4 * np.pi)
+    twist = np.diff(coiled.arclength) @ coiled.twist / (2 * np.pi)
+    assert twist + writhe == pytest.approx(demo["DEGREES"] / 360, abs=0.1)
+    assert writhe > 0.9
+    assert coiled.self_contact_force > 0
+    assert (demo["folder"] / "ribbon.gif").exists()

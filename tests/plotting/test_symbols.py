@@ -1,5 +1,6 @@
-"""Supports, loads, guides and modes in pictures, and modes for ParaView."""
+"""Supports, loads, obstacles, guides and modes in pictures, and modes for ParaView."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,9 @@ from PIL import Image
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.plotting import guides, rendering
 from dolfinx_ribbons.plotting.stage import Space, Stage
+from dolfinx_ribbons.plotting.surroundings import Surroundings
 from dolfinx_ribbons.plotting.symbols import Symbols
-from dolfinx_ribbons.results import export
+from dolfinx_ribbons.results import contact, export
 
 X = [[1, 0, 0]]
 BLADE = dr.Material(stiffness=1, mass_per_length=1, width=0.05)
@@ -148,3 +150,43 @@ def test_a_mode_that_is_not_there_is_named(blade, band, mode, cause):
         blade.plot("mode.png", mode=mode)
     with pytest.raises(dr.InputError, match="has no modes"):
         band.plot("mode.png", mode=mode)
+
+
+def among(result, **table):
+    return dataclasses.replace(result, case=result.case | {"obstacle": [{"inside": False} | table]})
+
+
+@pytest.mark.parametrize("radius", [0.1, 1e4])
+@pytest.mark.parametrize("axis", [None, [0, 2, 0]])
+def test_a_round_obstacle_is_true_beside_the_ribbon_whatever_its_size(blade, radius, axis):
+    centre, kind = (
+        [0.5, 0, -radius],
+        {"kind": "cylinder", "axis": axis} if axis else {"kind": "sphere"},
+    )
+    result = among(blade, point=centre, radius=radius, **kind)
+    points = contact.obstacles(result, export.surface(result).points)[0].reshape(-1, 3)
+    distances = np.linalg.norm((points - centre) * [1, axis is None, 1], axis=1)
+    assert distances[distances > 0] == pytest.approx(radius)
+    assert points[:, 2].max() == pytest.approx(0, abs=1e-6)
+    assert np.ptp(points[:, 0]) == pytest.approx(min(2 * radius, 1.14), rel=0.01)
+
+
+@pytest.mark.parametrize(("top", "drawn"), [(-0.1, 1), (-0.3, 1), (-50, 0)])
+def test_a_huge_box_is_cut_off_and_a_far_one_left_out(blade, top, drawn):
+    result = among(blade, kind="box", to=[1e6, 1e6, top], **{"from": [-1e6] * 3})
+    meshes = Surroundings(Space([export.surface(result)])).of(result)
+    assert len(meshes) == drawn
+    assert all(1 < faces.length < 3 for faces, _ in meshes)
+
+
+def test_a_housing_is_drawn_with_a_dot_where_it_touches_even_without_its_file(tmp_path):
+    (file := tmp_path / "stop.obj").write_text("v .9 -1 -.01\nv .9 1 -.01\nv 2 0 -.01\nf 1 2 3\n")
+    end, stop = dr.Free(force=(0, 0, -0.1)), dr.obstacles.Mesh(file)
+    dr.solve(strip(40, material=BLADE, end=end, obstacles=[stop]), out=tmp_path / "out")
+    file.unlink()
+    result = dr.load(tmp_path / "out")
+    (dot,) = symbols(result)["contact"]
+    assert dot.mean(axis=(0, 1)) == pytest.approx([1, 0, -0.01], abs=2e-3)
+    result.plot(tmp_path / "out.png")
+    red, _, blue = np.asarray(Image.open(tmp_path / "out.png"), dtype=int)[50:780].T
+    assert ((blue - red > 5) & (red > 180)).mean() > 0.01
