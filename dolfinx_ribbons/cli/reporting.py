@@ -14,6 +14,7 @@ from ..results.data import ResultData
 
 _LABEL, _LINE = 17, 100  # Characters.
 _MOST = 8  # Of more stations or obstacles, those that exert the most are listed.
+_SPREAD = 100  # Eigenvalues span many orders, so fewer of them count as round-off.
 _ROUND_OFF = 1e-10  # A number this small beside its kind is shown as zero.
 
 
@@ -142,7 +143,7 @@ def _about_modes(result: ResultData, show: _Numbers) -> dict[str, str]:
         if not len(frequencies):
             meaning += ", not frequencies: those need a mass, from ribbon.density, "
             meaning += "ribbon.mass_per_length or a point's mass"
-        numbers = show.vector(result.eigenvalues, 0, "N/m^2")
+        numbers = show.vector(result.eigenvalues, abs(result.eigenvalues).max() / _SPREAD, "N/m^2")
         lines["lowest modes"] = f"{_wrapped(numbers)}\n{_wrapped(meaning)}"
     if len(frequencies):
         text = _wrapped(show.vector(frequencies, 0, "Hz") + " cycles per unit time" * (not show.si))

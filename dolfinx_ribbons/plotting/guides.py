@@ -112,8 +112,8 @@ def key(plotter: Any, colors: Mapping[str, str]) -> None:
 
     size, (wide, tall) = font_size(plotter), plotter.window_size
     x, y = wide - size, tall - 1.6 * size
-    for name, color in reversed(colors.items()):
-        if x < wide / 8 + (room := size * (0.58 * len(name) + 0.9)):  # The title is on the left.
+    for name, color in reversed(list(colors.items())):
+        if x < wide / 8 + (room := size * (0.58 * len(name) + 1.2)):  # The title is on the left.
             x, y = wide - size, y - 1.3 * size
         actor = pyvista.Text(name)
         actor.GetPositionCoordinate().SetCoordinateSystemToNormalizedViewport()

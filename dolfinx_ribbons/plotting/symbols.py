@@ -151,10 +151,13 @@ class Symbols:
             axis, radius = unit(moment), 2 * u * max(np.sqrt(share), 0.5)
             if abs(axis @ t) > 0.7:
                 radius = max(radius, point.half + u)  # It goes round the ribbon.
-            arc = solids.winding(y, axis, np.linspace(0, 1.55 * np.pi, 32), radius)
-            yield "moment", solids.wire(arc, axis, 0.14 * u)
-            way = unit(cross(axis, arc[-1] - y))
-            yield "moment", solids.lathe(arc[-1], way, [(0, 0), (0, 0.42 * u), (1.1 * u, 0)])
+            # About the width, the ribbon would hide it. It is then drawn beside both edges.
+            beside = (point.half + 0.4 * u) * point.frame[1]
+            for centre in [y - beside, y + beside] if abs(axis @ point.frame[1]) > 0.7 else [y]:
+                arc = solids.winding(centre, axis, np.linspace(0, 1.55 * np.pi, 32), radius)
+                yield "moment", solids.wire(arc, axis, 0.14 * u)
+                way = unit(cross(axis, arc[-1] - centre))
+                yield "moment", solids.lathe(arc[-1], way, [(0, 0), (0, 0.42 * u), (1.1 * u, 0)])
 
     def _contacts(self, stage: Stage) -> Drawn:
         """A dot on each short stretch that touches, whose volume grows with the force there."""

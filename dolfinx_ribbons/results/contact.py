@@ -74,7 +74,8 @@ def _solid(table: Mapping[str, Any], points: Array) -> solids.Solid:
         return solids.lathe(centre, towards, radius * np.c_[np.cos(polar), np.sin(polar)], _ROUND)
     sideways = cross(axis, towards)
     ends = reach(np.arctan2(rays @ sideways, rays @ towards), margin / radius)
-    turn = np.linspace(*np.clip([-4, 4] if whole else ends, -np.pi, np.pi), _ROUND + 1)[:, None]
+    begin, end = (-np.pi, np.pi) if whole else np.clip(ends, -np.pi, np.pi)
+    turn = np.linspace(begin, end, _ROUND + 1)[:, None]
     ring = radius * (np.cos(turn) * towards + np.sin(turn) * sideways)
     low, high = centre + np.outer(reach(rays @ axis), axis)
     if whole and not table["inside"]:

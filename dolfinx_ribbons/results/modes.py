@@ -44,10 +44,9 @@ def motion(surface: Surface, shape: Array) -> Array:
     turn = norm(across)[:, None] / 2 * shape[:, 1]
     moves = np.stack([shape[:, 0] - turn, shape[:, 0] + turn], axis=1).reshape(-1, 3)
     slopes = norm(np.diff(shape[:, 0], axis=0)) / np.diff(surface.point_data["arclength"][::2])
-    size = max(
-        norm(moves).max() / (_FURTHEST * norm(np.ptp(surface.points, axis=0))),
-        max(slopes.max(), norm(shape[:, 1]).max()) / _STEEPEST,
-    )
+    furthest = norm(moves).max() / norm(np.ptp(surface.points, axis=0))
+    steepest = np.r_[slopes, norm(shape[:, 1])].max()
+    size = float(max(furthest / _FURTHEST, steepest / _STEEPEST))
     return moves / (size or 1)
 
 

@@ -192,6 +192,6 @@ def read_at_once[**P, T](function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def reading(*args: P.args, **kwargs: P.kwargs) -> T:
-        return function(*map(plain, args), **{key: plain(v) for key, v in kwargs.items()})  # type: ignore[arg-type]
+        return function(*map(plain, args), **{key: plain(v) for key, v in kwargs.items()})
 
     return reading
