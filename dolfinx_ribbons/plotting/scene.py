@@ -83,7 +83,9 @@ class Scene:
             self._furnish(self._symbols, stages)
         if rest is not None:
             points = self._space(rest.points)
-            ends = [] if stages[0].result.case["ribbon"].get("closed") else [points[:2], points[-2:]]
+            ends = (
+                [] if stages[0].result.case["ribbon"].get("closed") else [points[:2], points[-2:]]
+            )
             for line in (points[::2], points[1::2], *ends):
                 self._lines(mean(line), np.diff(line, axis=0), color="#a0a0a0", line_width=2)
             self._actors = []  # It stays.

@@ -147,6 +147,15 @@ def test_the_report_and_the_folder_say_where_and_how_hard_a_cable_touches(cli):
     assert not Path("out/obstacles.vtp").exists()
 
 
+def test_the_folded_strip_has_the_elasticas_height_and_curvature():
+    """In units of (B / q)^⅓ they are 0.9065969 and 2.5337470, from shooting."""
+    result = dr.solve(*dr.read_case("folded-strip", {"ribbon.cells": 80}), check=False)
+    unit = np.cbrt(3e9 * 1e-4**2 / (12 * 0.91 * 800 * 9.80665))
+    found = result.position[:, 2].max() / unit, result.max_curvature * unit
+    assert found == pytest.approx((0.9065969, 2.5337470), rel=0.01)
+    assert result.self_contact_force > 0
+
+
 def test_a_constant_moves_an_obstacle():
     level = fem.Constant(mesh.create_unit_interval(MPI.COMM_SELF, 1), -0.01)
     problem = strip(end=dr.Free(force=(0, 0, -0.1)), obstacles=[Plane((0, 0, level), (0, 0, 1))])
