@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from ..core import checks, reservation, signals
 from ..core.checks import Vector
@@ -32,6 +32,7 @@ class Result(ResultData):
         from ..fem.functions import as_function
 
         names = [*NODE_FIELDS, *CELL_FIELDS, *self.multipliers]
+        names += ["contact"] if len(self.contact) else []
         if name not in names:
             raise InputError(f"there is no field {name!r}. {checks.suggestion(name, names)}")
         return as_function(self, name)
@@ -46,7 +47,8 @@ class Result(ResultData):
         with signals.held(), reservation.reserved(folder) as place:
             if not overwrite:
                 reservation.require_empty(place)
-            inputs = replacing.inputs_of(self.case.get("shape", {}))
+            tables = self.case.get("shape", {}), *self.case.get("obstacle", ())
+            inputs = [name for table in tables for name in replacing.inputs_of(table)]
             return replacing.RunFolder(place, inputs).save(self)
 
     def export(self, path: PathLike, *, width: float | None = None) -> None:
@@ -64,6 +66,8 @@ class Result(ResultData):
         directors: int = 0,
         view: Vector | None = None,
         color_range: tuple[float, float] | None = None,
+        mode: int | Literal["all"] | None = None,
+        symbols: bool = True,
     ) -> Any:
         """Show the ribbon in a window or a notebook, or write a .png of it or a .gif of the solve.
 
@@ -75,12 +79,15 @@ class Result(ResultData):
             directors: Draw the centreline with the director at every so many nodes, and no surface.
             view: The direction from the ribbon to the eye; by default one that shows it well.
             color_range: The ends of the colour scale.
+            mode: Draw the mode of this number, from 0, or ``"all"`` side by side. A .gif shows
+                them swinging. With a mass they are the `vibrations`, and otherwise the `modes`.
+            symbols: Whether to draw supports, loads, obstacles, axes and a scale with the ribbon.
         """
         from ..plotting import rendering
 
         if self.internals.writes:
-            style = rendering.Style(color, rulings, directors, view, color_range)
-            return rendering.plot(self, path, width, style)
+            style = rendering.Style(color, rulings, directors, view, color_range, symbols)
+            return rendering.plot(self, path, width, style, mode)
         return None
 
     def plot_history(self, path: PathLike | None = None) -> Any:
