@@ -15,6 +15,7 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.frames import Curve, across, norm, turn, unit
 from ..results.data import ResultData, curve_of
+from .fields import read_at_once
 
 type Frames = tuple[Array, Array, Array]
 _TWO_PI = 2 * np.pi
@@ -30,6 +31,7 @@ class Shape:
         description: What made it, for the record in a result.
         solved_on: For an earlier solution its number of cells, so that no coarser mesh disturbs it.
         angles: For this package's own use: how far moments had turned that solution's points.
+        supports: Likewise the arclength over the length, the kind and the twist of each support.
         nodes: Likewise its nodes over its length, if it had contact.
         obstacles: Likewise the places of its obstacles.
     """
@@ -39,6 +41,7 @@ class Shape:
     description: Mapping[str, Any]
     solved_on: int = 0
     angles: tuple[float, ...] = ()
+    supports: tuple[tuple[float, str, float], ...] = ()
     nodes: tuple[float, ...] = ()
     obstacles: tuple[tuple[float, ...], ...] = ()
 
@@ -66,6 +69,7 @@ def _papers_director(t: Array, angle: Array) -> Array:
     return turn(unit(np.c_[-t[:, 1], t[:, 0], 0 * angle]), t, angle)
 
 
+@read_at_once
 def straight(length: float = _TWO_PI) -> Shape:
     """From the origin along +x, with the director along +y."""
 
@@ -79,6 +83,7 @@ def straight(length: float = _TWO_PI) -> Shape:
     return Shape(checks.positive("length", length), frames, {"kind": "straight"})
 
 
+@read_at_once
 def arch(span: float, length: float = _TWO_PI) -> Shape:
     """From the origin to [span, 0, 0], level at both ends, rising along +z; director +y."""
     length = checks.positive("length", length)
@@ -109,6 +114,7 @@ def arch(span: float, length: float = _TWO_PI) -> Shape:
     )
 
 
+@read_at_once
 def ring(half_twists: int = 0, length: float = _TWO_PI) -> Shape:
     """The paper's twisted circle in the plane z = 0. Its own example has three half twists."""
     rate = _half_twists(half_twists) / 2
@@ -120,6 +126,7 @@ def ring(half_twists: int = 0, length: float = _TWO_PI) -> Shape:
     return _stretched(frames, _TWO_PI, length, kind="ring", half_twists=half_twists)
 
 
+@read_at_once
 def helix(
     turns: float = 2.0, rise: float = 0.95, half_twists: int = 2, length: float = _TWO_PI
 ) -> Shape:
@@ -147,6 +154,7 @@ def helix(
     )
 
 
+@read_at_once
 def from_functions(
     position: Callable[[Any], Any],
     director: Callable[[Any], Any],
@@ -243,8 +251,14 @@ def from_result(result: ResultData, length: float | None = None) -> Shape:
     """An earlier result, for a solve on any mesh."""
     own, file = float(result.arclength[-1]), result.internals.source
     shape = _stretched(curve_of(result).at, own, length, kind="result", file=file)
+    ends = [result.case.get(name, {}) | {"at": at} for name, at in (("start", 0), ("end", own))]
+    supports = [
+        (held["at"] / own, held.get("support", "free"), np.radians(held.get("twist_degrees", 0)))
+        for held in (*ends, *result.case.get("station", ()))
+    ]
     return replace(
         shape,
+        supports=tuple(supports),
         solved_on=result.cells,
         angles=tuple(result.internals.angles),
         nodes=tuple(result.arclength / result.arclength[-1]) if len(result.contact) else (),

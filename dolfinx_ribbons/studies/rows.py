@@ -14,6 +14,7 @@ import numpy as np
 from ..core import files
 from ..core.errors import FolderError, InputError
 from ..results.tables import COLUMNS, Row
+from ..ribbon import inputs
 from ..ribbon.problem import RibbonProblem
 
 type Maker = Callable[..., Any]
@@ -49,7 +50,7 @@ def problem_and_solver(made: Any) -> tuple[Any, Any]:
         raise InputError(
             f"the function must return a RibbonProblem, alone or with its solver, not {made!r:.80}"
         )
-    return problem, solver
+    return inputs.snapshot(problem), solver
 
 
 def failed_row(reason: str) -> Row:
