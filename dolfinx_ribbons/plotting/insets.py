@@ -44,11 +44,13 @@ def add(
         target = (point - low) / (high - low)
         centre = centres[(costs + norm(centres - target)).argmin()]
         costs += 10.0 * (abs(centres - centre).max(axis=1) < 0.98 * _SIZE)
-        inset = axes.inset_axes((*(centre - _SIZE / 2), _SIZE, _SIZE), zorder=2)
+        left, bottom = centre - _SIZE / 2
+        inset = axes.inset_axes((left, bottom, _SIZE, _SIZE), zorder=2)
         outline = _ribbon(inset, result)
         nearest = outline[(outline @ (target - centre)).argmax()]
         style: dict[str, Any] = {"color": "0.55", "linewidth": 0.6, "shrinkB": 4, "zorder": 1}
-        axes.add_artist(ConnectionPatch(point, nearest, axes.transData, inset.transData, **style))
+        ends = tuple(point), tuple(nearest)
+        axes.add_artist(ConnectionPatch(*ends, axes.transData, inset.transData, **style))
         below = outline[:, 0].mean(), outline[:, 1].min()
         place: dict[str, Any] = {
             "xytext": (0, -3),

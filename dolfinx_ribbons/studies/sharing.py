@@ -46,6 +46,7 @@ class SharedCase:
         self.problem: RibbonProblem = problem_and_solver(function(**{name: first}))[0]
         self.comm = parallel.sharing(self.problem.comm)
         self.inputs = replacing.inputs_of(self.problem.shape.description)
+        self.inputs += [each.file for each in self.problem.obstacles if hasattr(each, "file")]
         self._made: list[tuple[Scaled, Newton]] = []
         self._ask: list[Callable[[float], object]] = []
         made, ask = self._made, self._ask  # No cycle may keep a user's mesh alive.
@@ -116,11 +117,5 @@ class SharedCase:
         """A result from rank 0 as this rank's own, on the user's mesh if any. Not collective."""
         problem, own = self.problem, dataclasses.replace(result.internals)
         own.writes = self.comm.rank == 0
-        same = len(problem.nodes) == len(result.arclength)
-        if (
-            problem.mesh is not None
-            and same
-            and np.allclose(problem.nodes, result.arclength, 1e-9, 0)
-        ):
-            own.mesh, own.mesh_start = problem.mesh, problem.internals.mesh_start
+        own.mesh, own.mesh_start = problem.mesh, problem.internals.mesh_start
         return dataclasses.replace(result, internals=own)

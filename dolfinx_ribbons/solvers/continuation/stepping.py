@@ -139,5 +139,5 @@ def _changes(last: Result, result: Result, jumped: bool, slackens: bool) -> list
 
 def _touching(result: Result) -> set[int]:
     """The obstacles that press on the ribbon, by their numbers, and −1 if it presses on itself."""
-    forces = [result.self_contact_force, *result.obstacle_forces]
+    forces = [[result.self_contact_force], *result.obstacle_forces]
     return {k for k, force in enumerate(forces, -1) if np.any(force)}
