@@ -120,6 +120,9 @@ class Curve:
 
     def smoothly_on(self, s: Array) -> Curve:
         """Likewise, but with strains that vary within a cell as they do from cell to cell."""
+        own = np.searchsorted(mean(self.s), s)
+        if abs(self.s[own] - s).max() < 1e-14 * self.s[-1]:  # They are among its own nodes.
+            return Curve(s, self.y[own], (t := unit(self.t[own])), unit(across(self.b[own], t)))
         h, rotations = np.diff(self.s), self.rotations()
         changes = np.diff(rotations / h[:, None], axis=0) / mean(h)[:, None]
         left, right = np.vstack([changes[:1], changes]), np.vstack([changes, changes[-1:]])

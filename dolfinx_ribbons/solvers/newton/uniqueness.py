@@ -32,8 +32,14 @@ def other_minima(descent: Descent) -> tuple[Array, Array] | None:
     strains, moments = values[:, forms.STRAINS], values[:, forms.MOMENTS]
     size = float(max(norm(strains).max(), np.sqrt(scaled.natural / LENGTH)))
     probes = [np.c_[np.full(len(strains), size * part), strains[:, 1]] for part in _PROBES]
-    softest = principal_stiffness(np.vstack([density.at(p, descent.smoothing) for p in probes]))[0]
-    if not (softest[:, 0].reshape(len(probes), -1) < -_FLAT * equations.rest.stiffness).any():
+    tried = probes
+    if scaled.profiles.uniform and (rows := len(strains) // len(probes)) >= len(probes):
+        # Any cell serves for any strains, so one pass covers them all.
+        twists = np.linspace(strains[:, 1].min(), strains[:, 1].max(), rows)
+        pairs = np.c_[np.tile(size * _PROBES, rows), twists.repeat(len(probes))]
+        tried = [np.resize(pairs, strains.shape)]
+    softest = principal_stiffness(np.vstack([density.at(p, descent.smoothing) for p in tried]))[0]
+    if not (softest[:, 0].reshape(len(tried), -1) < -_FLAT * equations.rest.stiffness).any():
         return None
     present = density.at(strains, descent.smoothing)[:, forms.DENSITY] - dot(moments, strains)
     best, gains = strains.copy(), np.full(len(strains), -np.inf)
