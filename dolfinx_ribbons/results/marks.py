@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -40,10 +41,15 @@ class Sketch(NamedTuple):
         return cls(result.case, curve_of(result), np.array([*ends, *stations]), obstacles)
 
 
+@functools.lru_cache(maxsize=2)  # The first curve is wanted for every mark.
+def _sampled(curve: Curve) -> Array:
+    return curve.cubic(np.linspace(0, curve.s[-1], 101))[0]
+
+
 def mark(value: float, sketch: Sketch, first: Sketch) -> Mark:
     """What the curve may need of one equilibrium, as plain data."""
-    s, (case, curve, reactions, obstacles) = np.linspace(0, 1, 101), sketch
-    before, after = (each.curve.cubic(s * each.curve.s[-1])[0] for each in (first, sketch))
+    case, curve, reactions, obstacles = sketch
+    before, after = (_sampled(each.curve) for each in (first, sketch))
     tables = [("the end", case.get("end"), 1), ("the start", case.get("start"), 0)]
     tables += [(f"station {k}", own, k + 2) for k, own in enumerate(case.get("station", ()))]
     supports = {}
@@ -60,7 +66,7 @@ def mark(value: float, sketch: Sketch, first: Sketch) -> Mark:
         pose, pushes = [list(place), [1, 0, 0], [0, 1, 0]], [list(force), [0, 0, 0]]
         supports[f"obstacle {k}"] = {"position": list(place), "pose": pose, "reactions": pushes}
     found = {"value": value, "displacement": float(norm(after - before).max())}
-    return found | {"middle": after[len(s) // 2].tolist(), "supports": supports}
+    return found | {"middle": after[len(after) // 2].tolist(), "supports": supports}
 
 
 def axes(name: str, marks: Sequence[Mark]) -> tuple[list[str], list[list[float]]]:

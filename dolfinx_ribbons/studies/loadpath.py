@@ -61,12 +61,14 @@ class Growth:
 
     def __init__(self, path: LoadPath) -> None:
         self.path = path
+        self._first: Sketch | None = None
         self._marks = self._events = 0  # How many belong to the requested values so far.
 
     def passed(self, value: float, sketch: Sketch) -> None:
         """Note an equilibrium on the way to the next requested value."""
-        first = Sketch.of(self.path.results[0]) if self.path.results else sketch
-        self.path.marks.append(mark(value, sketch, first))
+        if self._first is None:
+            self._first = Sketch.of(self.path.results[0]) if self.path.results else sketch
+        self.path.marks.append(mark(value, sketch, self._first))
 
     def happened(self, event: Event) -> None:
         """Note an event on the way to the next requested value."""

@@ -22,12 +22,14 @@ _MOST_STEPS, _MOST_FACTORS = 30, 12  # A guess that needs more was too far.
 _MOST_ROUNDS = 8  # Each makes the problem anew, at the value that the last has found.
 _CONVERGED = 1e-9  # A step this small, in radians, leaves round-off.
 _NOISY = 1e-6  # One this small that does not shrink any more is round-off itself.
+_VIOLATING = 1e-7  # After a smaller step the constraints hold too well to spoil the multipliers.
 _FORCES = 1e-3  # The weight of a relative change of the multipliers. They have more round-off.
 _CONTRACTION = 0.15  # Old factors serve while each step is this much smaller than the last.
+_FAR = 0.03  # They do not after a step of so many radians.
 _EASINGS, _DAMPING = 2, 0.01  # Steps, and their shift: small beside the bending stiffness.
 _RESOLUTION = 1e-4  # Of the value. An event is interpolated within this, and far more exact.
 _NUDGE = 1e-6  # Of the span: the step of the difference quotient by the value.
-_SAME_SLOPE = 1e-5
+_SAME_SLOPE = 1e-3  # The derivative by the value only guides the steps, so it need be no better.
 _ROUND_OFF = 1e-14  # In a constraint. Redundant supports would turn its quotient into forces.
 
 
@@ -111,6 +113,12 @@ class Solution:
                 step = self.response(residual + (self.place[-1] - stage.member.value) * self.slope)
                 step += (level - normal @ (self.place + step)) / (normal @ direction) * direction
             turn = stage.mesh.largest_turn(step[:-1])
+            if turn > _VIOLATING:
+                # The matrix is stiffened across the constraints, and would make false forces of
+                # their violation.
+                gaps = np.zeros(len(residual))
+                gaps[dual] = residual[dual]
+                step[dual] -= self.response(gaps)[dual]
             forces = abs(step[dual]).max() / (1 + abs(self.place[dual]).max())
             if not (size := max(turn, _FORCES * forces)) < np.inf or turn > MAX_TURN:
                 break
@@ -126,7 +134,8 @@ class Solution:
             expected = size * min(1.0, 10 * size / last) if last < np.inf else size
             if expected < tolerance or (last / 2 < size < _NOISY and renew):
                 return
-            renew, last = size > _CONTRACTION * last or size > _CONTRACTION / 5, size
+            slow = size > (_CONTRACTION if size > 10 * _NOISY else 0.5) * last
+            renew, last = slow or size > _FAR, size
         raise Stalled("Newton's method does not converge")
 
 
@@ -253,7 +262,7 @@ def _holds(linear: Linear, stage: Stage) -> bool:
 
 
 def is_same_slope(one: Array, other: Array) -> bool:
-    """Whether two vectors agree as well as difference quotients can, and are not both zero."""
+    """Whether two vectors agree as well as that derivative has to, and are not both zero."""
     return bool(abs(one - other).max() < _SAME_SLOPE * abs(other).max())
 
 

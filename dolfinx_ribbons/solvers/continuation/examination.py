@@ -22,6 +22,7 @@ from ..newton.minimise import minimise
 from ..newton.run import NewtonRun
 from ..unscaling import result_of
 from .arrival import transferred
+from .corrector import Solution
 from .family import Family, Stage
 from .points import Point
 from .tracer import Tracer
@@ -144,7 +145,7 @@ class _Meshes(Ladder):
             normal[stage.frames] = stage.weights * tangent[stage.frames]
         normal[-1] = tangent[-1] / self._tracer.limits.span**2
         with self._tracer.corrector.near(guess, plan, normal, tolerance=_CHECKED) as solution:
-            return self._near(source, solution.stage.descent(solution.state), solution.stage.plan)
+            return self._near(guess[:-1], solution)
 
     def _at_any_cost(self, source: Equilibrium, plan: Plan) -> Equilibrium:
         return self._corrected(source, plan, _CHECKED)[0]
@@ -171,10 +172,10 @@ class _Meshes(Ladder):
             solution = self._tracer.corrector.on(stage, descent.state, tolerance)
         # At a corner the count is only a bound, and a straight ribbon is the same on any mesh.
         unstable = self._point.unstable if stage.is_cornered(solution.state) else solution.unstable
-        return self._near(source, stage.descent(solution.state), plan), unstable
+        return self._near(state, solution), unstable
 
-    def _near(self, source: Equilibrium, descent: Descent, plan: Plan) -> Equilibrium:
-        found = Equilibrium.of(descent, plan, self._verdict)
-        if found.curve.distance(source.curve) > _SAME:
+    def _near(self, guess: Array, solution: Solution) -> Equilibrium:
+        stage = solution.stage
+        if stage.weights @ (solution.state - guess)[stage.frames] ** 2 > _SAME**2:
             raise Stalled("it is another equilibrium")
-        return found
+        return Equilibrium.of(stage.descent(solution.state), stage.plan, self._verdict)

@@ -21,9 +21,9 @@ from .points import Point, between
 from .spectrum import TINY, nearest_modes
 from .straight import Undecided, judged
 
-_FIRST_STEP = 0.03
+_FIRST_STEP = 0.05
 _SHORTEST = 1e-6  # A branch that no such step can follow is given up.
-_GROWTH = 2.0  # From one step to the next, at most.
+_GROWTH = 3.0  # From one step to the next, at most.
 _STRETCH = 1.3  # A step may be so much longer, to end on the range's edge or beyond a crossing.
 _MISS = 0.15  # Of the step. A corrector that ends further away may have changed the branch.
 _PERFECT = 2e-5  # A miss that passes after any step. A smaller imperfection counts as none.
