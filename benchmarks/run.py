@@ -19,6 +19,7 @@ from audit import audit
 from contact import contact_speed, contact_trials
 from measure import MISSED, baseline_step, in_new_process, ratio, report, seconds
 from poses import check_equilibrium, random_pose
+from stations import stations
 
 import dolfinx_ribbons as dr
 
@@ -185,7 +186,7 @@ def peer():
 
 
 if __name__ == "__main__":
-    quick = flow, newton, scaling, poses, sweep, peer, contact_speed
+    quick = flow, newton, scaling, poses, sweep, peer, stations, contact_speed
     benchmarks = {f.__name__: f for f in (*quick, audit, contact_trials)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}")

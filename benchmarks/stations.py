@@ -40,14 +40,12 @@ def stations():
         "loaded stations": (0.0, [dr.Free(at=s, force=(0, 0, -WEIGHT / COUNT)) for s in PLACES]),
         "rollers": (WEIGHT, [ROLLER(at=s) for s in PLACES]),
     }
-    for cells in (200, 1000, 2000):
+    for cells in (200, 400, 1000, 2000):
         for name, given in kinds.items():
             cost = ratio(
                 partial(solve_time, cells, *given), partial(solve_time, cells, WEIGHT, []), 3
             )
-            # Two cells from roller to roller leave an error of 10%, which a finer mesh must find.
-            resolved = name != "rollers" or cells >= 10 * COUNT
-            report(f"{COUNT} {name} over none, {cells} cells", cost, most=2 if resolved else None)
+            report(f"{COUNT} {name} over none, {cells} cells", cost, most=2)
 
 
 if __name__ == "__main__":

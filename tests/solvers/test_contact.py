@@ -1,5 +1,7 @@
 """Contact against shooting on the plane elastica, and against statics."""
 
+import re
+
 import contact
 import numpy as np
 import pytest
@@ -141,6 +143,16 @@ def test_a_clamp_may_sit_right_on_a_floor_or_a_table():
         )
         assert abs(result.position[:, 2]).max() < 1e-4
         assert "less than half the thickness" in result.warnings[0]
+
+
+def test_a_strip_that_lies_on_a_box_beside_its_clamp_settles_soon_and_states_its_error():
+    table = Box((-0.1, -1, -1), (1.2, 1, -TAPE.thickness / 2))
+    heavy = dr.Loads(line_force=(0, 0, -50))
+    result = dr.solve(strip(None, material=TAPE, end=dr.Free(), loads=heavy, obstacles=[table]))
+    (warning,) = result.warnings
+    stated = float(re.search(r"about ([\d.]+)% of the load", warning)[1])
+    assert stated == pytest.approx(100 * (1 - result.obstacle_forces[0][2] / 50), rel=0.5)
+    assert result.steps < 120
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ PASSED_THROUGH = (
     "The ribbon has passed through itself on the way, so it may have lost twist or come "
     "unknotted. To prevent that, set ribbon.self_contact = true."
 )
+_NO_TWIST, _FROM_CONTACT = 1e-6, 1e-3  # Radians in all, from round-off and from facets.
 _SHARP_TURN = 0.5  # Radians within one cell.
 WELL_ABOVE = 50  # Times κ*.
 
@@ -46,7 +47,8 @@ def about_model(result: ResultData, problem: RibbonProblem, section: Section) ->
     real = material.width is not None and material.thickness is not None
     kappa, tau = curve_of(result).strains()
     twisted = h * tau**2
-    twists = twisted.sum() > 1e-4 * (h @ kappa**2) + 1e-12 / length
+    noise = _FROM_CONTACT if problem.obstacles else _NO_TWIST
+    twists = twisted.sum() > 1e-4 * (h @ kappa**2) + noise**2 / length
     if real and twists and result.case["ribbon"]["model"] == "sadowsky":
         ratio = twisted @ (np.hypot(kappa, tau) / kappa_star(section)) / twisted.sum()
         if ratio < WELL_ABOVE:

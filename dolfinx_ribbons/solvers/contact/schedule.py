@@ -29,6 +29,7 @@ _SETTLED = 0.1  # The energy left to gain, over that of the contact's give.
 _LIGHT, _LETTING_GO = 0.05, (4, 9, 16, 32)  # Of the greatest depth, and after so many small steps.
 _PAIR_FORCE = 0.1  # Of the largest internal force.
 _BEST_GAP, _PRESSED = 0.45, 0.15  # Parts of a barrier's reach.
+_YIELD = 0.05  # The part by which a gap that is not held changes when its barrier grows stronger.
 _LONG_STAGE, _MOST_LOOSENINGS = 30, 3  # After so many steps a stage is undone, but only so often.
 _MOST_WAITS = 400  # Steps in which an obstacle or the thickness has yet to find room.
 _CLEAR_SIDE = 0.95  # A guess that is deeper than this part of an obstacle's core has no clear side.
@@ -90,6 +91,7 @@ class Contact:
         self.terms: list[Term] = [*filter(None, [self._bed]), *self.barriers.values()]
         self._lags = np.zeros((len(bodies) + 1, 3))
         self._reach = _WIDEST
+        self._pressed: dict[Barrier, float] = {}  # The gap at which each was last made stronger.
         self._loosenings = self._waits = self._peeling = self._in_stage = 0
 
     def begin(
@@ -182,8 +184,16 @@ class Contact:
         gap = min(barrier.distance(state) - barrier.wall, barrier.reach)
         if gap > _PRESSED * min(barrier.reach, self._reach):
             return gap
-        barrier.force *= 2
+        self._strengthen(barrier, gap, 2)
         return 0.0
+
+    def _strengthen(self, barrier: Barrier, gap: float, factor: float) -> None:
+        """Scale a barrier, unless its gap has not yielded since the last time: supports hold it."""
+        if factor > 1:
+            if abs(gap - self._pressed.get(barrier, np.inf)) < _YIELD * gap:
+                return
+            self._pressed[barrier] = gap
+        barrier.force *= factor
 
     def _adapt(self, state: Array) -> bool:
         """Make the barriers as strong as their loads, and say if they already were, about."""
@@ -193,7 +203,8 @@ class Contact:
                 pushes = [(1 - x) * ((1 - x) / x - 2 * np.log(x)) for x in (part, _BEST_GAP)]
                 fitted &= part > _PRESSED / 2
                 if self._reach > self._gap or not fitted:
-                    barrier.force *= float(np.clip(pushes[0] / pushes[1], 0.2, 10))
+                    factor = float(np.clip(pushes[0] / pushes[1], 0.2, 10))
+                    self._strengthen(barrier, part * barrier.reach, factor)
         return fitted
 
     def _approach(self, state: Array) -> bool:
@@ -232,7 +243,7 @@ class Contact:
             if (gap := barrier.distance(state) - barrier.wall) == np.inf:
                 barrier.force = _PAIR_FORCE * force  # Ready for whatever comes.
             elif whole and gap < _PRESSED**2 * barrier.reach:
-                barrier.force *= 3
+                self._strengthen(barrier, gap, 3)
         if not (self._widen(state) and placed):
             self._waits += 1
             if self._bed and whole and not all(b.armed for b in self.barriers.values()):
@@ -272,7 +283,10 @@ class Contact:
             ):
                 # It is sliding far, which narrow gaps hinder.
                 self._loosenings, self._in_stage, final = self._loosenings + 1, 0, False
-                self._reach = max(min(_NARROW**2 * self._reach, _WIDEST), self._reach)
+                wider = max(min(_NARROW**2 * self._reach, _WIDEST), self._reach)
+                for barrier in self.barriers.values():
+                    barrier.force *= self._reach / wider  # So that it pushes about as hard.
+                self._reach = wider
             final &= not wide
             self._widen(state)
         return final

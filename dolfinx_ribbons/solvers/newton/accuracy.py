@@ -19,6 +19,7 @@ from .equilibrium import Equilibrium
 # What counts as none at all, beside round-off: a turn in radians, and a part of the squared
 # natural curvature, which is above what the smoothing leaves.
 _NO_TURN, _OF_NATURAL = 1e-6, 1e-6
+_NO_TWIST = 1e-3  # Radians, as facets leave them.
 _LOW_FREQUENCY = 0.01  # Of the highest. Near a buckling load one tends to zero.
 _SAG = 8  # A ribbon that turns by a small angle moves by about that angle times its length over 8.
 _OF_TWIST = 1e-4  # A twisted ribbon that bends by less than this part of its turn is straight.
@@ -64,24 +65,37 @@ def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) 
     """Richardson's estimate of the errors of `ours`."""
     cells = np.searchsorted(other.plan.nodes, mean(ours.plan.nodes)) - 1
     ratios, weights = other.mesh.h[cells] / ours.mesh.h, _sources(ours)
-    order = 0.5 if ours.flat > _NOTABLY_FLAT else 1.5 if _is_smooth(ours, scaled) else 1
+    rests = rests_on_triangles(ours, scaled)
+    order = 0.5 if rests or ours.flat > _NOTABLY_FLAT else 1.5 if _is_smooth(ours, scaled) else 1
     slow, second = (
         float(weights.sum() / (abs(weights @ (ratios**p - 1)) + 1e-300)) for p in (order, 2)
     )
 
     change = abs(other.energy - ours.energy)
+    if rests:  # What it bends is all error, and too little to matter but for the forces.
+        forces = slow * _reactions(ours, other, scaled, taut)[0]
+        return Errors(0.0, 0.0, forces, 0.0, second * change, forces)
     energy = max(change, abs(other.elastic_energy - ours.elastic_energy)) / energy_scale(
         ours, scaled
     )
     # A shape that is not unique is in doubt already, and no mesh would settle it.
     shape = 0.0 if ours.ambiguity else _shape(ours, other, scaled)
-    reactions = second * _reactions(ours, other, scaled, taut)
+    reactions = second * max(_reactions(ours, other, scaled, taut))
     frequencies = second * _frequencies(ours, other)
     estimates = second * energy, second * shape, reactions, frequencies
     # A front can stick at the same place on both meshes.
     bound = max(slow / second * max(estimates), ours.pinning)
     reactions = max(reactions, ours.pinning / 2)
     return Errors(*estimates[:2], reactions, frequencies, second * change, bound)
+
+
+def rests_on_triangles(found: Equilibrium, scaled: Scaled) -> bool:
+    """Whether it lies straight on a box or a mesh, but for sinking into the barrier's gap."""
+    if not scaled.has_triangles or not found.contact or not found.contact.totals.any():
+        return False
+    y, b, gap = found.curve.y, found.curve.b, found.stage[0]
+    sag = norm(across(y - y[0], found.curve.t[0])).max()
+    return bool(not found.vibrations and sag < 2 * gap and norm(b - b[0]).max() < _NO_TWIST)
 
 
 def _is_smooth(ours: Equilibrium, scaled: Scaled) -> bool:
@@ -125,7 +139,10 @@ def _frequencies(ours: Equilibrium, other: Equilibrium) -> float:
     return float((abs(own - others) / sizes).max(initial=0))
 
 
-def _reactions(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) -> float:
+def _reactions(
+    ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans
+) -> tuple[float, float]:
+    """The relative changes of the forces and of the moments."""
     changes = other.reactions - ours.reactions
     if taut:  # The tension of such a stretch is arbitrary.
         at = np.array([hold.at for hold in scaled.holds])
@@ -139,7 +156,7 @@ def _reactions(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Span
     forces = max(forces, norm(ours.contact.totals).max(initial=0)) if ours.contact else forces
     moments = max(norm(ours.reactions[:, 1]).max(), norm(ours.moment).max())
     moments += _NO_TURN * (1 + LENGTH * forces) + np.sqrt(_OF_NATURAL * scaled.natural / LENGTH)
-    return float(max(force / max(forces, moments / LENGTH), moment / moments))
+    return float(force / max(forces, moments / LENGTH)), float(moment / moments)
 
 
 def _sources(equilibrium: Equilibrium) -> Array:

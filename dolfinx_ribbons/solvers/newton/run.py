@@ -175,7 +175,7 @@ class NewtonRun:
     def _shortfall(self, found: Equilibrium) -> float:
         """The factor by which the error has yet to fall."""
         gain, errors = self._energy_shortfall(found), self._errors
-        if not self._by_default or errors is None:
+        if not self._by_default or not errors or accuracy.rests_on_triangles(found, self.scaled):
             return gain
         return max(gain, errors.worst / _AIM, found.curve.sharpest_turn() ** 2 / COMFORTABLE**2)
 
@@ -190,13 +190,20 @@ class NewtonRun:
             )
         if (errors := self._errors) is None:
             yield "The mesh error could not be estimated: a second mesh found no solution nearby."
+        elif errors.reactions > _WARN and accuracy.rests_on_triangles(found, self.scaled):
+            yield (
+                "The ribbon lies flat on a box or a mesh, which gives way a little, so its "
+                f"supports carry about {100 * errors.reactions:.1f}% of the load too much. "
+                "On a plane the forces are exact."
+            )
         elif errors.bound > _WARN or (
             self._by_default and errors.worst > 2 * _AIM and not self.scaled.has_triangles
         ):
             what = ("energy", "shape", "reactions", "frequencies")[int(np.argmax(errors[:4]))]
+            size = errors.bound if errors.worst < _WARN < errors.bound else errors.worst
             note = (
                 f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
-                f"may be off by about {float(f'{100 * min(errors.worst, 1):.2g}'):g}%."
+                f"may be off by about {float(f'{100 * min(size, 1):.2g}'):g}%."
             )
             for feature in self.scaled.features:
                 if (at := found.plan.misses(feature)) is not None:
