@@ -114,3 +114,12 @@ def test_a_stored_flow_with_moving_ends_resumes(cli):
     done = cli(*FLOW.split(), "--set", "solver.final_time=0.5", "--out", "flow", "--resume")
     assert done.exit_code == 0
     assert dr.load("flow").energy == pytest.approx(8.118984385657223, rel=1e-10)  # From d0c6e32.
+
+
+def test_a_stored_flow_from_rounded_points_resumes_from_them_unsmoothed(cli):
+    shutil.copytree(STORED / "points-flow", "flow")
+    assert dr.shapes.from_points("flow/c.csv").description["noise"] > 0
+    for time in (0.4, 0.6):
+        more = "--set", f"solver.final_time={time}"
+        assert cli("run", "flow/c.toml", *more, "--out", "flow", "--resume").exit_code == 0
+    assert dr.load("flow").energy == pytest.approx(5.687290640171724, rel=1e-9)  # From d0c6e32.

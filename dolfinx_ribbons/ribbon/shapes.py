@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Shape:
         supports: Likewise the arclength over the length, the kind and the twist of each support.
         nodes: Likewise its nodes over its length, if it had contact.
         obstacles: Likewise the places of its obstacles.
+        unsmoothed: Likewise, for points whose noise was estimated, the curve that meets them all.
     """
 
     length: float
@@ -44,6 +46,7 @@ class Shape:
     supports: tuple[tuple[float, str, float], ...] = ()
     nodes: tuple[float, ...] = ()
     obstacles: tuple[tuple[float, ...], ...] = ()
+    unsmoothed: Callable[[], Shape] | None = None
 
 
 def _stretched(
@@ -244,6 +247,10 @@ def from_points(
 
     curve, facts = curve_through(points, directors, closed, _half_twists(half_twists), unit, noise)
     shape = _stretched(curve.at, float(curve.s[-1]), length)
+    if noise is None and (facts["noise"] or facts["director_noise_degrees"]):
+        given: dict[str, Any] = {"closed": closed, "half_twists": half_twists, "length": length}
+        exact = partial(from_points, points, directors, unit=unit, noise=0, **given)
+        shape = replace(shape, unsmoothed=exact)
     return replace(shape, description=facts)
 
 

@@ -72,6 +72,9 @@ def solve(
         raise InputError(f"solver must be Newton(...) or Flow(...), not {solver!r}")
     if resume and (out is None or not isinstance(solver, Flow)):
         raise InputError("only a flow that was saved to a folder can be resumed")
+    unsmoothed = problem.shape.unsmoothed if resume else None
+    if unsmoothed and out and parallel.on_first(comm, lambda: _began_unsmoothed(Path(out))):
+        problem.shape = unsmoothed()
     cells = len(problem.nodes) - 1
 
     def prepare() -> Scaled:
@@ -111,6 +114,16 @@ def solve(
         where = "" if place is None else f". Its last state is in {place}"
         raise ConvergenceError(f"the solve failed: {result.reason}{where}", result)
     return result
+
+
+def _began_unsmoothed(folder: Path) -> bool:
+    """Whether a saved flow took its points as they were, as every one of format 1 did."""
+    for place in replacing.saved_states(folder):
+        with contextlib.suppress(InputError):
+            shape = load(place).case.get("shape", {})
+            smoothed = shape.get("noise") or shape.get("director_noise_degrees")
+            return shape.get("kind") == "points" and not smoothed
+    return False
 
 
 def _require_agreement(scaled: Scaled, solver: Newton | Flow) -> None:
