@@ -91,6 +91,11 @@ def test_sadowskys_band_has_two_events_on_any_mesh_and_a_smooth_force_between():
     assert np.trapezoid(forces, shears[1:-1]) == pytest.approx(stored, rel=3e-3)
 
 
+def test_a_jump_that_enters_through_a_clamp_makes_one_snap_on_any_mesh():
+    coarse, fine = (events(follow(sheared(cells, 0.6), [0.31, 0.32])) for cells in (100, 200))
+    assert coarse == (["snap-through"], pytest.approx(fine[1], rel=2e-3))
+
+
 def test_a_spread_jump_is_within_the_error_estimate():
     (_, result) = follow(sheared(100), [0.1, 0.2]).results
     fine = sheared(600)(0.2)

@@ -33,6 +33,9 @@ _NARROWEST = 1e-6  # Keeps the exponent finite.
 _WINDOW = 0.03  # Of the length. The width is averaged over this, so a jump has little say in it.
 _NO_MOMENT = 1e-4  # Of its largest change over a cell.
 _TAPER = 5.0  # Cells over which the blurring fades towards such an end.
+# A jump that enters through a clamp often causes an event, and must not be felt before it is there.
+# So the width falls by this part towards any other end, over so many cells.
+_AT_ENDS, _NARROWED = 0.65, 1.8
 _NO_TWIST = 1e-6  # Of the largest squared strain.
 
 
@@ -61,8 +64,10 @@ def widths(equations: Equations, state: Array, smoothing: float) -> Array:
     moments = equations.reactions(state)[:2, 1] + [start.moment, end.moment]
     for moment, k, away in zip(moments, (0, -1), (s, mesh.nodes[-1] - s), strict=True):
         unbent = abs(moment @ curve.b[k]) <= _NO_MOMENT * change.max() * equations.rest.stiffness[k]
-        if unbent and not equations.scaled.joint:
-            part = part * np.tanh(away / mesh.h[k] / _TAPER) ** 2
+        cells = away / mesh.h[k]
+        if not equations.scaled.joint:
+            narrowed = 1 - _AT_ENDS * np.exp(-cells / _NARROWED)
+            part = part * (np.tanh(cells / _TAPER) ** 2 if unbent else narrowed)
     return np.array([_NARROWEST + WIDEST * part, (part * change) ** 2 / mesh.strain(state)])
 
 

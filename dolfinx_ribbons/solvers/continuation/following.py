@@ -24,7 +24,7 @@ _LONGEST_TURN, _LONGEST_STEP = 0.15, 0.5  # In radians, and along the branch.
 _STRIDE_GROWTH = 4  # Of the minimiser's strides, while the corrector cannot take over again.
 _LONGEST_STRIDE = 0.05  # Of the span.
 _MOST_STEPS = 20_000  # Between two requested values. A twist by a hundred turns takes a tenth.
-_GRAIN = 5e-3  # Of the value. A blurred density cannot tell two nearer buckling loads apart.
+_GRAIN = 5e-3  # Of the value. A blurred density cannot tell two nearer events apart.
 _CLUSTERED, _SLOWED = 10, 0.1  # Signs of a turning point: steps of few resolutions, a slow value.
 _NO_JUMP = 0.01  # Radians. A ribbon that falls less far from a bifurcation has merely buckled.
 
@@ -191,13 +191,17 @@ class _Follower:
                 crossing.is_fold and not before.blur.size
             ):
                 kind = "snap-through"
+        (value, heading), events = self._buckled, self._leg.events
+        again = heading == self._heading and abs(crossing.value - value) < _GRAIN * abs(value)
         if kind == "buckling" and before.blur.size:
-            (value, heading), self._buckled = self._buckled, (crossing.value, self._heading)
-            if heading == self._heading and abs(crossing.value - value) < _GRAIN * abs(value):
+            if again:
                 return found
+            self._buckled = crossing.value, self._heading
+        elif again and events and events[-1].value == value:
+            events.pop()  # The blurring has only rounded the beginning of this snap.
         sides = [examined(self.tracer, point, critical=True) for point in (before, found)]
         self._leg.passed.append((before.value, sketched(self._family, before)))
-        self._leg.events.append(Event(kind, crossing.value, *sides))
+        events.append(Event(kind, crossing.value, *sides))
         return found
 
     def _branched(self, crossing: Crossing) -> Point | None:
