@@ -18,6 +18,7 @@ from plane_elastica import plane_solution
 from random_ribbons import KINDS, kind_of, random_ribbon
 
 import dolfinx_ribbons as dr
+from dolfinx_ribbons.core.checks import MAX_CELLS
 
 DOUBTS = (
     "too coarse",
@@ -80,7 +81,8 @@ def errors_of(ribbon, result, at_rest, position, reactions, energy=None):
 
 def finer_problem(ribbon, solved, s):
     """On four times the cells `s`, with a node at each jump, and starting from the solution."""
-    nodes = np.interp(np.arange(4 * len(s) - 3) / 4, np.arange(len(s)), s)
+    cells = min(4 * (len(s) - 1), MAX_CELLS)
+    nodes = np.interp(np.linspace(0, len(s) - 1, cells + 1), np.arange(len(s)), s)
     for jump in {*ribbon.step[:2], *ribbon.patch} - {0.0, ribbon.length}:
         nodes[np.clip(abs(nodes - jump).argmin(), 1, len(nodes) - 2)] = jump
     problem = ribbon.problem(nodes)
@@ -133,7 +135,7 @@ def audit(first=0, last=1000, processes=2):
     with multiprocessing.get_context("spawn").Pool(processes) as pool:
         for verdict in pool.imap_unordered(judge, range(first, last)):
             verdicts.append(verdict)
-            if verdict.reason or verdict.silent_error > LIMIT:
+            if verdict.reason or verdict.silent_error > LIMIT or verdict.seconds > 10:
                 print(" ", verdict, flush=True)
         pool.close()
         pool.join()

@@ -248,8 +248,11 @@ def contact_speed():
         ratio(lambda: seconds(theirs), lambda: seconds(ours), 3),
         least=30,
     )
-    spiral = dr.solve(touching.spiral(200), check=False)
+
+
+def spiral():
+    result = dr.solve(touching.spiral(200), check=False)
     report(
-        f"contact: tight spiral on 200 cells, {spiral.status} in {spiral.steps} steps, seconds",
-        spiral.seconds,
+        f"contact: tight spiral on 200 cells, {result.status} in {result.steps} steps, seconds",
+        result.seconds,
     )

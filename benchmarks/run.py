@@ -16,8 +16,9 @@ from pathlib import Path
 
 import numpy as np
 from audit import audit
-from contact import contact_speed, contact_trials
+from contact import contact_speed, contact_trials, spiral
 from measure import MISSED, baseline_step, in_new_process, ratio, report, seconds
+from paths import paths
 from poses import check_equilibrium, random_pose
 from stations import stations
 
@@ -186,8 +187,8 @@ def peer():
 
 
 if __name__ == "__main__":
-    quick = flow, newton, scaling, poses, sweep, peer, stations, contact_speed
-    benchmarks = {f.__name__: f for f in (*quick, audit, contact_trials)}
+    quick = flow, newton, scaling, poses, sweep, peer, stations, paths, contact_speed
+    benchmarks = {f.__name__: f for f in (*quick, spiral, audit, contact_trials)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}")
     for name in sys.argv[1:] or benchmarks:
