@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -33,12 +34,15 @@ def naming(prefix: str, keys: Mapping[str, Any] | None = None) -> Iterator[None]
         raise InputError(message if message.startswith(prefix) else prefix + message) from None
 
 
+@functools.lru_cache(maxsize=32)
+def _arguments(function: Any) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(function).parameters
+    return {schema.FROM_PYTHON.get(name, name): argument for name, argument in parameters.items()}
+
+
 def call(function: Any, table: str, choice: str, given: dict[str, Any]) -> Any:
     """Call with a table's keys, of which `choice` decides which are allowed and which needed."""
-    arguments = {
-        schema.FROM_PYTHON.get(name, name): argument
-        for name, argument in inspect.signature(function).parameters.items()
-    }
+    arguments = _arguments(function)
     for key in given:
         if key not in arguments:
             raise InputError(

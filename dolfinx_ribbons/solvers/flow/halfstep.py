@@ -63,6 +63,8 @@ class HalfStep:
         self._is_primal = 1.0 - np.isin(
             self._moved, np.concatenate([system.dual, *self._inside[1:]])
         )
+        self._kept = np.ones(mesh.size)
+        self._kept[self._moved] = self._is_primal
         metric = self._parts["metric"][self._moved][:, self._moved]
         # The same norm from half the entries.
         self._metric = (sparse.triu(metric) + sparse.triu(metric, 1)).tocsr()
@@ -108,7 +110,6 @@ class HalfStep:
             velocity[len(own) :] = self._recovered @ velocity
         else:
             velocity = system.solve_for_unknowns(own)
-        state[self._moved] = (
-            state.take(self._moved, mode="clip") * self._is_primal + self._rates * velocity
-        )
+        state *= self._kept
+        np.add.at(state, self._moved, self._rates * velocity)
         return math.sqrt(abs(velocity @ (self._metric @ velocity)))

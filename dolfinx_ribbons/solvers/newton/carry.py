@@ -23,7 +23,8 @@ _SHORTEST_STRIDE = 1e-4  # Of the longest. A guess that cannot follow so far is 
 _REACH = 0.9  # Of the length between two supports. An end on a rail is kept within this.
 _LARGEST_BEND = 0.4  # In radians, for a guess that is stuck.
 # Of the slack: a support's gap and a violation that Newton's steps remove on their way.
-_NEGLIGIBLE_GAP, _NEGLIGIBLE_VIOLATION = 1e-8, 1e-3
+_NEGLIGIBLE_GAP, _NEGLIGIBLE_VIOLATION = 1e-8, 2e-2
+_ROUGH = 3e-2  # The tolerance between strides, unless creases or contact make it easy to get stuck.
 
 
 def carry(descent: Descent, twists: Twists, turns: Array | None = None, side: float = 1.0) -> None:
@@ -98,7 +99,7 @@ def _travel(
         equations.offset[:] = (1 - z) * violation
 
     longest = MAX_TURN / max((norm(turns) + np.abs(twisting)).max(), MAX_TURN)
-    z, stride = 0.0, longest
+    z, stride, delicate = 0.0, longest, equations.contact or equations.scaled.natural
     aim(z)
     while z < 1:
         equations.linearise(descent.state)
@@ -119,7 +120,7 @@ def _travel(
         if z == 1:
             return None
         try:
-            minimise(descent, LOOSE, most=3)
+            minimise(descent, LOOSE if delicate else _ROUGH, most=3)
         except Stalled:
             break
     return tuple(pose(z).twist for pose in poses), (1 - z) * turns
