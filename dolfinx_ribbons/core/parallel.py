@@ -46,6 +46,7 @@ def abort_on_uncaught_errors() -> None:
     def hook(*error: Any) -> None:
         previous(*error)
         sys.stderr.flush()
+        time.sleep(0.5)  # The launcher drops what it has not yet passed on.
         MPI.COMM_WORLD.Abort(1)
 
     sys.excepthook = hook
