@@ -1,4 +1,5 @@
 import os
+import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")  # Open MPI
@@ -10,6 +11,7 @@ from typer.testing import CliRunner
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.cli import app
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=10, database=None)
 settings.load_profile("seeded")
 
