@@ -5,6 +5,8 @@ import pytest
 from random_ribbons import KINDS, kind_of, random_ribbon
 from ribbons import Point, Ribbon
 
+import dolfinx_ribbons as dr
+
 SEEDS = [0, 1, 2, 5, 3, 4, 33, 108, 38, 63, 18, 43, 23, 48]
 
 
@@ -26,3 +28,13 @@ def test_the_judges_notice_an_error_that_no_warning_names(monkeypatch):
     tip = Point(force=(0.0, 0.0, -1.0))
     errors = audit.judge(0, Ribbon("sadowsky", "steel", 1, 0.01, 5e-4, end=tip, cells=4)).errors
     assert min(errors["finer"], errors["plane"]) > audit.LIMIT
+
+
+@pytest.mark.parametrize(
+    ("seed", "words"),
+    [(764, "the reactions may be off"), (974, "loop's stability")],
+    ids=["a coarse mesh that agrees by chance", "a band that its cells keep from slipping"],
+)
+def test_an_error_that_one_comparison_hides_is_named(seed, words):
+    result = dr.solve(random_ribbon(seed).problem(), check=False)
+    assert words in " ".join(result.warnings)

@@ -25,11 +25,14 @@ from .equilibrium import Equilibrium
 from .ladder import COARSEST, COLUMNS, COMFORTABLE, RESOLVED, Hopeless, Ladder, TooCoarse
 from .redundancy import is_nearly_redundant
 from .settings import Newton
+from .stability import least_stiffness
 from .uniqueness import ambiguity
 from .vibration import has_mass, stiffnesses, vibrations
 
 _AIM, _WARN = 1e-3, 1e-2  # The relative error of a default mesh, and the largest that passes.
 _SURELY_COARSE = 0.05  # No further mesh would clear an error of this size.
+_TELLING = 2.5  # A mesh that is coarser by more can agree by chance, so it must agree the better.
+_FADING = 0.6  # A stiffness that falls below this part on a finer mesh is largely the mesh's own.
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
 _MOST_WITH_TRIANGLES = 800  # Facets catch on each other, so that more cells gain little.
@@ -53,7 +56,7 @@ class NewtonRun:
         self._best: Equilibrium | None = None
         self._errors: Errors | None = None
         self._modes: tuple[Array, Array] | None = None
-        self._converged = self._unsure = False
+        self._converged = self._unsure = self._pinned = False
 
     def run(self) -> str:
         """Solve, and return the status."""
@@ -127,14 +130,25 @@ class NewtonRun:
         self._unsure = is_nearly_redundant(descent := self._ladder.descent_at(found))
         found = dataclasses.replace(found, ambiguity=ambiguity(descent))
         self._best, self._errors = (found := self._vibrating(found)), None
+        self._pinned = False
         for other in self._second_solutions(found, coarser):
+            self._pinned = self._is_pinned(found, other)
             self._errors = errors = accuracy.compare(
                 found, self._vibrating(other), self.scaled, self.taut
             )
-            if errors.bound <= _WARN or errors.worst > _SURELY_COARSE:
+            trusted = _WARN * min(1, _TELLING * other.plan.cells / plan.cells)
+            if errors.bound <= trusted or errors.worst > _SURELY_COARSE:
                 break
             if self._by_default and errors.worst > _AIM:
                 break  # It is to be refined in any case.
+
+    def _is_pinned(self, found: Equilibrium, other: Equilibrium) -> bool:
+        """Whether the cells, and not its loads, may keep a loop's bends from sliding round it."""
+        if not self.scaled.joint or not self.scaled.load or self.scaled.touches:
+            return False
+        pair = sorted((found, other), key=lambda equilibrium: equilibrium.plan.cells)
+        coarse, fine = (least_stiffness(self._ladder.descent_at(each)) for each in pair)
+        return fine < _FADING * coarse
 
     def _vibrating(self, found: Equilibrium) -> Equilibrium:
         if not self.settings.modes or not has_mass(self.scaled):
@@ -220,6 +234,11 @@ class NewtonRun:
             )
         if found.stability != "stable":
             yield f"The equilibrium's stability is '{found.stability}': a small push may move it."
+        if self._pinned:
+            yield (
+                "The mesh may be too coarse for the loop's stability: the stiffness of its softest "
+                "motion falls as the cells shrink. With more cells it may slip to a lower energy."
+            )
         if self._unsure:
             yield (
                 "The reactions are not determined well: between two supports the ribbon is nearly "

@@ -57,6 +57,14 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
     return "undecided"
 
 
+def least_stiffness(descent: Descent) -> float:
+    """The lowest eigenvalue of a loop that is not that of a free motion."""
+    equations = descent.equations
+    equations.linearise(descent.state)
+    values = lowest_modes(equations, equations.metric, 7, 1e-2, preferred_motion(descent))[0]
+    return float(min(values[values > 10 * NEUTRAL], default=np.inf))
+
+
 def preferred_motion(descent: Descent) -> Array:
     """A motion without symmetry, mostly along the normal, that a mirror would mirror."""
     mesh, hand = descent.mesh, descent.equations.scaled.hand
