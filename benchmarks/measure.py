@@ -32,7 +32,9 @@ def ratio(top, bottom, repeats=7):
 def in_new_process(code):
     """Run code that prints one JSON value, and return that and the peak memory in MB."""
     peak = "print(next(int(x.split()[1]) for x in open('/proc/self/status') if 'VmHWM' in x))"
-    line = [sys.executable, "-c", f"import json, dolfinx_ribbons as dr\n{code}\n{peak}"]
+    # Only the peer installs Numba. DOLFINx would load it, for 90 MB.
+    start = "import json, sys; sys.modules['numba'] = None; import dolfinx_ribbons as dr"
+    line = [sys.executable, "-c", f"{start}\n{code}\n{peak}"]
     value, memory = subprocess.run(
         line, capture_output=True, text=True, check=True
     ).stdout.splitlines()
