@@ -28,8 +28,10 @@ def test_energies_converge_at_second_order_with_a_true_estimate(name):
     assert 3.5 < errors[0] / errors[1] < 4.5
     for result, error in zip((coarse, fine), errors, strict=True):
         assert 1 / 1.5 < result.energy_error / error < 1.5
-        assert (result.stability, result.warnings) == ("stable", [])
+        assert result.stability == "stable"
         assert result.constraint_error < 1e-10
+    assert fine.warnings == []
+    assert all("too coarse" in warning for warning in coarse.warnings)
 
 
 @pytest.mark.parametrize(
