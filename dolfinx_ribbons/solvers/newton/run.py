@@ -130,9 +130,8 @@ class NewtonRun:
         self._unsure = is_nearly_redundant(descent := self._ladder.descent_at(found))
         found = dataclasses.replace(found, ambiguity=ambiguity(descent))
         self._best, self._errors = (found := self._vibrating(found)), None
-        self._pinned = False
+        other = None
         for other in self._second_solutions(found, coarser):
-            self._pinned = self._is_pinned(found, other)
             self._errors = errors = accuracy.compare(
                 found, self._vibrating(other), self.scaled, self.taut
             )
@@ -141,6 +140,7 @@ class NewtonRun:
                 break
             if self._by_default and errors.worst > _AIM:
                 break  # It is to be refined in any case.
+        self._pinned = other is not None and self._is_pinned(found, other)
 
     def _is_pinned(self, found: Equilibrium, other: Equilibrium) -> bool:
         """Whether the cells, and not its loads, may keep a loop's bends from sliding round it."""
