@@ -7,6 +7,7 @@ ribbon's triangles have their corners on its two edges, at nodes, so they are li
 from __future__ import annotations
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,13 @@ from scipy import sparse
 
 from ...core.checks import Array, Indices
 from ...core.errors import SetupError
+from ...core.frames import norm
 from ...fem.discretisation import Discretisation
 from ...fem.terms.base import Term
+from .nearness import near_cells
 
 _FOLD = 1.7  # Parts that are this many distances apart along the ribbon can be one apart in space.
+_SAME = 1e-12  # Distances that differ by this part are the same.
 _KEPT_GAP = 0.02  # The part of a gap that a tested move must leave.
 
 
@@ -31,6 +35,19 @@ def toolkit() -> Any:
     ipctk.set_num_threads(1)
     ipctk.set_logger_level(ipctk.LoggerLevel.off)
     return ipctk
+
+
+def _beside(shifts: Array, move: Array) -> float:
+    """The furthest that shifted corners are from where they are at some one time of a move."""
+    time = np.clip((shifts * move).sum() / ((move * move).sum() + 1e-300), 0, 1)
+    return float(norm(shifts - time * move).max())
+
+
+def _pairings(kind: Any, ours: Indices, theirs: Indices, cells: Indices) -> list[Any]:
+    """A candidate for each part of the first cells with each of the second."""
+    i, j = np.broadcast_arrays(ours[cells[0], :, None], theirs[cells[1], None])
+    real = (i >= 0) & (j >= 0)
+    return list(map(kind, i[real].tolist(), j[real].tolist()))
 
 
 class Barrier(Term):
@@ -63,9 +80,8 @@ class Barrier(Term):
     ) -> None:
         self._tk, self._cyclic, self.arclengths = toolkit(), cyclic, mesh.nodes[nodes]
         self._sides = 2 if widths.any() else 1
-        self._map = mesh.edge_map(
-            nodes, np.outer(widths, hand * np.array([-0.5, 0.5][: self._sides]))
-        )
+        self._offsets = np.outer(widths, hand * np.array([-0.5, 0.5][: self._sides]))
+        self._map = mesh.edge_map(nodes, self._offsets)
         self._mesh, self._own = mesh, len(nodes) * self._sides
         first = 2 * np.arange(len(nodes) - 1)[:, None, None]
         faces = (first + np.array([[0, 2, 3], [0, 3, 1]])).reshape(-1, 3)[
@@ -78,8 +94,7 @@ class Barrier(Term):
         self._faces = np.asfortranarray(faces, dtype=np.int32)
         line = np.c_[: self._own - 1, 1 : self._own][: self._own * (self._sides == 1)]
         self._edges = np.asfortranarray(np.vstack([self._tk.edges(self._faces), line]), np.int32)
-        self._collider: Any = None
-        self._excluded = -1.0
+        self._listed: tuple[Indices, Any] | None = None
         self._near: tuple[Array, Array, float, Any] | None = None
         self._last: tuple[Array, tuple[float, ...], Array, Any] | None = None
         self.wall, self.reach, self.force, self.lag, self.armed = 0.0, 1.0, 1.0, np.zeros(3), True
@@ -98,51 +113,71 @@ class Barrier(Term):
         """The ribbon's, with a row for each of the `arclengths`."""
         return np.asarray(self._map @ state).reshape(len(self.arclengths), -1)
 
-    def _prepared(self, corners: Array) -> Any:
-        """The toolkit's mesh, in which neighbours along the ribbon do not repel each other."""
-        tk, apart = self._tk, _FOLD * (self.wall + self.reach)
-        if self._collider is None:
-            self._collider = tk.CollisionMesh(corners, self._edges, self._faces)
-            patches = (np.arange(len(corners)) >= self._own).astype(np.int32)
-            self._collider.can_collide = tk.make_vertex_patches_filter(patches)
-        if self.with_itself and not self._excluded / 30 < apart <= self._excluded:
-            self._excluded, self._near = apart, None
-            self._collider.can_collide = tk.make_sparse_filter(self._neighbours(apart), True)
-        return self._collider
+    @functools.cached_property
+    def _collider(self) -> Any:
+        """The toolkit's mesh. Its filter serves where the toolkit itself looks for pairs."""
+        tk, count = self._tk, self._own + len(self._fixed)
+        collider = tk.CollisionMesh(self._flat(), self._edges, self._faces)
+        if not self.with_itself:
+            patches = (np.arange(count) >= self._own).astype(np.int32)
+            collider.can_collide = tk.make_vertex_patches_filter(patches)
+        elif self._cyclic:  # The first node is the last, too.
+            joint = itertools.combinations([*range(4), *range(count - 4, count)], 2)
+            collider.can_collide = tk.make_sparse_filter(dict.fromkeys(joint, False), True)
+        return collider
 
-    def _neighbours(self, apart: float) -> dict[tuple[int, int], bool]:
-        """The pairs of corners of all triangles that are less than `apart` along the ribbon."""
-        s, count = self.arclengths, len(self.arclengths)
-        around = np.r_[s, s[-1] + s[1:], np.inf] if self._cyclic else np.r_[s, np.inf]
-        last = np.minimum(
-            np.searchsorted(around, around[1 : count + 1] + apart) + 1, len(around) - 2
+    def _flat(self) -> Array:
+        """The corners when straight. The lengths of the edges scale the test for parallel ones."""
+        s, across = np.broadcast_arrays(self.arclengths[:, None], self._offsets)
+        return np.asfortranarray(
+            np.r_[np.c_[s.ravel(), across.ravel(), 0 * s.ravel()], self._fixed]
         )
-        pairs = [(i, j) for i in range(count) for j in range(i, last[i] + 1)]
-        pairs = [(i, j) if j < count else (j - count + 1, i) for i, j in pairs]
-        if self._cyclic:  # The first node is the last, too.
-            pairs += [(0, i) for i, j in pairs if j == count - 1]
-        return {
-            (min(p, q), max(p, q)): False
-            for i, j in pairs
-            for p in (2 * i, 2 * i + 1)
-            for q in (2 * j, 2 * j + 1)
-        }
 
     def _candidates(self, start: Array, end: Array) -> Any:
         """All pairs that come within reach on a straight way. A list serves for nearby ways too."""
-        collider, distance = self._prepared(start), self.wall + self.reach
+        distance, skin = self.wall + self.reach, self.arclengths[-1] / len(self.arclengths) / 4
         if self._near is not None:
-            low, high, radius, candidates = self._near
-            beyond = max(max((low - v).max(), (v - high).max()) for v in (start, end))
-            if max(beyond, 0) + distance / 2 <= radius:
+            origin, move, covered, candidates = self._near
+            beyond = max(_beside(v - origin, move) for v in (start, end)[: 2 - (start is end)])
+            if beyond <= skin and abs(covered - distance) <= _SAME * distance:
                 return candidates
-        radius, candidates = (
-            distance / 2 + self.arclengths[-1] / len(self.arclengths) / 4,
-            self._tk.Candidates(),
-        )
-        candidates.build(collider, start, end, radius)
-        self._near = np.minimum(start, end), np.maximum(start, end), radius, candidates
+        if self.with_itself:
+            candidates = self._among_cells(start, end, distance, distance + 2 * skin)
+        else:
+            candidates = self._tk.Candidates()
+            candidates.build(self._collider, start, end, distance / 2 + skin)
+        self._near = start, end - start, distance, candidates
         return candidates
+
+    def _among_cells(self, start: Array, end: Array, distance: float, within: float) -> Any:
+        """The candidates of the ribbon with itself. Neighbours along it do not repel each other."""
+        s, apart = self.arclengths, _FOLD * distance
+        first = np.searchsorted(s, s[1:] + apart) + 1
+        last = np.full(len(first), len(s))
+        if self._cyclic:
+            last = np.searchsorted(s, s[:-1] + s[-1] - apart, side="right") - 3
+        ends = [np.ascontiguousarray(v).reshape(-1, 2, 3) for v in (start, end)]
+        pairs = near_cells(ends[0], ends[start is not end], within, first, last)
+        if self._listed is None or not np.array_equal(pairs, self._listed[0]):
+            tk, candidates = self._tk, self._tk.Candidates()
+            corners, edges, faces = self._parts
+            candidates.ee_candidates = _pairings(tk.EdgeEdgeCandidate, edges, edges, pairs)
+            both = np.hstack([pairs, pairs[::-1]])
+            candidates.fv_candidates = _pairings(tk.FaceVertexCandidate, faces, corners, both)
+            self._listed = pairs, candidates
+        return self._listed[1]
+
+    @functools.cached_property
+    def _parts(self) -> list[Indices]:
+        """The corners, the edges and the faces of each cell, each once and padded with −1."""
+        cells, tables = len(self.arclengths) - 1, []
+        for lowest in (np.arange(self._own), self._edges.min(axis=1), self._faces.min(axis=1)):
+            owners = np.minimum(lowest // 2, cells - 1)
+            order = np.argsort(owners, kind="stable")
+            ranks = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
+            tables.append(np.full((cells, ranks.max() + 1), -1))
+            tables[-1][owners[order], ranks] = order
+        return tables
 
     def _collisions(self, state: Array) -> tuple[Any, Any, Array]:
         """The pairs within reach, the toolkit's mesh and the corners."""
@@ -168,7 +203,7 @@ class Barrier(Term):
 
     def cuts(self, corners: Array) -> bool:
         """Whether any two triangles cut each other."""
-        return bool(self._tk.has_intersections(self._prepared(corners), corners))
+        return bool(self._tk.has_intersections(self._collider, corners))
 
     def free_part(self, start: Array, end: Array, wall: float) -> float:
         """The part of a straight move of the corners that keeps more than `wall` between all."""
