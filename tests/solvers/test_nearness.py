@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from dolfinx_ribbons.solvers.contact.nearness import near_cells
+from dolfinx_ribbons.solvers.contact.nearness import near_cells, strangers
 
 
 def knot(cells, width, phase=0.0, twists=3):
@@ -37,6 +37,14 @@ def test_no_pair_that_comes_near_on_the_way_is_missed(seed):
         expected |= set(zip(i[counts], j[counts], strict=True))
     assert expected
     assert expected <= found
+
+
+@pytest.mark.parametrize("apart", [0.01, 1.5, 4.2])
+def test_every_cell_of_an_even_loop_has_as_many_strangers(apart):
+    first, last = strangers(np.arange(31.0), apart, cyclic=True)
+    i, j = np.triu_indices(30)
+    between = np.minimum(j - i, 30 - j + i) - 1
+    assert ((j >= first[i]) & (j <= last[i]) == (between >= apart + 1)).all()
 
 
 def test_short_cells_of_a_wide_ribbon_are_not_paired_with_their_neighbours():

@@ -18,7 +18,7 @@ from ...core.errors import SetupError
 from ...core.frames import norm
 from ...fem.discretisation import Discretisation
 from ...fem.terms.base import Term
-from .nearness import near_cells
+from .nearness import near_cells, strangers
 
 _FOLD = 1.7  # Parts that are this many distances apart along the ribbon can be one apart in space.
 _SAME = 1e-12  # Distances that differ by this part are the same.
@@ -151,11 +151,7 @@ class Barrier(Term):
 
     def _among_cells(self, start: Array, end: Array, distance: float, within: float) -> Any:
         """The candidates of the ribbon with itself. Neighbours along it do not repel each other."""
-        s, apart = self.arclengths, _FOLD * distance
-        first = np.searchsorted(s, s[1:] + apart) + 1
-        last = np.full(len(first), len(s))
-        if self._cyclic:
-            last = np.searchsorted(s, s[:-1] + s[-1] - apart, side="right") - 3
+        first, last = strangers(self.arclengths, _FOLD * distance, bool(self._cyclic))
         ends = [np.ascontiguousarray(v).reshape(-1, 2, 3) for v in (start, end)]
         pairs = near_cells(ends[0], ends[start is not end], within, first, last)
         if self._listed is None or not np.array_equal(pairs, self._listed[0]):

@@ -17,6 +17,13 @@ _MOST_RUNS = 24  # With so few, all pairs are tried.
 _PARTS = np.indices((_SPLIT, _SPLIT)).reshape(2, 1, -1)
 
 
+def strangers(s: Array, apart: float, cyclic: bool) -> tuple[Indices, Indices]:
+    """For each cell, the first and the last later one with a cell and `apart` or more between."""
+    around = np.r_[s, s[-1] + s[1:]]
+    last = np.searchsorted(around, s[:-1] + s[-1] - apart, side="right") - 3
+    return np.searchsorted(s, s[1:] + apart) + 1, last if cyclic else np.full(len(last), len(s))
+
+
 def near_cells(start: Array, end: Array, distance: float, first: Indices, last: Indices) -> Indices:
     """By [first or second, pair]: all cells that may come within a distance of each other.
 
