@@ -111,6 +111,16 @@ def _factoriser(matrix: PETSc.Mat) -> PETSc.KSP:
     return ksp
 
 
+def _use_mumps(pc: PETSc.PC) -> None:
+    """For a matrix with large dense parts, on which it is two to three times quicker."""
+    pc.setFactorSolverType("mumps")
+    pc.setFactorSetUpSolverType()
+    # An ordering that repeats exactly, an exact inertia, and room for the pivots to move.
+    for control, value in {7: 2, 13: 1, 24: 1, 14: 200}.items():
+        pc.getFactorMatrix().setMumpsIcntl(control, value)
+    pc.getFactorMatrix().setMumpsCntl(3, 1e-100)  # Only a pivot that is exactly zero is one.
+
+
 def _keep_order(pc: PETSc.PC) -> None:
     pc.setFactorOrdering("natural")
     pc.setFactorPivot(zeropivot=1e-200)  # The pivots' sizes span many powers of h.
@@ -125,6 +135,7 @@ class SaddleSystem:
         dual: Those of them that are multipliers.
         blocks: The entries. The diagonal is always there.
         options: For the KSP.
+        crowded: Whether the factors fill up, so that MUMPS is better, if PETSc has it.
 
     Attributes:
         values: The matrix's values. Call `update` after changing them.
@@ -132,7 +143,13 @@ class SaddleSystem:
     """
 
     def __init__(
-        self, size: int, unknowns: Indices, dual: Indices, blocks: Iterable[Block], options: Options
+        self,
+        size: int,
+        unknowns: Indices,
+        dual: Indices,
+        blocks: Iterable[Block],
+        options: Options,
+        crowded: bool = False,
     ) -> None:
         self._size, self.unknowns, self.dual = size, unknowns, dual
         self._number = np.full(size, -1)
@@ -156,6 +173,9 @@ class SaddleSystem:
         except (PETSc.Error, InputError) as error:
             self.destroy()
             raise self._refusal(error) from None
+        if crowded and options.key() is None and PETSc.Sys.hasExternalPackage("mumps"):
+            _use_mumps(self._solver.getPC())
+            self._counter = self._solver
 
     def _configure(self) -> None:
         pc = self._solver.getPC()

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.frames import norm, unit
 from ..ribbon import obstacles
-from ..ribbon.holds import Hold
 from ..ribbon.problem import RibbonProblem
 from ..ribbon.triangles import read_triangles
 
-_ON_IT = 1e-9  # A scaled depth that is round-off.
 _BOX_FACES = np.array(
     [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
 )
@@ -101,6 +99,9 @@ class Body:
         triangles: Those of a file.
         core: The greatest depth inside it, if it is convex and has another side; or else ∞.
         clearance: The most that the mid-surface keeps from it, if a support holds it so near.
+        held_at: The arclength of that support.
+        held_normal: The obstacle's normal there, towards the ribbon.
+        retreat: For each corner of the `triangles`, the way back from supports right on it.
     """
 
     name: str
@@ -109,11 +110,23 @@ class Body:
     triangles: Array | None = None
     core: float = np.inf
     clearance: float = np.inf
+    held_at: float = 0.0
+    held_normal: Array = field(default_factory=lambda: np.zeros(3))
+    retreat: Array | None = None
 
     @property
     def has_triangles(self) -> bool:
         """Whether it has edges, which only triangles can touch well."""
         return self.triangles is not None or isinstance(self.surfaces[0], Brick)
+
+    def inset(self, depth: float) -> tuple[Array, float]:
+        """Its triangles, moved back from the ribbon by up to a depth, and how far that is."""
+        if self.triangles is None:
+            brick, depth = cast("Brick", self.surfaces[0]), min(depth, self.core / 2)
+            return brick.triangles(depth), depth
+        if self.retreat is None:
+            return self.triangles, 0.0
+        return self.triangles + depth * self.retreat, depth
 
 
 def bodies_of(problem: RibbonProblem, origin: Array, scale: float) -> list[Body]:
@@ -149,23 +162,3 @@ def bodies_of(problem: RibbonProblem, origin: Array, scale: float) -> list[Body]
             )
         bodies.append(Body(name=f"obstacle {k}", place=place, **own))
     return bodies
-
-
-def beside_supports(body: Body, holds: list[Hold], widths: Array, scale: float) -> Body:
-    """Refuse a support inside an obstacle, and note how near the nearest holds the ribbon."""
-    least = np.inf
-    for hold, width in zip(holds, widths, strict=True):
-        edges = hold.position + np.outer(
-            [-0.5, 0, 0.5], width * hold.twisted_director * ("b" in hold.held_vectors)
-        )
-        for surface in body.surfaces:
-            sliding = abs(surface.slopes(edges)[0] @ hold.free_directions.T).max(initial=0) > _ON_IT
-            if sliding or (len(hold.free_directions) and not isinstance(surface, Flat)):
-                continue
-            if (gap := float(surface.gaps(edges).min())) < -_ON_IT:
-                raise InputError(
-                    f"{hold.key}.position holds the ribbon {-gap * scale:.4g} deep in {body.name}. "
-                    "Move one of them"
-                )
-            least = min(least, max(gap, 0.0))
-    return replace(body, clearance=least)

@@ -29,12 +29,13 @@ from ..ribbon.problem import RibbonProblem
 from ..ribbon.profiles import GAUSS, Profiles
 from ..ribbon.sections import check_sections
 from ..ribbon.shapes import Shape
-from .bodies import Body, beside_supports, bodies_of
+from .bodies import Body, bodies_of
 from .handedness import hand_of
 from .holding import holds_of, joint_of, turns_so_far, upright
 from .meshing import Plan
 from .placing import as_held, curled_up, placed
 from .rest import Rest, rest_of
+from .seating import beside_supports, on_triangles
 
 LENGTH = 2 * np.pi
 _FEW = 16  # Cells on which to look at a guess or at a model as a whole.
@@ -133,7 +134,7 @@ class Scaled:
         guess = self.curve(self.guess, np.linspace(0, LENGTH, _FEW + 1))
         self.hand = hand_of(guess, self.holds, self.forces, natural)
         self._uniform_rest: Rest | None = None
-        self._note_contact()
+        self._note_contact(guess)
         if self.model not in models.BUILT_IN.values():  # It may have a curl of its own.
             with self._density() as (density, nodes):
                 rest = self.rest(density, nodes).strains
@@ -142,7 +143,7 @@ class Scaled:
         if any(hold.axis is not None and not hold.held_vectors for hold in self.holds):
             self._note_unloaded_frames()
 
-    def _note_contact(self) -> None:
+    def _note_contact(self, guess: Curve) -> None:
         problem, count = self.problem, len(self.problem.obstacles)
         if not isinstance(problem.self_contact, bool | np.bool_):
             raise InputError(
@@ -159,7 +160,13 @@ class Scaled:
         at = self.profiles.at(np.array([hold.at for hold in self.given_holds]))
         widths = at.get("width", 0 * at["stiffness"]) / self.unit
         bodies = bodies_of(problem, self.origin, self.unit)
-        self.bodies = [beside_supports(body, self.holds, widths, self.unit) for body in bodies]
+        within, weight = (
+            np.max(self.properties.get("thickness", 0)) / self.unit,
+            self.forces.sum(axis=0),
+        )
+        for body in bodies:
+            seated = on_triangles(body, self.holds, widths, within, guess.y, weight)
+            self.bodies.append(beside_supports(seated, self.holds, widths, self.unit))
         self.has_triangles = problem.self_contact or any(body.has_triangles for body in bodies)
         self.extent = max((float(norm(body.place)) for body in bodies), default=0.0)
         if self.guess is not self.shape and len(self.guess.obstacles) == count > 0:

@@ -1,7 +1,5 @@
 """Contact against shooting on the plane elastica, and against statics."""
 
-import re
-
 import contact
 import numpy as np
 import pytest
@@ -89,7 +87,7 @@ def test_without_self_contact_the_warning_names_the_key():
     assert "ribbon.self_contact" in dr.solve(dr.RibbonProblem(dr.shapes.ring(4), 100)).warnings[0]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 9])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 9, 18, 73, 91])
 def test_seeded_strips_stay_out_of_their_obstacles(seed):
     assert contact.judge(("strips", seed))[1:3] == ("", [])
 
@@ -145,14 +143,19 @@ def test_a_clamp_may_sit_right_on_a_floor_or_a_table():
         assert "less than half the thickness" in result.warnings[0]
 
 
-def test_a_strip_that_lies_on_a_box_beside_its_clamp_settles_soon_and_states_its_error():
-    table = Box((-0.1, -1, -1), (1.2, 1, -TAPE.thickness / 2))
-    heavy = dr.Loads(line_force=(0, 0, -50))
-    result = dr.solve(strip(None, material=TAPE, end=dr.Free(), loads=heavy, obstacles=[table]))
-    (warning,) = result.warnings
-    stated = float(re.search(r"about ([\d.]+)% of the load", warning)[1])
-    assert stated == pytest.approx(100 * (1 - result.obstacle_forces[0][2] / 50), rel=0.5)
-    assert result.steps < 120
+@pytest.mark.parametrize("warm", [False, True])
+@pytest.mark.parametrize(
+    "make", [lambda x: Plane((x, 0, 0), (-1, 0, 0)), lambda x: Box((x, -1, -1), (x + 1, 1, 1))]
+)
+def test_a_wall_that_meets_a_straight_strip_end_on_buckles_it(make, warm):
+    """The elastica whose end is drawn in by a small part e bears Euler's load times 1 + e / 2."""
+    problem = strip(60, material=TAPE, end=dr.Free(), obstacles=[make(1.1)])
+    if warm:
+        dr.solve(problem)
+    problem.obstacles = [make(0.981)]
+    result = dr.solve(problem)
+    assert result.obstacle_forces[0] == pytest.approx([-1.01 * np.pi**2 / 4, 0, 0], abs=1e-3)
+    assert result.stability == "stable"
 
 
 @pytest.mark.parametrize(
@@ -225,10 +228,7 @@ def test_what_cannot_be_is_named(options, cause):
         dr.solve(strip(40, end=dr.Free(), **options))
 
 
-def test_a_guess_that_cuts_a_mesh_and_the_flow_are_refused(tmp_path):
-    (tmp_path / "wall.obj").write_text("v 0.51 -1 -1\nv 0.51 1 -1\nv 0.51 0 1\nf 1 2 3")
-    with pytest.raises(dr.InputError, match="cuts or touches obstacle 0"):
-        dr.solve(strip(40, end=dr.Free(), obstacles=[Mesh(tmp_path / "wall.obj")]))
+def test_the_flow_refuses_contact():
     with pytest.raises(dr.InputError, match="has contact"):
         dr.solve(strip(obstacles=[FLOOR]), dr.Flow())
 

@@ -65,8 +65,11 @@ class Barrier(Term):
         wall: The distance at which the energy is infinite.
         reach: How far beyond that it begins.
         force: About what a pair exerts half way between the two.
-        lag: By how much the obstacle is still short of its place.
+        obstacle: Its corners, when it is in its place.
+        obstacle_faces: Their numbers for each triangle.
+        lag: By how much it, or each of its corners, is still short of that place.
         armed: Whether it acts at all.
+        convex: Whether the Hessian leaves out each pair's negative part.
     """
 
     def __init__(
@@ -87,10 +90,13 @@ class Barrier(Term):
         faces = (first + np.array([[0, 2, 3], [0, 3, 1]])).reshape(-1, 3)[
             : self._own * 2 * (self._sides - 1)
         ]
-        self._fixed = np.zeros((0, 3))
+        self.obstacle, self.obstacle_faces = np.zeros((0, 3)), faces[:0]
         if triangles is not None:
-            self._fixed, numbers = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
-            faces = np.vstack([faces, self._own + numbers.reshape(-1, 3)])
+            self.obstacle, numbers = np.unique(
+                triangles.reshape(-1, 3), axis=0, return_inverse=True
+            )
+            self.obstacle_faces = numbers.reshape(-1, 3)
+            faces = np.vstack([faces, self._own + self.obstacle_faces])
         self._faces = np.asfortranarray(faces, dtype=np.int32)
         line = np.c_[: self._own - 1, 1 : self._own][: self._own * (self._sides == 1)]
         self._edges = np.asfortranarray(np.vstack([self._tk.edges(self._faces), line]), np.int32)
@@ -98,15 +104,16 @@ class Barrier(Term):
         self._near: tuple[Array, Array, float, Any] | None = None
         self._last: tuple[Array, tuple[float, ...], Array, Any] | None = None
         self.wall, self.reach, self.force, self.lag, self.armed = 0.0, 1.0, 1.0, np.zeros(3), True
+        self.convex = False
 
     @property
     def with_itself(self) -> bool:
         """Whether there is no obstacle."""
-        return not len(self._fixed)
+        return not len(self.obstacle)
 
     def corners(self, state: Array, lag: Array | None = None) -> Array:
         """The ribbon's, then the obstacle's."""
-        fixed = self._fixed - (self.lag if lag is None else lag)
+        fixed = self.obstacle - (self.lag if lag is None else lag)
         return np.asfortranarray(np.vstack([(self._map @ state).reshape(-1, 3), fixed]))
 
     def own_corners(self, state: Array) -> Array:
@@ -116,7 +123,7 @@ class Barrier(Term):
     @functools.cached_property
     def _collider(self) -> Any:
         """The toolkit's mesh. Its filter serves where the toolkit itself looks for pairs."""
-        tk, count = self._tk, self._own + len(self._fixed)
+        tk, count = self._tk, self._own + len(self.obstacle)
         collider = tk.CollisionMesh(self._flat(), self._edges, self._faces)
         if not self.with_itself:
             patches = (np.arange(count) >= self._own).astype(np.int32)
@@ -130,7 +137,7 @@ class Barrier(Term):
         """The corners when straight. The lengths of the edges scale the test for parallel ones."""
         s, across = np.broadcast_arrays(self.arclengths[:, None], self._offsets)
         return np.asfortranarray(
-            np.r_[np.c_[s.ravel(), across.ravel(), 0 * s.ravel()], self._fixed]
+            np.r_[np.c_[s.ravel(), across.ravel(), 0 * s.ravel()], self.obstacle]
         )
 
     def _candidates(self, start: Array, end: Array) -> Any:
@@ -177,7 +184,7 @@ class Barrier(Term):
 
     def _collisions(self, state: Array) -> tuple[Any, Any, Array]:
         """The pairs within reach, the toolkit's mesh and the corners."""
-        settings = self.wall, self.reach, *self.lag
+        settings = self.wall, self.reach, float((self.lag**2).sum())
         if self._last is None or self._last[0] is not state or self._last[1] != settings:
             corners, collisions = self.corners(state), self._tk.NormalCollisions()
             candidates = self._candidates(corners, corners)
@@ -187,6 +194,13 @@ class Barrier(Term):
 
     def _potential(self) -> Any:
         return self._tk.BarrierPotential(self.reach, self.force, True)
+
+    def push(self, gap: float, wall: float, reach: float) -> float:
+        """What one pair would exert at a gap, with this wall and reach."""
+        span = reach * (2 * wall + reach)
+        x = gap * (2 * wall + gap) / span
+        slope = (1 - x) * ((1 - x) / x - 2 * np.log(x))
+        return float(self.force * slope * 2 * (wall + gap) * reach / span)
 
     def distance(self, state: Array) -> float:
         """The least distance between any two triangles that repel each other, or else ∞."""
@@ -225,10 +239,12 @@ class Barrier(Term):
             gradient += self._potential().gradient(*pairs)[: 3 * self._own] @ self._map
 
     def wandering_hessian(self, state: Array) -> sparse.coo_array | None:
-        """The exact second derivative."""
+        """The second derivative."""
         if not self.armed or not len((pairs := self._collisions(state))[0]):
             return None
-        hessian = self._potential().hessian(*pairs)[: 3 * self._own, : 3 * self._own]
+        ways = self._tk.PSDProjectionMethod
+        how = ways.CLAMP if self.convex else ways.NONE
+        hessian = self._potential().hessian(*pairs, how)[: 3 * self._own, : 3 * self._own]
         return sparse.coo_array(self._map.T @ (hessian @ self._map))
 
     def pair_forces(self, state: Array) -> float:

@@ -66,7 +66,7 @@ def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) 
     cells = np.searchsorted(other.plan.nodes, mean(ours.plan.nodes)) - 1
     ratios, weights = other.mesh.h[cells] / ours.mesh.h, _sources(ours)
     rests = rests_on_triangles(ours, scaled)
-    order = 0.5 if rests or ours.flat > _NOTABLY_FLAT else 1.5 if _is_smooth(ours, scaled) else 1
+    order = 0.5 if ours.flat > _NOTABLY_FLAT else 1.5 if _is_smooth(ours, scaled) else 1
     slow, second = (
         float(weights.sum() / (abs(weights @ (ratios**p - 1)) + 1e-300)) for p in (order, 2)
     )
@@ -90,7 +90,7 @@ def compare(ours: Equilibrium, other: Equilibrium, scaled: Scaled, taut: Spans) 
 
 
 def rests_on_triangles(found: Equilibrium, scaled: Scaled) -> bool:
-    """Whether it lies straight on a box or a mesh, but for sinking into the barrier's gap."""
+    """Whether it lies straight on a box or a mesh, but for sinking into the barrier."""
     if not scaled.has_triangles or not found.contact or not found.contact.totals.any():
         return False
     y, b, gap = found.curve.y, found.curve.b, found.stage[0]

@@ -46,7 +46,12 @@ def carry(descent: Descent, twists: Twists, turns: Array | None = None, side: fl
     turns = np.zeros((len(twists), 3)) if turns is None else turns
     gap = abs(equations.supports.gaps(descent.state)).max(initial=0)
     there = twists == equations.scaled.twists and gap < _NEGLIGIBLE_GAP * slack
-    if there and equations.violation(descent.state)[1] < _NEGLIGIBLE_VIOLATION * slack:
+    # Beside triangles, even a small violation may have to go in strides.
+    if (
+        there
+        and not equations.scaled.has_triangles
+        and equations.violation(descent.state)[1] < _NEGLIGIBLE_VIOLATION * slack
+    ):
         return
     for attempt in range(_MOST_ATTEMPTS):
         if (stuck := _travel(descent, twists, turns, slack)) is None:

@@ -20,6 +20,7 @@ _NEAR_SHIFT = 1e-4  # For a state that is close to a minimum.
 _HOPELESS_SHIFT = 1e14  # The Hessian is then lost in the shift's round-off.
 _BLAMELESS_SHIFT = 1e4  # A solve that fails despite this shift has failed for another reason.
 _ROUND_OFF = 2e-14  # Of a sum over the cells, relative to its terms.
+_NO_ENERGY = 1e-26  # What round-off leaves of a straight ribbon's.
 _MOST_CORRECTIONS = 25  # Each gains a digit or so, if the factors still fit.
 _CONTRACTION = 0.9  # A correction that leaves more of the violation has stalled.
 _SUFFICIENT = 0.05  # The part of its predicted gain that a step must achieve.
@@ -110,6 +111,25 @@ class Descent:
             self._raise_shift(4)
         return self.shift > first
 
+    def _first_factor(self) -> tuple[bool, bool]:
+        """Likewise, and also say if the Hessian is still the exact one.
+
+        Triangles that are pressed too hard give it large negative parts. A shift that outweighed
+        them would stop the whole ribbon for several steps, so they are left out.
+        """
+        equations, contact = self.equations, self.equations.contact
+        if contact is None or not contact.presses_triangles(self.state):
+            return self.factor(), True
+        if equations.factor(self.shift):
+            return False, True
+        if equations.factor(max(4 * self.shift, 1.0)):
+            self.factor(least=max(4 * self.shift, 10 * _NEAR_SHIFT))
+            return True, True
+        contact.make_convex(True)
+        equations.linearise(self.state)
+        contact.make_convex(False)
+        return self.factor(), False
+
     def _raise_shift(self, factor: float) -> None:
         # Far below the bending stiffness, small factors would only waste factorisations.
         self.shift *= max(factor, 30) if self.shift < 10 * _NEAR_SHIFT else factor
@@ -152,19 +172,21 @@ class Descent:
     def step(self, scale: float, noise: float) -> Progress:
         """Take one step, given the present `scale` and `noise`."""
         equations = self.equations
-        gradient, system = equations.linearise(self.state), equations.system
+        gradient = equations.linearise(self.state)
+        indefinite, exact = self._first_factor()
+        system = equations.system
         residual, self.error = equations.violation(self.state)
         gap = self.gap(residual, self.error)
         potential, left = equations.energy(self.state), 0.0
         braced, rounds = np.zeros((self.mesh.cells, 3)), _MOST_BRACINGS
         while True:
-            indefinite = self.factor()
             try:
                 step = -system.solve(gradient + gap)
             except Breakdown:
                 if self.shift > _BLAMELESS_SHIFT:
                     raise
                 self._raise_shift(100)  # The matrix is nearly singular.
+                indefinite = self.factor()
                 continue
             gain = abs(float(dot(gradient - gap, step)))
             if rounds == _MOST_BRACINGS:
@@ -173,7 +195,7 @@ class Descent:
             base = self.state.copy()
             base[system.dual] += step[system.dual]
             step[system.dual] = 0
-            bar = potential + float(dot(base, residual)) + noise
+            bar = potential + float(dot(base, residual)) + max(noise, _NO_ENERGY)
             trials = self._trials(base, step, gain, bar)
             if fraction := next(trials, 0.0):
                 break
@@ -188,11 +210,13 @@ class Descent:
                 equations.elastic.braces = braced
                 equations.linearise(self.state)
                 equations.elastic.braces = None
+                indefinite = self.factor()
                 continue
             if fraction := next(filter(None, trials), 0.0):
                 break
             self._raise_shift(8)
-        self.proven_shift = self.shift if rounds == _MOST_BRACINGS else np.inf
+            indefinite = self.factor()
+        self.proven_shift = self.shift if exact and rounds == _MOST_BRACINGS else np.inf
         if fraction == 1:
             fall = 2 if indefinite else 5 if left > _FAR * scale else 30
             self.shift = max(self.shift / fall, LEAST_SHIFT)

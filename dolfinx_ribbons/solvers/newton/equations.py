@@ -33,6 +33,7 @@ _COMPLIANCE, _OF_SUPPORTS = 1e-10, 1e-4
 # To first order a taut ribbon could still bend, but not to second. This stiffness stops it.
 _TAUT_STIFFNESS = 1e6
 _NEIGHBOURS = np.array([[i, j] for i in (-1, 0, 1) for j in (-1, 0, 1)])
+_CROWDED = 4  # Pairs of nodes per cell, as where layers lie on each other all along.
 _LONGEST_MOVE = LENGTH / 3  # In one step, where only obstacles hold a ribbon.
 _SHORT_OF_COLLISION = 0.8  # Restoring the constraints moves a state a little further.
 _PULL = 0.01  # Times the squared turn in a cell, it is the part by which this stiffens a ribbon.
@@ -117,7 +118,8 @@ class Equations:
                 if joint and turns[0] > turns[-1]:  # The joint's rows follow both of its nodes.
                     after = np.where(after == mesh.cells, 0, after)
             order = mesh.in_order(_RANKS, slots, after, supports.redundant, turns)
-            return SaddleSystem(mesh.size, *order, blocks(), self._options)
+            crowded = len(pairs) > _CROWDED * mesh.cells
+            return SaddleSystem(mesh.size, *order, blocks(), self._options, crowded)
 
         key = supports.key, [term.key for term in self.terms], self._options.key(), pairs.tobytes()
         self.system = self._grid.keep("newton", key, system)

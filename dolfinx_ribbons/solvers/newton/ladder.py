@@ -247,7 +247,7 @@ class Ladder:
         """An equilibrium on another mesh. Where triangles touch, they first make room for it."""
         state, reach = source.state, 0.0
         for attempt in range(_MOST_OPENINGS):
-            outlines = {}
+            outlines = []
             if self._scaled.has_triangles:
                 old = self.descent_at(source)
                 assert old.equations.contact is not None
@@ -261,7 +261,7 @@ class Ladder:
             if (contact := equations.contact) is None:
                 return descent
             if contact.admits(descent.state, outlines, roomy=attempt < 3):
-                contact.begin(descent.state, near=True, reach=reach)
+                contact.begin(descent.state, near=True, reach=reach, earlier=source.stage)
                 return descent
             facets = source.mesh.h.max() * source.curve.sharpest_turn() / 4
             reach = 3 * reach or float(

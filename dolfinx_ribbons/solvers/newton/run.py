@@ -206,12 +206,6 @@ class NewtonRun:
             )
         if (errors := self._errors) is None:
             yield "The mesh error could not be estimated: a second mesh found no solution nearby."
-        elif errors.reactions > _WARN and accuracy.rests_on_triangles(found, self.scaled):
-            yield (
-                "The ribbon lies flat on a box or a mesh, which gives way a little, so its "
-                f"supports carry about {100 * errors.reactions:.1f}% of the load too much. "
-                "On a plane the forces are exact."
-            )
         elif errors.bound > _WARN or (
             self._by_default and errors.worst > 2 * _AIM and not self.scaled.has_triangles
         ):

@@ -27,7 +27,7 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
     """Find an equilibrium and return the verdict. With `escape`, leave every saddle point."""
     equations = descent.equations
     for _ in range(_MOST_ESCAPES):
-        minimise(descent, tolerance)
+        minimise(descent, tolerance, leave=_leave if escape else None)
         if share_redundant(descent):
             minimise(descent, tolerance)
         if descent.proven_shift <= NEUTRAL:
@@ -37,9 +37,7 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
             count = equations.negative_modes(_HARMLESS / 10)  # Round-off, from redundant supports.
         if count == 0:
             return "stable"
-        preferred = preferred_motion(descent)
-        (value,), (mode,) = lowest_modes(equations, equations.metric, 1, 1e-4, preferred)
-        mode *= np.copysign(1 / descent.mesh.largest_turn(mode), dot(mode, preferred))
+        value, mode = _lowest(descent)
         saddle, smoothing = descent.point, descent.smoothing
         lower = _lowered_by_push(descent, mode)
         if lower is None and descent.mesh.strain(descent.state) < _STRAIGHT:
@@ -55,6 +53,26 @@ def settle(descent: Descent, tolerance: float, escape: bool) -> str:
         return "unstable" if lower else "stable"
     minimise(descent, tolerance)
     return "undecided"
+
+
+def _lowest(descent: Descent) -> tuple[float, Array]:
+    """The last Hessian's lowest eigenvalue, and its mode with a largest turn of one."""
+    equations, preferred = descent.equations, preferred_motion(descent)
+    (value,), (mode,) = lowest_modes(equations, equations.metric, 1, 1e-4, preferred)
+    return value, mode * np.copysign(1 / descent.mesh.largest_turn(mode), dot(mode, preferred))
+
+
+def _leave(descent: Descent) -> bool:
+    """Push a ribbon off a balance, as where an obstacle meets it end on, and say if it went."""
+    descent.equations.linearise(descent.state)
+    if descent.equations.factor(_HARMLESS):
+        return False
+    descent.shift = 1.0
+    if not _lowered_by_push(descent, _lowest(descent)[1]):
+        return False
+    descent.left_saddle = True
+    descent.accept(descent.point)
+    return True
 
 
 def least_stiffness(descent: Descent) -> float:

@@ -1,0 +1,94 @@
+"""Obstacles from files: guesses that cut them, and supports that sit on them."""
+
+import numpy as np
+import pytest
+from helpers import strip
+from scipy.spatial.transform import Rotation
+from touching import WEIGHT
+
+import dolfinx_ribbons as dr
+from dolfinx_ribbons.obstacles import Box, Mesh, Plane
+
+TAPE = dr.Material(stiffness=1, width=0.05, thickness=0.002)
+
+
+def duct(folder, rings):
+    """An OBJ file of a closed duct through some quadrilaterals."""
+    corners = np.reshape(rings, (-1, 3))
+    faces = [(4, 3, 2, 1), range(len(corners) - 3, len(corners) + 1)]
+    for first in range(1, len(corners) - 4, 4):
+        sides = [(first + k, first + (k + 1) % 4) for k in range(4)]
+        faces += [(i, j, j + 4, i + 4) for i, j in sides]
+    lines = [f"v {x:.7g} {y:.7g} {z:.7g}" for x, y, z in corners]
+    lines += ["f " + " ".join(map(str, face)) for face in faces]
+    (folder / "duct.obj").write_text("\n".join(lines))
+    return Mesh(folder / "duct.obj")
+
+
+def ring(x, low, high, half=1.0):
+    return [(x, -half, low), (x, half, low), (x, half, high), (x, -half, high)]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_guess_that_cuts_a_block_leaves_by_the_nearer_side(tmp_path, way):
+    """A prop that lifts the middle of a cantilever by d exerts 24 B d / L³."""
+    block = duct(tmp_path, [ring(x, -0.3 * way, 0.004 * way) for x in (0.5, 0.6)])
+    result = dr.solve(strip(100, material=TAPE, end=dr.Free(), obstacles=[block]))
+    assert result.obstacle_forces[0][2] == pytest.approx(way * 24 * 0.005, rel=0.01)
+
+
+def test_a_straight_guess_is_fed_into_a_bent_duct(tmp_path):
+    """The duct's floor turns up by 30°, and the tip rests on it as it would on a plane."""
+    slope = np.tan(np.pi / 6)
+    stations = (-0.05, 0), (0.5, 0), (1.2, 0.7 * slope)
+    housing = duct(tmp_path, [ring(x, z - 0.05, z + 0.15, half=0.1) for x, z in stations])
+    ramp = Plane((0.5, 0, -0.05), (-slope, 0, 1))
+    found, expected = (
+        dr.solve(strip(60, material=TAPE, end=dr.Free(), obstacles=[obstacle]))
+        for obstacle in (housing, ramp)
+    )
+    assert found.obstacle_forces[0] == pytest.approx(expected.obstacle_forces[0], abs=1e-3)
+
+
+def test_a_guess_through_the_middle_of_a_block_or_a_wall_is_refused(tmp_path):
+    block = duct(tmp_path, [ring(x, -0.1, 0.1) for x in (0.5, 0.6)])
+    (tmp_path / "wall.obj").write_text("v 0.51 -1 -1\nv 0.51 1 -1\nv 0.51 0 1\nf 1 2 3")
+    for obstacle in (block, Mesh(tmp_path / "wall.obj")):
+        with pytest.raises(dr.InputError, match="cuts obstacle 0, and it is not clear on which"):
+            dr.solve(strip(40, end=dr.Free(), obstacles=[obstacle]))
+
+
+@pytest.mark.parametrize("thickness", [0.002, None])
+@pytest.mark.parametrize("level", [(-1, 0), (0, 1)], ids=["table", "housing"])
+def test_a_clamp_may_sit_right_on_a_tilted_face(tmp_path, level, thickness):
+    turn = Rotation.from_rotvec([0.3, -0.2, 0.7])
+    solid = duct(tmp_path, turn.apply(np.vstack([ring(x, *level) for x in (-0.2, 1.3)])))
+    t, b, up = turn.as_matrix().T
+    problem = dr.RibbonProblem(
+        dr.shapes.from_points([0 * t, t], [b, b]),
+        100,
+        material=dr.Material(stiffness=1, width=0.05, thickness=thickness),
+        end=dr.Free(),
+        loads=dr.Loads(line_force=-20 * up),
+        obstacles=[solid],
+    )
+    result = dr.solve(problem)
+    assert abs(result.position @ up).max() < 1e-5
+    assert result.obstacle_forces[0] == pytest.approx(20 * up, abs=0.2)
+
+
+def test_a_clamp_may_stand_on_a_wall(tmp_path):
+    """A cantilever's tip sags by q L⁴ / 8 B."""
+    wall = duct(tmp_path, [ring(x, -1, 1) for x in (-1, 0)])
+    light = dr.Loads(line_force=(0, 0, -0.01))
+    result = dr.solve(strip(60, material=TAPE, end=dr.Free(), loads=light, obstacles=[wall]))
+    assert result.end_position[2] == pytest.approx(-0.01 / 8, rel=1e-3)
+    assert result.obstacle_forces[0] == pytest.approx([0, 0, 0], abs=1e-6)
+
+
+def test_a_box_carries_a_strip_that_lies_on_it_beside_its_clamp():
+    table = Box((-0.1, -1, -1), (1.2, 1, -TAPE.thickness / 2))
+    result = dr.solve(strip(None, material=TAPE, end=dr.Free(), loads=WEIGHT, obstacles=[table]))
+    assert result.obstacle_forces[0] == pytest.approx([0, 0, 1], abs=3e-3)
+    assert result.warnings == []
+    assert result.steps < 120
