@@ -43,7 +43,7 @@ class Flat(NamedTuple):
 
     def slopes(self, points: Array) -> tuple[Array, Array | float]:
         """The normal."""
-        return np.broadcast_to(self.normal, points.shape), 0.0
+        return self.normal[None].repeat(len(points), axis=0), 0.0
 
 
 class Round(NamedTuple):

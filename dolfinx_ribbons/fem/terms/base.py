@@ -39,10 +39,6 @@ class Term(ABC):
         """Second derivatives whose places change with the state, as a SciPy COO array, or None."""
         return None
 
-    def prefers(self, state: Array, step: Array, gain: float) -> float:
-        """The fraction of a step to try first, for a term that its Hessian foresees badly."""
-        return 1.0
-
     def allows(self, state: Array, target: Array) -> float:
         """The fraction of the straight way from a state to a target that may be gone."""
         return 1.0

@@ -27,10 +27,10 @@ _FINEST = 2e-7  # Neither falls below this, which round-off still resolves well.
 _WIDEST = 0.03  # The first reach: a facet's error on a coarse mesh.
 _SOFTEST = LENGTH / 20  # The length over which a point force spreads in the first bed.
 _STRIDE = 0.25  # The most that an obstacle moves into the ribbon at once.
-_STIFFEN, _NARROW = 30.0, 5.0  # From one stage to the next.
+_STIFFEN, _NARROW = 100.0, 5.0  # From one stage to the next.
+_AT_ONCE = 30.0  # The most by which a bed begins stiffer than it ended on another mesh.
 # The energy left to gain at the end of a stage, over that of a bed's give and of a barrier's.
 _SETTLED, _SLID = 0.1, 0.03
-_LIGHT, _LETTING_GO = 0.05, (4, 9, 16, 32)  # Of the greatest depth, and after so many small steps.
 _MOST_WAITS = 400  # Steps in which an obstacle or the thickness finds hardly any room.
 _NUDGE = 1e-3  # The part of a change of stage over which the forces are taken as linear.
 
@@ -44,6 +44,7 @@ class Contact:
 
     Attributes:
         terms: For the energy.
+        bed: That of the smooth obstacles, if there are any.
         drift: To first order, what the last change of stage adds to the gradient, or None.
     """
 
@@ -64,12 +65,12 @@ class Contact:
         give = 1.5 * max(self._gap - thickness.max() / 2, 0) * scaled.problem.self_contact
         clearances = [np.minimum(thickness / 2, body.clearance) - give for body in bodies]
         smooth = any(body.surfaces for body in bodies)
-        self._bed = Bed(mesh, bodies, widths, clearances, loads) if smooth else None
+        self.bed = Bed(mesh, bodies, widths, clearances, loads) if smooth else None
         self._barriers = [guard.barrier for guard in self._guards.values()]
-        self.terms: list[Term] = [*filter(None, [self._bed]), *self._barriers]
+        self.terms: list[Term] = [*filter(None, [self.bed]), *self._barriers]
         self.drift: Array | None = None
         self._reach = _WIDEST
-        self._waits = self._peeling = 0
+        self._waits = 0
 
     def _guards_for(self, widths: Array, thickness: float, loads: Array) -> dict[int, Guard]:
         """By the number of their obstacle. That of the ribbon itself comes last."""
@@ -120,7 +121,7 @@ class Contact:
         lags = np.zeros((len(bodies), 3)) if lags is None else lags
         self._waits, self.drift, near = 0, None, near and not lags.any()
         self._reach = max(self._near_reach() if near else _WIDEST, self._gap, reach)
-        if bed := self._bed:
+        if bed := self.bed:
             spread = min(3 * LENGTH / self._mesh.cells, _SOFTEST) if near else _SOFTEST
             bed.lags, bed.margins[:] = lags.copy(), 0
             cores = np.array([body.core for body in bodies])
@@ -128,6 +129,9 @@ class Contact:
             bearing = self._force(state) / spread / min(cores.min() / 10, spread / 10)
             bed.stiffness = max(self._bending / spread**4, bearing)
             depths = bed.depths(state)
+            if earlier:
+                factor = min(self._stiffening(depths.max()), _AT_ONCE)
+                bed.stiffness = max(bed.stiffness, earlier[1] * factor)
             for k in np.flatnonzero(depths > CLEAR_SIDE * cores + self._keeps_most()).tolist():
                 raise Blocked(
                     f"the first guess goes through the middle of obstacle {k}, so it is not clear "
@@ -177,8 +181,8 @@ class Contact:
     def _arm(self, k: int, state: Array) -> bool:
         """Let a barrier take over if the ribbon is clear of it. Until then a bed pushes it out."""
         armed = self._guards[k].arm(state, self._reach)
-        if self._bed and k < len(self._bed.margins):
-            self._bed.margins[k] = -np.inf if armed else LENGTH / self._mesh.cells / 4
+        if self.bed and k < len(self.bed.margins):
+            self.bed.margins[k] = -np.inf if armed else LENGTH / self._mesh.cells / 4
         return armed
 
     def widen(self, state: Array) -> bool:
@@ -200,7 +204,7 @@ class Contact:
 
     def _approach(self, state: Array) -> bool:
         """Move the obstacles on as far as is safe, and say if they were in their places."""
-        part, furthest, bed = 1.0, 0.0, self._bed
+        part, furthest, bed = 1.0, 0.0, self.bed
         for k, body in enumerate(self._scaled.bodies):
             if (guard := self._guards.get(k)) and (barrier := guard.barrier).armed:
                 if size := float(norm(barrier.lag).max()):
@@ -247,25 +251,24 @@ class Contact:
         placed = self._approach(state)
         if not (self.widen(state) and placed):
             self._waits += 1
-            if self._bed and whole and not all(barrier.armed for barrier in self._barriers):
-                self._bed.stiffness *= 2 if self._waits < _MOST_WAITS / 10 else 1
+            if self.bed and whole and not all(barrier.armed for barrier in self._barriers):
+                self.bed.stiffness *= 2 if self._waits < _MOST_WAITS / 10 else 1
             if self._waits > _MOST_WAITS:
                 raise Stalled("the ribbon finds no room: it is pinched between parts that are held")
             return False
         self._waits = 0
         if not finishing:
             return True
-        if self._bed and (late := (self._bed.margins < 0) & (self._bed.margins > -np.inf)).any():
-            room = np.maximum(_STRIDE - self._bed.depths(state), 0) * whole
-            self._bed.margins[late] = np.minimum(self._bed.margins + room, 0)[late]
-            self._bed.stiffness *= 2 if whole and room[late].max() < _STRIDE / 2 else 1
+        if self.bed and (late := (self.bed.margins < 0) & (self.bed.margins > -np.inf)).any():
+            room = np.maximum(_STRIDE - self.bed.depths(state), 0) * whole
+            self.bed.margins[late] = np.minimum(self.bed.margins + room, 0)[late]
+            self.bed.stiffness *= 2 if whole and room[late].max() < _STRIDE / 2 else 1
             return False
         final = True
-        if (bed := self._bed) and (depth := bed.depths(state).max()) > self._depth:
+        if (bed := self.bed) and (depth := bed.depths(state).max()) > self._depth:
             final = False
             if whole and left < _SETTLED * bed.value(state):
                 self._stiffen(bed, state, depth)
-        final &= self._let_go(state, left, final)
         if self._guards:
             wide = self._reach > self._gap and self.presses_triangles(state)
             if wide and settled:
@@ -273,8 +276,12 @@ class Contact:
             final &= not wide and not any(g.is_pressed(state) for g in self._guards.values())
         return final
 
+    def _stiffening(self, depth: float) -> float:
+        """The factor for the bed that brings a depth under a point force well within the limit."""
+        return 2 * (depth / self._depth) ** (4 / 3) if depth > self._depth else 1.0
+
     def _stiffen(self, bed: Bed, state: Array, depth: float) -> None:
-        old, factor = bed.stiffness, np.clip(2 * (depth / self._depth) ** (4 / 3), 3, _STIFFEN)
+        old, factor = bed.stiffness, np.clip(self._stiffening(depth), 3, _STIFFEN)
         if old * factor > self._bending / _FINEST**3:
             raise Stalled("the ribbon finds no room between its supports and obstacles")
 
@@ -307,19 +314,6 @@ class Contact:
         drift = (gradients[0] - gradients[1]) / _NUDGE
         self.drift = drift if self.drift is None else self.drift + drift
 
-    def _let_go(self, state: Array, left: float, final: bool) -> bool:
-        """Now and then, let all points that hardly touch lift off at once. Say if that is over.
-
-        Where a ribbon lies on an obstacle with no pressure, they would let go one in each step.
-        """
-        if (bed := self._bed) is None:
-            return True
-        tried, bed.light = bed.light, 0.0
-        self._peeling = self._peeling + 1 if final and left < _SETTLED * bed.value(state) else 0
-        if self._peeling in _LETTING_GO:
-            bed.light = _LIGHT * max(bed.depths(state).max(), 0)
-        return not tried and not bed.light
-
     def open(self, state: Array, reach: float) -> None:
         """Widen the gaps, so that another mesh's triangles fit between them."""
         self._reach = reach
@@ -340,7 +334,7 @@ class Contact:
     def stage(self) -> tuple[float, ...]:
         """The present stage, for `resume` on the same mesh."""
         barriers = [(b.wall, b.reach, b.force) for b in self._barriers]
-        return self._reach, self._bed.stiffness if self._bed else 0.0, *np.ravel(barriers)
+        return self._reach, self.bed.stiffness if self.bed else 0.0, *np.ravel(barriers)
 
     def resume(self, stage: tuple[float, ...]) -> None:
         """Return to a stage in which every obstacle was in its place."""
@@ -349,18 +343,18 @@ class Contact:
             barrier = self._guards[k].barrier
             barrier.wall, barrier.reach, barrier.force = values
             barrier.lag, barrier.armed = np.zeros(3), True
-            if self._bed and k < len(self._bed.margins):
-                self._bed.margins[k] = -np.inf
-        if self._bed:
-            self._bed.stiffness, self._bed.lags = stiffness, 0 * self._bed.lags
+            if self.bed and k < len(self.bed.margins):
+                self.bed.margins[k] = -np.inf
+        if self.bed:
+            self.bed.stiffness, self.bed.lags = stiffness, 0 * self.bed.lags
 
     def forces(self, state: Array) -> Forces:
         """What the obstacles and its own parts exert on the ribbon."""
         count = len(self._scaled.bodies)
         gradients = np.zeros((count + 1, len(state)))
         for k, gradient in enumerate(gradients):
-            if self._bed and k < count:
-                self._bed.add_gradient(gradient, state, only=k)
+            if self.bed and k < count:
+                self.bed.add_gradient(gradient, state, only=k)
             if k in self._guards:
                 self._guards[k].barrier.add_gradient(gradient, state)
         nodal = np.array([self._mesh.wrenches(state, -gradient) for gradient in gradients])

@@ -13,6 +13,7 @@ from ...core.frames import dot
 from ..scaling import LENGTH
 from .bracing import braces
 from .equations import Equations
+from .touchdown import touch_down
 
 MAX_TURN = 0.6  # The most that a step may turn the frame, in radians: sines are still near angles.
 LEAST_SHIFT = 1e-9  # Keeps the matrix regular for a ribbon that can move freely.
@@ -189,6 +190,8 @@ class Descent:
                 indefinite = self.factor()
                 continue
             gain = abs(float(dot(gradient - gap, step)))
+            if better := touch_down(equations, self.state, self.shift, gradient, gap, step):
+                (step, gain), exact = better, False
             if rounds == _MOST_BRACINGS:
                 left = gain * (1 + self.shift)
             # Energies are compared through the Lagrangian, at the new multipliers.
@@ -196,7 +199,7 @@ class Descent:
             base[system.dual] += step[system.dual]
             step[system.dual] = 0
             bar = potential + float(dot(base, residual)) + max(noise, _NO_ENERGY)
-            trials = self._trials(base, step, gain, bar)
+            trials = self._trials(base, step, gain, bar, bool(better))
             if fraction := next(trials, 0.0):
                 break
             if (
@@ -214,6 +217,8 @@ class Descent:
                 continue
             if fraction := next(filter(None, trials), 0.0):
                 break
+            if better:
+                equations.linearise(self.state)
             self._raise_shift(8)
             indefinite = self.factor()
         self.proven_shift = self.shift if exact and rounds == _MOST_BRACINGS else np.inf
@@ -224,13 +229,15 @@ class Descent:
             self._raise_shift(2)
         return Progress(left, fraction == 1, indefinite)
 
-    def _trials(self, base: Array, step: Array, gain: float, bar: float) -> Iterator[float]:
+    def _trials(
+        self, base: Array, step: Array, gain: float, bar: float, foreseen: bool
+    ) -> Iterator[float]:
         """Try ever less of a step. Give 0 for a failure, or else move and give that fraction."""
         turn = self.mesh.largest_turn(step)
         fraction = MAX_TURN / max(turn, MAX_TURN)
         if not fraction >= _SHORTEST:
             return
-        fraction *= self.equations.prefers(base, fraction * step, fraction * gain)
+        fraction *= self.equations.prefers(base, fraction * step, fraction * gain, foreseen)
         for _ in range(_MOST_TRIALS):
             # A violation well below the step's square cannot spoil quadratic convergence.
             point = self.restore(base + fraction * step, min(1e-4, 1e-2 * (fraction * turn) ** 2))

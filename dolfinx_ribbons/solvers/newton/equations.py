@@ -189,12 +189,13 @@ class Equations:
         """The fraction of the straight way to a target that all terms allow."""
         return min(term.allows(state, target) for term in self.terms)
 
-    def prefers(self, state: Array, step: Array, gain: float) -> float:
-        """The fraction of a step to try first."""
+    def prefers(self, state: Array, step: Array, gain: float, foreseen: bool) -> float:
+        """The fraction of a step to try first. It may have `foreseen` which points will touch."""
         if self.contact is None:
             return 1.0
         far = max(float(norm(self.mesh.field(step, "y")).max()) / _LONGEST_MOVE, 1.0)
-        fraction = min(1 / far, *(term.prefers(state, step, gain) for term in self.terms))
+        bed = self.contact.bed
+        fraction = min(1 / far, bed.prefers(state, step, gain, foreseen) if bed else 1.0)
         free = self.allows(state, state + fraction * step)
         return fraction * (1.0 if free == 1 else _SHORT_OF_COLLISION * free)
 
@@ -229,6 +230,12 @@ class Equations:
                 "the built-in ones do with smoothing"
             )
         return gradient
+
+    def add_to_bed(self, hessian: Array) -> None:
+        """Change the matrix by values for the bed's block, which is the last of the terms'."""
+        self.system.values[self._unshifted.places] = self._unshifted.values
+        self._unshifted = Product(self.metric.places[:0], np.zeros(0))
+        self.system.scatters[-4].add(self.system.values, hessian)
 
     def negative_modes(self, shift: float, product: Product | None = None) -> int | None:
         """Factorise Hessian + shift × product, and count its negative eigenvalues.

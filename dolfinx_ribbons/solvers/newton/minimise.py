@@ -12,7 +12,7 @@ from .descent import Descent
 
 TIGHT = 1e-13  # The least part of the energy that is worth a further step.
 LOOSE = 1e-3  # The tolerance on the way, at which contact is not tightened.
-_FOR_CONTACT = 1e-4  # It is so stiff that a little energy left means a notable force.
+_FOR_TRIANGLES = 1e-4  # They are so stiff that a little energy left means a notable force.
 _STATIONARY = 1e-9  # With this part of the energy left to gain, a state is an equilibrium.
 _DEPARTED = 1e-6  # A fall by this part of the energy from such a state shows that it was left.
 _STILL = 1e-11  # A turn that is round-off.
@@ -34,8 +34,8 @@ def minimise(
     """
     # What round-off in the loads and in the constraints leaves to gain, even with no strain.
     floor = smoothing.LEAST * (1 + descent.equations.scaled.load) ** 2 + 10 * descent.precision**2
-    if descent.equations.contact and tolerance < LOOSE:
-        tolerance *= _FOR_CONTACT
+    if descent.equations.scaled.has_triangles and tolerance < LOOSE:
+        tolerance *= _FOR_TRIANGLES
     lost, saddle, tight = 0, None, True
     for _ in itertools.count() if most is None else range(most):
         before, scale, noise = descent.state, descent.scale(), descent.noise()
