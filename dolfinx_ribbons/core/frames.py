@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 from .checks import Array
 
 STRAIN_NOISE = 1e-8  # A strain times the length that counts as zero.
+_SHORT = 2000
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def dot(u: Array, v: Array) -> Array:
     """Dot products, row by row."""
-    return np.einsum("...i,...i->...", u, v)
+    if u.shape[-1] > _SHORT:  # BLAS would start threads for it.
+        return np.einsum("...i,...i->...", u, v)
+    return np.vecdot(u, v)
 
 
 def cross(u: Array, v: Array) -> Array:
@@ -163,7 +166,7 @@ class Curve:
 
     def sharpest_turn(self) -> float:
         """The largest angle, roughly, through which the frame turns in one cell."""
-        dt, db = np.diff(self.t, axis=0), np.diff(self.b, axis=0)
+        dt, db = self.t[1:] - self.t[:-1], self.b[1:] - self.b[:-1]
         return float(np.sqrt((dot(dt, dt) + dot(db, db)).max()))
 
     def distance(self, other: Curve) -> float:

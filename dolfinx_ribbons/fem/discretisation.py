@@ -13,6 +13,7 @@ from .layout import MULTIPLIERS, NODAL, ON_CELLS, PARTS, WIDTH
 
 SLOTS = 9  # A support has up to three multipliers each for y, t and b.
 _FRAME = slice(NODAL["t"].start, NODAL["b"].stop)
+_COLUMNS = {name: np.arange(WIDTH)[part] for name, part in PARTS.items()}
 _PAIRS = np.kron(np.eye(2), np.ones((3, 1)))  # Sums the squares of t and those of b.
 
 
@@ -61,7 +62,7 @@ class Discretisation:
     def places(self, name: str, nodes: Indices | None = None) -> Indices:
         """Where one field lies in a flat state: all of it, or its values at some nodes."""
         rows = np.arange(name in ON_CELLS, self.cells + 1) if nodes is None else nodes
-        return rows[:, None] * WIDTH + np.arange(WIDTH)[PARTS[name]]
+        return rows[:, None] * WIDTH + _COLUMNS[name]
 
     def slots(self) -> Indices:
         """Where the supports' multipliers lie, with a row for each support."""
@@ -88,8 +89,8 @@ class Discretisation:
             bubble, skew = self.h[i] * z * (z - 1), 4 * (z - 0.5) / 3
             terms += tangents
             weights += [bubble * (-0.5 + skew / 2), -bubble * skew, bubble * (0.5 + skew / 2)]
-        places = np.stack([self.places(*term) for term in terms], axis=1)
-        return Sampler(places, np.column_stack(weights))
+        places = np.array([self.places(*term) for term in terms]).swapaxes(0, 1)
+        return Sampler(places, np.array(weights).T)
 
     def surface(self, z: Array, offsets: Array) -> tuple[Indices, Array]:
         """The map to y + offset × b, at the fractions `z` of each cell and at its `offsets`.
@@ -122,12 +123,12 @@ class Discretisation:
 
     def wrenches(self, state: Array, loads: Array) -> Array:
         """By [node, force or moment]: loads that are given by their work on a flat state."""
-        moments = {
-            name: cross(self.field(state, name), self.field(loads, name))
-            for name in ("t", "b", "t_mid")
-        }
-        middle = np.pad(moments.pop("t_mid"), ((1, 1), (0, 0)))
-        return np.stack([self.field(loads, "y"), sum(moments.values()) + mean(middle)], axis=1)
+        moments = sum(cross(self.field(state, name), self.field(loads, name)) for name in "tb")
+        wrenches = np.stack([self.field(loads, "y"), moments], axis=1)
+        middle = cross(self.field(state, "t_mid"), self.field(loads, "t_mid")) / 2
+        wrenches[1:, 1] += middle
+        wrenches[:-1, 1] += middle
+        return wrenches
 
     def pack(self, curve: Curve, unit_midpoints: bool = True) -> Array:
         """The state of a curve on these nodes, with all multipliers zero."""

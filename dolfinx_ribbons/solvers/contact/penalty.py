@@ -100,6 +100,7 @@ class Bed(Term):
             for surface in body.surfaces
             for flat in [isinstance(surface, Flat)]
         ]
+        self._horizons = np.minimum([_OF_RADIUS * body.core for body in bodies], _FORESIGHT)
         self.stiffness = 1.0
         self.lags, self.margins = np.zeros((len(bodies), 3)), np.zeros(len(bodies))
         self._seen: tuple[Array, object, list[_Near], Array] | None = None
@@ -107,7 +108,7 @@ class Bed(Term):
 
     def points(self, state: Array) -> Array:
         """A row for each, cell after cell."""
-        return (self._shapes @ state[self._places]).reshape(-1, 3)
+        return (self._shapes @ state.take(self._places)).reshape(-1, 3)
 
     def _look(self, state: Array) -> tuple[list[_Near], Array]:
         """What is near each surface, and the `depths`."""
@@ -121,7 +122,7 @@ class Bed(Term):
                 gaps = surface.gaps(seen).reshape(-1, self.per_cell).T - (clearance + margin)
                 depths[k] = max(depths[k], -gaps.min())
                 gaps = (gaps - load / self.stiffness).T.ravel()
-                (near,) = (gaps < min(_FORESIGHT, _OF_RADIUS * self._bodies[k].core)).nonzero()
+                (near,) = (gaps < self._horizons[k]).nonzero()
                 found.append(_Near(k, surface, near, seen[near], gaps[near]))
             self._seen = state, settings, found, depths
         return self._seen[2:]
@@ -221,13 +222,15 @@ class Bed(Term):
 
         If it has `foreseen` the springs, only other points count.
         """
+        moves = self.points(step)
+        if foreseen and 2 * abs(moves).max() < self._horizons.min():
+            return 1.0
         known, costs = self._look(state)[0], np.zeros(len(_FRACTIONS))
-        kept, moves = self._seen, None
+        kept = self._seen
         for old, new in zip(known, self._look(state + step)[0], strict=True):
             fresh = np.ones(len(self._weights), dtype=bool)
             fresh[old.points if foreseen else old.points[old.gaps < 0]] = False
             if (fresh := fresh[new.points] & (new.gaps < 0)).any():
-                moves = self.points(step) if moves is None else moves
                 there, points = new.seen[fresh], new.points[fresh]
                 back = new.surface.gaps(there - moves[points]) - new.surface.gaps(there)
                 sunk = np.minimum(new.gaps[fresh] + (1 - _FRACTIONS[:, None]) * back, 0)

@@ -52,7 +52,10 @@ class Contact:
         self._scaled, self._mesh, bodies = scaled, mesh, scaled.bodies
         section, zero = scaled.profiles.means(mesh.nodes * scaled.unit), np.zeros(mesh.cells)
         widths, thickness = (section.get(k, zero) / scaled.unit for k in ("width", "thickness"))
-        self._bending, squared = float(np.median(stiffness)), (LENGTH / mesh.cells) ** 2
+        self._bending, squared = (
+            float(np.sort(stiffness)[mesh.cells // 2]),
+            (LENGTH / mesh.cells) ** 2,
+        )
         self._depth, self._gap = (max(part * squared, _FINEST) for part in (_DEPTH, _GAP))
         if thickness.any():  # What is thin must stay nearly as thick.
             self._depth = min(self._depth, max(thickness.min() / 100, self._depth / 30))
@@ -357,6 +360,8 @@ class Contact:
                 self.bed.add_gradient(gradient, state, only=k)
             if k in self._guards:
                 self._guards[k].barrier.add_gradient(gradient, state)
-        nodal = np.array([self._mesh.wrenches(state, -gradient) for gradient in gradients])
+        nodal = np.zeros((count + 1, self._mesh.cells + 1, 2, 3))
+        for k in np.flatnonzero(gradients.any(axis=1)):
+            nodal[k] = self._mesh.wrenches(state, -gradients[k])
         itself = self._guards.get(count)
         return Forces(nodal, itself.barrier.pair_forces(state) if itself else 0.0)

@@ -191,7 +191,7 @@ class Descent:
                 continue
             gain = abs(float(dot(gradient - gap, step)))
             if better := touch_down(equations, self.state, self.shift, gradient, gap, step):
-                (step, gain), exact = better, False
+                step, gain, exact = better.step, better.gain, exact and not better.changes
             if rounds == _MOST_BRACINGS:
                 left = gain * (1 + self.shift)
             # Energies are compared through the Lagrangian, at the new multipliers.
@@ -217,7 +217,7 @@ class Descent:
                 continue
             if fraction := next(filter(None, trials), 0.0):
                 break
-            if better:
+            if better and better.changes:
                 equations.linearise(self.state)
             self._raise_shift(8)
             indefinite = self.factor()

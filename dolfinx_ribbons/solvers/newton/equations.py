@@ -193,9 +193,10 @@ class Equations:
         """The fraction of a step to try first. It may have `foreseen` which points will touch."""
         if self.contact is None:
             return 1.0
-        far = max(float(norm(self.mesh.field(step, "y")).max()) / _LONGEST_MOVE, 1.0)
-        bed = self.contact.bed
-        fraction = min(1 / far, bed.prefers(state, step, gain, foreseen) if bed else 1.0)
+        move = float(norm(self.mesh.field(step, "y")).max())
+        fraction = _LONGEST_MOVE / max(move, _LONGEST_MOVE)
+        if bed := self.contact.bed:
+            fraction = min(fraction, bed.prefers(state, step, gain, foreseen))
         free = self.allows(state, state + fraction * step)
         return fraction * (1.0 if free == 1 else _SHORT_OF_COLLISION * free)
 

@@ -59,8 +59,10 @@ def is_nearly_redundant(descent: Descent) -> bool:
 def _least_bend(descent: Descent) -> float:
     """That of the straightest stretch between two supports."""
     held = np.unique(descent.equations.supports.rows_of("ytb")[1])
+    if len(held) < 2:
+        return np.inf
     bends = norm(np.diff(descent.mesh.field(descent.state, "t"), axis=0))
-    return float(np.diff(np.r_[0, np.cumsum(bends)][held]).min(initial=np.inf))
+    return float(np.diff(np.r_[0, np.cumsum(bends)][held]).min())
 
 
 def _relieved(equations: Equations, state: Array) -> Array:

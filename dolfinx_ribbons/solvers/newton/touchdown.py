@@ -6,6 +6,8 @@ and no return to the constraints, so they are much cheaper than steps.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ...core.checks import Array
 from ...core.frames import dot
 from .equations import Equations
@@ -18,10 +20,18 @@ _IDLE = 0.1  # Of the bed's energy. With less to gain, points let go for want of
 _STEADY = 2  # After so many solves that only release points, ever more cells go with them.
 
 
+class Touchdown(NamedTuple):
+    """A step that has foreseen the bed, twice its gain, and whether any point changes in it."""
+
+    step: Array
+    gain: float
+    changes: bool
+
+
 def touch_down(
     equations: Equations, state: Array, shift: float, gradient: Array, gap: Array, step: Array
-) -> tuple[Array, float] | None:
-    """A better step and twice what it should gain, if one is found. The matrix is then its own.
+) -> Touchdown | None:
+    """A step that foresees the bed, if there is one and it is found. The matrix is then its own.
 
     Args:
         equations: With the matrix factorised.
@@ -39,10 +49,10 @@ def touch_down(
     for count in range(1, _MOST_SOLVES + 1):
         gaps = springs.gaps + bed.moves(springs, step)
         sunk, energies = gaps < 0, springs.stiffness * gaps**2
-        if not (change := sunk - acting).any() and acting is first:
-            return None
-        # The gain with the springs that act, and then with those that should.
         gain = abs(float(dot(rhs - gap, step)))
+        if not (change := sunk - acting).any() and acting is first:
+            return Touchdown(step, gain, False)
+        # That gain is with the springs that act, and this with those that should.
         gain -= (acting - first) @ (springs.stiffness * springs.gaps**2) + change @ energies
         if gain > best[0]:
             best = gain, step, acting
@@ -65,4 +75,4 @@ def touch_down(
     if chosen is not acting:
         equations.add_to_bed(bed.hessian_of(springs, chosen - acting))
         equations.factor(shift)
-    return None if chosen is first else (step, gain)
+    return None if chosen is first else Touchdown(step, gain, True)
