@@ -34,6 +34,7 @@ class Internals:
     Attributes:
         guess: The shape that the next solve starts from.
         twists: The turns, in radians, that the supports have given to that shape.
+        slipped: Whether a loop has slipped over a support on the way to it.
         mesh_start: The coordinate at which the user's mesh has the arclength zero.
         refines: Whether the mesh was left to the solver, which then refines it as needed.
         own_nodes: Whether the user gave the nodes, which are then all kept.
@@ -43,15 +44,16 @@ class Internals:
 
     guess: Shape
     twists: tuple[float, ...] = (0.0, 0.0)
+    slipped: bool = False
     mesh_start: float = 0.0
     refines: bool = False
     own_nodes: bool = False
     units: str = ""
     warnings: tuple[str, ...] = ()
 
-    def resume(self, guess: Shape, twists: tuple[float, ...]) -> None:
+    def resume(self, guess: Shape, twists: tuple[float, ...], slipped: bool = False) -> None:
         """Let the next solve start from this shape."""
-        self.guess, self.twists = guess, twists
+        self.guess, self.twists, self.slipped = guess, twists, slipped
 
 
 class RibbonProblem:

@@ -19,6 +19,7 @@ from ..results.ownership import SOLVED
 from ..results.result import ConvergenceError, Result, load
 from ..ribbon import inputs, shapes
 from ..ribbon.problem import RibbonProblem
+from .contact.slipping import SLIPPED
 from .description import describe
 from .flow.run import FlowRun
 from .flow.settings import Flow
@@ -105,7 +106,9 @@ def solve(
             problem.internals.mesh_start,
         )
     if result.status in SOLVED:
-        problem.internals.resume(shapes.from_result(result), scaled.twists)
+        problem.internals.resume(
+            shapes.from_result(result), scaled.twists, SLIPPED in result.warnings
+        )
         for warning in result.warnings if check and comm.rank == 0 else ():
             logger.warning(warning)
     elif check and result.status == "interrupted":

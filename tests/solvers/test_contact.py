@@ -193,6 +193,19 @@ def test_a_loop_that_passes_behind_a_clamp_changes_the_link_by_one():
     assert abs(hook(0.01) - hook(-0.01)) == pytest.approx(1, abs=0.02)
 
 
+def test_a_flat_loop_that_slips_over_its_clamp_is_named_in_every_later_result():
+    """Two whole turns of a clamp bring the untwisted arch back, so it has shed them."""
+    tape = dr.Material(stiffness=1, width=0.03, thickness=2e-4)
+    problem = dr.RibbonProblem(dr.shapes.arch(0.3, 1), 60, material=tape, self_contact=True)
+    results = []
+    for degrees in (0, 160, 240, 320, 360, 400, 480, 620, 720):
+        problem.end = dr.Clamped(twist_degrees=degrees)
+        results.append(dr.solve(problem))
+    assert results[-1].energy == pytest.approx(results[0].energy, rel=1e-6)
+    slipped = ["slipped" in " ".join(result.warnings) for result in results]
+    assert (slipped[:4], slipped[5:]) == ([False] * 4, [True] * 4)
+
+
 def test_the_check_sees_a_ribbon_in_an_obstacle_or_in_itself():
     problem = strip(40, end=dr.Free(force=(0, 0, -3)))
     result = dr.solve(problem)

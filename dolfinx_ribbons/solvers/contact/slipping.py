@@ -7,10 +7,17 @@ import numpy as np
 from ...core.checks import Array
 from ...core.frames import Curve, cross, dot, unit
 
+_OUT_OF_PLANE = 5e-3  # Of the length.
 SLIPPED = (
     "A loop has slipped over a support, which is only a point in space, so the ribbon's twist and "
     "writhe have changed by two turns. Put an obstacle there to stop that."
 )
+
+
+def has_turns_to_shed(curve: Curve, twist: float) -> bool:
+    """False for a plane ribbon that no support has twisted. It may lie along its ends' lines."""
+    writhes = np.ptp(curve.y @ curve.b[0]) > _OUT_OF_PLANE * curve.s[-1]
+    return bool(writhes or abs(twist) > 1 or abs(curve.rotations()[:, 0]).sum() > 1)
 
 
 def linking_with_ends(curve: Curve) -> Array:

@@ -18,6 +18,7 @@ from ...results.marks import Sketch
 from ...results.result import Result
 from ...ribbon import shapes
 from ..checking.warnings import PASSED_THROUGH
+from ..contact.slipping import SLIPPED
 from ..solve import solve
 from .family import Family
 
@@ -69,7 +70,8 @@ def solved(family: Family, value: float, last_value: float, last: Result, refine
     twists = family.at(last_value).scaled.twists
     member = family.at(value)
     problem, by_default = member.scaled.problem, member.scaled.problem.internals.refines
-    problem.internals.resume(shapes.from_result(last, problem.shape.length), twists)
+    guess = shapes.from_result(last, problem.shape.length)
+    problem.internals.resume(guess, twists, SLIPPED in last.warnings)
     problem.internals.refines &= refines
     try:
         result = solve(problem, member.settings, check=False)

@@ -16,7 +16,7 @@ from ...fem import forms
 from ...fem.saddle import Options
 from ...results.history import Record
 from ..contact.schedule import Blocked
-from ..contact.slipping import linking_with_ends
+from ..contact.slipping import has_turns_to_shed, linking_with_ends
 from ..crossing import intersects, passes_through
 from ..feasibility import Spans
 from ..meshing import Plan
@@ -292,8 +292,7 @@ class Ladder:
             and end.holds_frame
         ):
             links, earlier = linking_with_ends(curve), self._links
-            # A plane ribbon may lie along its own ends' lines, and has no turns to shed.
-            if earlier is not None and abs(curve.rotations()[:, 0]).sum() > 1:
+            if earlier is not None and has_turns_to_shed(curve, end.twist - start.twist):
                 self.slips = self.slips + np.rint(links - earlier)
             self._links = links
 

@@ -197,7 +197,7 @@ class NewtonRun:
 
     def _notes(self, found: Equilibrium) -> Iterator[str]:
         yield from self.scaled.contact_notes()
-        if self._ladder.slips.any():
+        if self._ladder.slips.any() or self.scaled.problem.internals.slipped:
             yield SLIPPED
         if found.ambiguity:
             yield (
