@@ -1,5 +1,5 @@
 """The commands and the terminal."""
 
-from .commands import app, main
+from .application import app, main
 
 __all__ = ["app", "main"]

@@ -48,9 +48,9 @@ class SupportRows:
         triples = np.stack([mesh.places(name, np.append(self._nodes, 0)) for name in "ytb"], axis=1)
         self._places = triples.repeat(3, axis=1).reshape(-1, 3)[terms]
         self._rows = np.r_[: len(self._used), len(self._own) : len(self._used)]
-        self._welds = np.zeros((0, 3))
+        self._welds: Array = np.zeros((0, 3))
         if joint:
-            self._welds = np.kron([[1], [1], [1], [-1], [-1], [-joint]], np.eye(3))
+            self._welds = np.multiply.outer([1, 1, 1, -1, -1, -joint], np.eye(3)).reshape(-1, 3)
         implied = [
             mesh.places(
                 name, self._nodes[[vectors in h.held_vectors for h in holds] + [True] * bool(joint)]

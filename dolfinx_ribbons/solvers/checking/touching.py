@@ -16,7 +16,7 @@ _SAMPLES = np.linspace(0, 1, 8)  # Along a cell and across the width; not the so
 _SUNK = 2e-4  # Of the length: the depth that is worth a warning, beside a cell's own error.
 _THROUGH = 0.02  # Of the length: the depth at which a result has failed.
 _PULL = 0.05  # Of an obstacle's whole push.
-_BATCH = 2_000_000  # Pairs of boxes that are compared at once.
+_BATCH = 48  # Lines that follow each other, and so are near to the same few triangles.
 
 
 def _heights(obstacle: obstacles.Obstacle, points: Array) -> Array:
@@ -79,18 +79,17 @@ def fault(result: ResultData, problem: RibbonProblem) -> str:
 
 def _cut(lines: Array, triangles: Array, cells: np.ndarray | None, length: float) -> bool:
     """Whether a line passes well through a triangle. Those of neighbouring `cells` do not count."""
-    low, high, step = triangles.min(axis=1), triangles.max(axis=1), max(_BATCH // len(triangles), 1)
-    for first in range(0, len(lines), step):
-        part = lines[first : first + step]
-        i, j = np.nonzero(
-            (part[:, None, :, 0].max(axis=2) >= low[:, 0])
-            & (part[:, None, :, 0].min(axis=2) <= high[:, 0])
-        )
-        near = ((part[i].max(axis=1) >= low[j]) & (part[i].min(axis=1) <= high[j])).all(axis=1)
+    low, high = triangles.min(axis=1), triangles.max(axis=1)
+    for first in range(0, len(lines), _BATCH):
+        part = lines[first : first + _BATCH]
+        least, most = part.min(axis=1), part.max(axis=1)
+        (some,) = ((most.max(axis=0) >= low) & (least.min(axis=0) <= high)).all(axis=1).nonzero()
+        i, j = ((most[:, None] >= low[some]) & (least[:, None] <= high[some])).all(axis=2).nonzero()
+        j = some[j]
         if cells is not None:
             apart = abs(cells[first + i] - cells[j])
-            near &= (apart > 2) & (apart < cells[-1] - 1)
-        ends, corners = part[i[near]], triangles[j[near]]
+            i, j = np.array([i, j])[:, (apart > 2) & (apart < cells[-1] - 1)]
+        ends, corners = part[i], triangles[j]
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         normals /= lengths(normals)[:, None] + 1e-300
         before, after = ((ends - corners[:, :1]) * normals[:, None]).sum(axis=2).T

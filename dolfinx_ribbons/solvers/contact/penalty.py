@@ -55,6 +55,10 @@ class _Near(NamedTuple):
     gaps: Array
 
 
+def _pressing(loads: Array, surface: Surface) -> Array | float:
+    return np.maximum(-loads @ surface.normal, 0) if isinstance(surface, Flat) else 0.0
+
+
 class Bed(Term):
     """½ k depth², integrated along the ribbon and averaged across it.
 
@@ -95,10 +99,9 @@ class Bed(Term):
         self._weights = np.outer(mesh.h, simpson.repeat(len(etas)) / len(etas)).ravel()
         self._size, self.per_cell = mesh.size, self._shapes.shape[1]
         self._surfaces = [
-            (k, surface, clearances[k], np.maximum(-loads @ surface.normal, 0) if flat else 0.0)
+            (k, surface, clearances[k], _pressing(loads, surface))
             for k, body in enumerate(bodies)
             for surface in body.surfaces
-            for flat in [isinstance(surface, Flat)]
         ]
         self._horizons = np.minimum([_OF_RADIUS * body.core for body in bodies], _FORESIGHT)
         self.stiffness = 1.0
@@ -132,7 +135,7 @@ class Bed(Term):
         found = self._look(state)[0]
         if self._springs is None or self._springs[0] is not found:
             slopes = [near.surface.slopes(near.seen) for near in found]
-            parts = [
+            parts: list[Any] = [
                 (near.points, np.full(len(near.gaps), near.obstacle), near.gaps, normals)
                 for near, (normals, _) in zip(found, slopes, strict=True)
             ] or [(*np.zeros((3, 0), dtype=np.intp), np.zeros((0, 3)))]
@@ -174,13 +177,13 @@ class Bed(Term):
         marked = np.sort(own[some])
         return np.searchsorted(marked, own + cells, "right") > np.searchsorted(marked, own - cells)
 
-    def gradient_of(self, springs: Springs, acting: Array) -> Array:
+    def gradient_of(self, springs: Springs, acting: Any) -> Array:
         """The derivative of their energy, with a factor for each, as if they could also pull."""
         slopes = (acting * springs.stiffness * springs.gaps)[:, None] * springs.normals
         on_cells = self._shapes.transpose(0, 2, 1) @ self._gathered(springs.points, slopes)
         return np.bincount(self._places.ravel(), on_cells.ravel(), self._size)
 
-    def hessian_of(self, springs: Springs, acting: Array, bends: Array | None = None) -> Array:
+    def hessian_of(self, springs: Springs, acting: Any, bends: Array | None = None) -> Array:
         """Likewise the second derivative, by [cell, term, term, component, component]."""
         (some,) = acting.nonzero()
         normals, stiffness = springs.normals[some], acting[some] * springs.stiffness[some]

@@ -361,7 +361,7 @@ class Contact:
             if k in self._guards:
                 self._guards[k].barrier.add_gradient(gradient, state)
         nodal = np.zeros((count + 1, self._mesh.cells + 1, 2, 3))
-        for k in np.flatnonzero(gradients.any(axis=1)):
+        for k in np.flatnonzero(gradients.any(axis=1)).tolist():
             nodal[k] = self._mesh.wrenches(state, -gradients[k])
         itself = self._guards.get(count)
         return Forces(nodal, itself.barrier.pair_forces(state) if itself else 0.0)

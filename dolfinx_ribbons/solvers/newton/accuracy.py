@@ -16,6 +16,7 @@ from ..placing import within
 from ..scaling import LENGTH, Scaled
 from .equilibrium import Equilibrium
 
+AIM, WARN = 1e-3, 1e-2  # The relative error of a default mesh, and the largest that passes.
 # What counts as none at all, beside round-off: a turn in radians, and a part of the squared
 # natural curvature, which is above what the smoothing leaves.
 _NO_TURN, _OF_NATURAL = 1e-6, 1e-6

@@ -19,8 +19,8 @@ from ..contact.slipping import SLIPPED
 from ..meshing import Plan
 from ..outcome import Outcome
 from ..scaling import LENGTH, Scaled
-from . import accuracy
-from .accuracy import Errors
+from . import accuracy, notes
+from .accuracy import AIM, WARN, Errors
 from .equilibrium import Equilibrium
 from .ladder import COARSEST, COLUMNS, COMFORTABLE, RESOLVED, Hopeless, Ladder, TooCoarse
 from .redundancy import is_nearly_redundant
@@ -29,7 +29,6 @@ from .stability import least_stiffness
 from .uniqueness import ambiguity
 from .vibration import has_mass, stiffnesses, vibrations
 
-_AIM, _WARN = 1e-3, 1e-2  # The relative error of a default mesh, and the largest that passes.
 _SURELY_COARSE = 0.05  # No further mesh would clear an error of this size.
 _TELLING = 2.5  # A mesh that is coarser by more can agree by chance, so it must agree the better.
 _FADING = 0.6  # A stiffness that falls below this part on a finer mesh is largely the mesh's own.
@@ -135,10 +134,10 @@ class NewtonRun:
             self._errors = errors = accuracy.compare(
                 found, self._vibrating(other), self.scaled, self.taut
             )
-            trusted = _WARN * min(1, _TELLING * other.plan.cells / plan.cells)
+            trusted = WARN * min(1, _TELLING * other.plan.cells / plan.cells)
             if errors.bound <= trusted or errors.worst > _SURELY_COARSE:
                 break
-            if self._by_default and errors.worst > _AIM:
+            if self._by_default and errors.worst > AIM:
                 break  # It is to be refined in any case.
         self._pinned = other is not None and self._is_pinned(found, other)
 
@@ -193,56 +192,16 @@ class NewtonRun:
         gain, errors = self._energy_shortfall(found), self._errors
         if not self._by_default or not errors or accuracy.rests_on_triangles(found, self.scaled):
             return gain
-        return max(gain, errors.worst / _AIM, found.curve.sharpest_turn() ** 2 / COMFORTABLE**2)
+        return max(gain, errors.worst / AIM, found.curve.sharpest_turn() ** 2 / COMFORTABLE**2)
 
     def _notes(self, found: Equilibrium) -> Iterator[str]:
-        yield from self.scaled.contact_notes()
-        if self._ladder.slips.any() or self.scaled.problem.internals.slipped:
+        scaled = self.scaled
+        yield from scaled.contact_notes()
+        if self._ladder.slips.any() or scaled.problem.internals.slipped:
             yield SLIPPED
-        if found.ambiguity:
-            yield (
-                f"The shape is not unique: {found.ambiguity} at no cost in energy. "
-                "This is the smoothest shape that was found."
-            )
-        if (errors := self._errors) is None:
-            yield "The mesh error could not be estimated: a second mesh found no solution nearby."
-        elif errors.bound > _WARN or (
-            self._by_default and errors.worst > 2 * _AIM and not self.scaled.has_triangles
-        ):
-            what = ("energy", "shape", "reactions", "frequencies")[int(np.argmax(errors[:4]))]
-            size = errors.bound if errors.worst < _WARN < errors.bound else errors.worst
-            note = (
-                f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
-                f"may be off by about {float(f'{100 * min(size, 1):.2g}'):g}%."
-            )
-            for feature in self.scaled.features:
-                if (at := found.plan.misses(feature)) is not None:
-                    note += f" It does not resolve {feature.name} near arclength "
-                    note += f"{at * self.scaled.unit:.4g}."
-            yield note + ("" if self._by_default else " Use more cells, or leave their number out.")
-        if found.vibrations and (doubtful := found.vibrations.doubtful):
-            yield (
-                f"Sadowsky's model is out of its range for torsion about a nearly straight shape, "
-                f"as in mode {', '.join(str(k + 1) for k in doubtful)}. Use the model "
-                "'audoly-neukirch' or 'kirchhoff'."
-            )
-        if found.stability != "stable":
-            yield f"The equilibrium's stability is '{found.stability}': a small push may move it."
-        if self._pinned:
-            yield (
-                "The mesh may be too coarse for the loop's stability: the stiffness of its softest "
-                "motion falls as the cells shrink. With more cells it may slip to a lower energy."
-            )
-        if self._unsure:
-            yield (
-                "The reactions are not determined well: between two supports the ribbon is nearly "
-                "straight and twisted, so they depend on its being rigid in its own plane."
-            )
-        if self.taut:
-            yield (
-                "The ribbon is taut, so its tension is not determined; "
-                "the one reported is arbitrary."
-            )
+        yield from notes.about(found, scaled, self._errors, self._by_default)
+        doubts = {notes.PINNED: self._pinned, notes.UNSURE: self._unsure, notes.TAUT: self.taut}
+        yield from (note for note, applies in doubts.items() if applies)
 
     def outcome(self) -> Outcome | None:
         """The present state, scaled, or None before there is one."""
