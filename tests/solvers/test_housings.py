@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+import pyvista
 from helpers import strip
 from scipy.spatial.transform import Rotation
 from touching import WEIGHT
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons.obstacles import Box, Mesh, Plane
+from dolfinx_ribbons.obstacles import Box, Mesh, Plane, Sphere
 
 TAPE = dr.Material(stiffness=1, width=0.05, thickness=0.002)
 
@@ -48,6 +49,31 @@ def test_a_straight_guess_is_fed_into_a_bent_duct(tmp_path):
         for obstacle in (housing, ramp)
     )
     assert found.obstacle_forces[0] == pytest.approx(expected.obstacle_forces[0], abs=1e-3)
+
+
+def test_two_narrow_plates_close_in_on_a_u_bend_from_the_sides_of_its_clamps():
+    plates = [Box((-0.1, -0.1, z), (1.2, 0.1, z + 0.1)) for z in (-0.101, 0.201)]
+    end = dr.Clamped(position=(0, 0, 0.2), tangent=(-1, 0, 0))
+    result = dr.solve(strip(80, material=TAPE, end=end, obstacles=plates))
+    assert result.elastic_energy == pytest.approx(2.8710800 / 0.2, rel=2e-3)
+
+
+def test_a_loose_strip_that_touches_a_face_lies_on_it(tmp_path):
+    table = duct(tmp_path, [ring(x, -1, 0, half=3) for x in (-1, 6)])
+    ends = {"start": dr.Free(), "end": dr.Free()}
+    result = dr.solve(strip(40, material=TAPE, loads=WEIGHT, obstacles=[table], **ends))
+    assert result.position[:, 2] == pytest.approx(0.001, abs=2e-4)
+
+
+def test_a_ball_of_many_triangles_bears_what_a_smooth_one_does(tmp_path):
+    smooth = Sphere((0.6, 0, -0.19), 0.2)
+    facets = pyvista.Sphere(radius=0.2, center=smooth.point, theta_resolution=50, phi_resolution=50)
+    facets.save(tmp_path / "ball.stl")
+    found, expected = (
+        dr.solve(strip(48, material=TAPE, end=dr.Free(), loads=WEIGHT, obstacles=[ball]))
+        for ball in (Mesh(tmp_path / "ball.stl"), smooth)
+    )
+    assert found.obstacle_forces[0][2] == pytest.approx(expected.obstacle_forces[0][2], rel=0.03)
 
 
 def test_a_guess_through_the_middle_of_a_block_or_a_wall_is_refused(tmp_path):

@@ -1,4 +1,4 @@
-"""Finds a place for a mesh that a first guess cuts, from which it can push the ribbon aside."""
+"""Finds a place for triangles that a first guess cuts, from where they push the ribbon aside."""
 
 from __future__ import annotations
 
@@ -19,27 +19,39 @@ _SHIFTS, _SWELLINGS = LENGTH / 2.0 ** np.arange(10, -1, -1), 1.5 ** np.arange(1,
 _BISECTIONS = 6
 
 
-def lag_out_of(barrier: Barrier, state: Array, frame: Array, held: Array) -> Array | None:
+def lag_out_of(
+    barrier: Barrier, state: Array, frame: Array, held: Array, weight: Array
+) -> Array | None:
     """By how much each of an obstacle's corners must lag to be clear, or None if that is unclear.
 
     It is the shortest shift, or else the obstacle is swollen about the supports, so that it takes
     the ribbon in as it shrinks. On its way it passes no `held` point: those are on the right side.
+    A ribbon that only touches a face is on the side from which its `weight` presses it on.
     """
     triangles = barrier.obstacle[barrier.obstacle_faces]
 
     def clear(lag: Array) -> bool:
         return not barrier.cuts(barrier.corners(state, lag))
 
-    def frees(lag: Array) -> bool:
-        return clear(lag) and not any(_pierces(p, p + lag, triangles) for p in held)
+    def passes_support(lag: Array) -> bool:
+        return any(_pierces(point, point + lag, triangles) for point in held)
 
-    ways = _WAYS @ frame
+    def frees(lag: Array) -> bool:
+        return clear(lag) and not passes_support(lag)
+
+    ways, square, tied = _WAYS @ frame, _WAYS[:4] @ frame, False
     for size in _SHIFTS:
+        if tied:  # Only a support can still tell the side.
+            ways = np.array([way for way in square if passes_support(-LENGTH * way)])
         if lags := [_shortest(size * way, clear) for way in ways if frees(size * way)]:
             best = min(lags, key=lambda lag: float(lag @ lag))
-            if frees(-best / CLEAR_SIDE):
-                return None
+            if not tied and frees(-best / CLEAR_SIDE):
+                best = min(lags, key=lambda lag: float(unit(lag) @ weight))
+                if tied := bool(size > _SHIFTS[0] or best @ weight >= 0):
+                    continue
             return next(lag for lag in (best + unit(best) * _SHIFTS[0], best) if clear(lag))
+    if tied:
+        return None
     middle = held.mean(axis=0) if len(held) else np.zeros(3)
     for factor in _SWELLINGS:
         if any(_pierces(p, middle + (p - middle) / factor, triangles) for p in held):

@@ -83,7 +83,7 @@ class Contact:
         nodes = np.flatnonzero(np.r_[True, np.diff(stride)[:-1] > 0, True])
         at_nodes = np.interp(mesh.nodes[nodes], mean(mesh.nodes), widths)
 
-        def barrier(triangles: Array | None, cyclic: int = 0) -> Barrier:
+        def barrier(triangles: Array | None, cyclic: bool = False) -> Barrier:
             return Barrier(mesh, nodes, at_nodes, triangles, cyclic, scaled.hand.b)
 
         for k, body in enumerate(scaled.bodies):
@@ -97,7 +97,9 @@ class Contact:
                     weight = float(max(-loads[cell] @ body.held_normal, 0) * share)
                 guards[k] = Guard(barrier(triangles), keeps + inset, self._gap, weight)
         if scaled.problem.self_contact:
-            guards[len(scaled.bodies)] = Guard(barrier(None, scaled.welded), thickness, self._gap)
+            guards[len(scaled.bodies)] = Guard(
+                barrier(None, bool(scaled.welded)), thickness, self._gap
+            )
         return guards
 
     def begin(
@@ -135,35 +137,40 @@ class Contact:
             if earlier:
                 factor = min(self._stiffening(depths.max()), _AT_ONCE)
                 bed.stiffness = max(bed.stiffness, earlier[1] * factor)
-            for k in np.flatnonzero(depths > CLEAR_SIDE * cores + self._keeps_most()).tolist():
-                raise Blocked(
-                    f"the first guess goes through the middle of obstacle {k}, so it is not clear "
-                    "on which side the ribbon belongs. Move one of them aside"
-                )
             # A wall that a guess is deep in would crumple it, so it closes in later.
             bed.margins[:] = np.where((depths > _STRIDE) & (cores == np.inf), -depths, 0)
         strengths = earlier[4::3] or [0.0] * len(self._guards)
         for (k, guard), strength in zip(self._guards.items(), strengths, strict=True):
             guard.barrier.lag = lags[k] if k < len(bodies) else np.zeros(3)
             guard.begin(self._force(state), strength)
-            if not self._arm(k, state) and (k == len(bodies) or not bodies[k].surfaces):
+            if not self._arm(k, state):
                 self._clear(k, state)
+        if bed:
+            for k in np.flatnonzero(
+                bed.depths(state) > CLEAR_SIDE * cores + self._keeps_most()
+            ).tolist():
+                raise Blocked(
+                    f"the first guess goes through the middle of obstacle {k}, so it is not clear "
+                    "on which side the ribbon belongs. Move one of them aside"
+                )
         self.widen(state)
 
     def _near_reach(self) -> float:
         return max(min(_NARROW * self._gap, _WIDEST), self._gap)
 
     def _clear(self, k: int, state: Array) -> None:
-        """Take a mesh out of the ribbon's way, to come back as a moved obstacle does."""
-        barrier, curve = self._guards[k].barrier, self._mesh.curve(state)
-        if barrier.with_itself:
+        """Take a mesh or a box out of the ribbon's way, to come back as a moved obstacle does."""
+        guard, curve, scaled = self._guards[k], self._mesh.curve(state), self._scaled
+        if guard.barrier.with_itself:
             raise Blocked("the first guess cuts or touches itself. Give one that is clear of it")
         frame = np.array([curve.t[0], curve.b[0], np.cross(curve.t[0], curve.b[0])])
-        held = [hold.position for hold in self._scaled.holds if len(hold.held_directions) > 1]
-        if (lag := lag_out_of(barrier, state, frame, np.reshape(held, (-1, 3)))) is not None:
-            barrier.lag, self._reach = lag, max(self._reach, _WIDEST)
-            self._guards[k].begin(self._force(state))
-        if lag is None or not self._arm(k, state):
+        held = [hold.position for hold in scaled.holds if len(hold.held_directions) > 1]
+        weight, is_box = scaled.forces.sum(axis=0), bool(scaled.bodies[k].surfaces)
+        lag = lag_out_of(guard.barrier, state, frame, np.reshape(held, (-1, 3)), weight)
+        if lag is not None:
+            guard.barrier.lag, self._reach = lag, max(self._reach, _WIDEST)
+            guard.begin(self._force(state))
+        if (lag is None or not self._arm(k, state)) and not is_box:  # The bed may clear a box.
             raise Blocked(
                 f"the first guess cuts obstacle {k}, and it is not clear on which side the ribbon "
                 "belongs. Give a guess that is clear of it"

@@ -13,6 +13,7 @@ from ...core.frames import dot
 from .equations import Equations
 
 _MOST_SOLVES = 20
+_BETTER, _PATIENCE = 1.01, 4  # The gain must grow by this factor within so many solves.
 _SLIGHT = 1e-3  # Of the gain. If the points that change hold less energy, the step stands.
 _TOO_FAR = 1.0  # A step that turns the frame by more is cut short in any case.
 _LIGHT, _LETTING_GO = 0.05, (4, 9, 16)  # Of the greatest depth, and after so many solves.
@@ -45,7 +46,7 @@ def touch_down(
         return None
     springs = bed.springs(state)
     first = acting = (springs.gaps < 0).astype(float)
-    best, rhs, peeled = (0.0, step, first), gradient, 0
+    best, rhs, peeled, gained = (0.0, step, first), gradient, 0, 0
     for count in range(1, _MOST_SOLVES + 1):
         gaps = springs.gaps + bed.moves(springs, step)
         sunk, energies = gaps < 0, springs.stiffness * gaps**2
@@ -54,11 +55,12 @@ def touch_down(
             return Touchdown(step, gain, False)
         # That gain is with the springs that act, and this with those that should.
         gain -= (acting - first) @ (springs.stiffness * springs.gaps**2) + change @ energies
+        gained = count if gain > _BETTER * best[0] else gained
         if gain > best[0]:
             best = gain, step, acting
         if abs(change) @ energies <= _SLIGHT * abs(gain) or count == _MOST_SOLVES:
             break
-        if equations.mesh.largest_turn(step) > _TOO_FAR:
+        if count > gained + _PATIENCE or equations.mesh.largest_turn(step) > _TOO_FAR:
             break
         if count in _LETTING_GO and best[0] < _IDLE * bed.value(state):
             sunk &= gaps < _LIGHT * gaps.min()
