@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.checks import Array
-from ..core.frames import across, cross, interpolate, mean, norm, unit
+from ..core.frames import across, cross, dot, interpolate, mean, norm, unit
 from ..results import contact, solids
 from ..results.data import ResultData
 from ..results.solids import Solid
@@ -33,6 +33,7 @@ COLORS = {
 # All sizes are parts of the ribbon's own. Symbols shrink where they stand close together.
 _LARGEST, _SMALLEST, _OF_GAP = 0.03, 0.005, 0.4
 _ARROW, _LINE_ARROW, _DOT = 0.17, 0.08, 0.012
+_ON_EDGE = 0.1  # The part of a contact force along the width, from which its dot is on the edge.
 _LINE_ARROWS, _DOTS = 24, 60  # So many at most along the whole ribbon.
 _NONE = 1e-6  # A load below this part of the largest of its kind is not drawn.
 _DOWN = np.array([0.0, 0.0, -1.0])
@@ -168,7 +169,12 @@ class Symbols:
         forces = (norm(result.contact) * np.convolve(np.diff(s), [0.5, 0.5]))[nodes]
         stretch = np.unique(np.rint(s[nodes] / s[-1] * _DOTS), return_inverse=True)[1]
         sums = np.bincount(stretch, forces)
-        places = self._space.poses(stage.surface, np.bincount(stretch, forces * s[nodes]) / sums)[0]
+        at = np.bincount(stretch, forces * s[nodes]) / sums
+        places, frames, halves = self._space.poses(stage.surface, at)
+        # Without friction, only an edge can be pushed along the width.
+        sideways = forces * dot(unit(result.contact[nodes]), result.director[nodes])
+        sideways = np.bincount(stretch, sideways) / sums
+        places -= (np.sign(sideways) * (abs(sideways) > _ON_EDGE) * halves)[:, None] * frames[:, 1]
         for y, share in zip(places, sums / sums.max(), strict=True):
             yield "contact", solids.ball(y, _DOT * max(np.cbrt(share), 0.35))
 

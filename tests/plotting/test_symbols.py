@@ -179,6 +179,13 @@ def test_a_huge_box_is_cut_off_and_a_far_one_left_out(blade, top, drawn):
     assert all(1 < faces.length < 3 for faces, _ in meshes)
 
 
+def test_a_twisted_strip_gets_its_dot_on_the_edge_that_touches():
+    tape, floor = dr.Material(stiffness=1, width=0.05), dr.obstacles.Plane((0, 0, -0.02), (0, 0, 1))
+    end = dr.Sliding(twist_degrees=180, force=(300, 0, 0))
+    dots = symbols(dr.solve(strip(60, material=tape, end=end, obstacles=[floor])))["contact"]
+    assert [dot[..., 2].mean() for dot in dots] == pytest.approx([-0.02] * len(dots), abs=2e-3)
+
+
 def test_a_housing_is_drawn_with_a_dot_where_it_touches_even_without_its_file(tmp_path):
     (file := tmp_path / "stop.obj").write_text("v .9 -1 -.01\nv .9 1 -.01\nv 2 0 -.01\nf 1 2 3\n")
     end, stop = dr.Free(force=(0, 0, -0.1)), dr.obstacles.Mesh(file)

@@ -65,10 +65,14 @@ def test_a_strip_folded_onto_itself(thickness):
     assert "slipped" not in " ".join(result.warnings)
 
 
-def test_a_pinched_arch():
-    result = dr.solve(touching.pinched_arch(None))
+@pytest.mark.parametrize(
+    ("span", "expected"),
+    [(0.05, (78.93372, 1152.129, 1103.476)), (0.1, (51.62723, 245.0645, 185.8172))],
+)
+def test_a_pinched_arch(span, expected):
+    result = dr.solve(touching.pinched_arch(None, span))
     found = result.elastic_energy, result.start_force[0], result.self_contact_force
-    assert found == pytest.approx((78.93372, 1152.129, 1103.476), rel=1e-3)
+    assert found == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize(

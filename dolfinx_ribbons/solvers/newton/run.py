@@ -35,7 +35,8 @@ _FADING = 0.6  # A stiffness that falls below this part on a finer mesh is large
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
 _MOST_WITH_TRIANGLES = 800  # Facets catch on each other, so that more cells gain little.
-_POINT_FORCE, _AT_POINTS = 0.1, 8  # A node's part in all contact, and the parts of its cells then.
+_POINT_FORCE, _AT_POINTS = 0.1, 20  # A node's part in all contact, and the parts of its cells then.
+_POINT_CELL = LENGTH / 4000  # Half of this is a thousandth of a typical lever.
 _MOST_TO_DOUBLE = 5000  # A larger mesh is checked against a coarser one only.
 _ANOTHER_SHAPE = 0.1  # The mean angle, in radians, from which two meshes hold different solutions.
 
@@ -244,4 +245,6 @@ def _around_points(plan: Plan, found: Equilibrium) -> Plan:
     h, middles = np.diff(plan.nodes), mean(plan.nodes)
     size = np.interp(middles, mean(found.plan.nodes), found.mesh.h)
     near = (abs(middles[:, None] - points) < 2 * size[:, None]).any(axis=1)
-    return plan.split(np.where(near, np.maximum(h / size * _AT_POINTS, 1), 1))
+    return plan.split(
+        np.where(near, np.maximum(h / np.maximum(size / _AT_POINTS, _POINT_CELL), 1), 1)
+    )
