@@ -57,11 +57,12 @@ def on_triangles(
     """Likewise for a mesh, as far as it is `within` a distance of a support.
 
     A face that a support is right on has the ribbon on the side to which it leaves, or else on
-    that of the `guess`, or else against its `weight`, or else in front.
+    that of the `guess`, against its `weight`, on that of the other supports, or in front.
     """
     if (triangles := body.triangles) is None:
         return body
     down = weight / (norm(weight) + 1e-300)
+    others = np.mean([hold.position for hold in holds], axis=0)
     low, high = triangles.min(axis=1), triangles.max(axis=1)
     for k, (hold, width) in enumerate(zip(holds, widths, strict=True)):
         reach = width / 2 + within + _ON_A_MESH
@@ -74,8 +75,8 @@ def on_triangles(
                 body = _nearer(body, hold, distance, np.copysign(1, height) * normal)
                 continue
             leaves = hold.tangent * ("t" in hold.held_vectors) * (1, -1, 0)[min(k, 2)]
-            signs = [leaves @ normal, (guess.mean(axis=0) - point) @ normal, -down @ normal]
-            side = next((np.sign(sign) for sign in signs if abs(sign) > _SLANT), 1.0)
+            hints = np.array([leaves, guess.mean(axis=0) - point, -down, others - point])
+            side = next((np.sign(sign) for sign in hints @ normal if abs(sign) > _SLANT), 1.0)
             body = _seated(_nearer(body, hold, 0.0, side * normal), point, side * normal)
     return body
 

@@ -173,7 +173,9 @@ def test_a_moved_obstacle_pushes_the_ribbon_ahead_of_it(make):
     problem = strip(60, material=TAPE, end=dr.Free(), obstacles=[make(-0.01)])
     assert dr.solve(problem).obstacle_forces == [[0, 0, 0]]
     problem.obstacles = [make(0.2)]
-    assert dr.solve(problem).end_position[2] > 0.2
+    result = dr.solve(problem)
+    assert result.end_position[2] > 0.2
+    assert result.steps < 60
 
 
 def test_frequencies_keep_what_touches_in_touch():

@@ -58,6 +58,15 @@ def test_two_narrow_plates_close_in_on_a_u_bend_from_the_sides_of_its_clamps():
     assert result.elastic_energy == pytest.approx(2.8710800 / 0.2, rel=2e-3)
 
 
+@pytest.mark.parametrize(("gap", "play"), [(0.11, 0.001), (0.25, 0)])
+def test_a_flat_cable_folds_into_its_housing(tmp_path, gap, play):
+    housing = duct(tmp_path, [ring(x, -play, gap + play, half=0.3) for x in (-0.3, 1)])
+    end = dr.Clamped(position=(0.03, 0, gap), tangent=(-1, 0, 0))
+    result = dr.solve(strip(120, material=TAPE, end=end, obstacles=[housing]))
+    assert result.elastic_energy == pytest.approx(2.8710800 / gap, rel=2e-3)
+    assert not any("itself" in note or "miss" in note for note in result.warnings)
+
+
 def test_a_loose_strip_that_touches_a_face_lies_on_it(tmp_path):
     table = duct(tmp_path, [ring(x, -1, 0, half=3) for x in (-1, 6)])
     ends = {"start": dr.Free(), "end": dr.Free()}

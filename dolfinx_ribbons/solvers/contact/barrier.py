@@ -37,6 +37,7 @@ class Barrier(Term):
         obstacle: Its corners, when it is in its place.
         obstacle_faces: Their numbers for each triangle.
         lag: By how much it, or each of its corners, is still short of that place.
+        lag_at_start: That at the start of a move in which the obstacle moves too, or else None.
         armed: Whether it acts at all.
         convex: Whether the Hessian leaves out each pair's negative part.
     """
@@ -60,6 +61,7 @@ class Barrier(Term):
         self._last: tuple[Array, tuple[float, ...], Any, Any, Array] | None = None
         self.wall, self.reach, self.force, self.lag, self.armed = 0.0, 1.0, 1.0, np.zeros(3), True
         self.convex = False
+        self.lag_at_start: Array | None = None
 
     @property
     def with_itself(self) -> bool:
@@ -120,7 +122,9 @@ class Barrier(Term):
         """The part of the way that is free of collisions."""
         if not self.armed:
             return 1.0
-        return self.free_part(self.corners(state), self.corners(target), self.wall)
+        return self.free_part(
+            self.corners(state, self.lag_at_start), self.corners(target), self.wall
+        )
 
     def value(self, state: Array) -> float:
         """The energy."""

@@ -16,6 +16,7 @@ from ...core.frames import mean, norm
 from ...fem.discretisation import Discretisation
 from ...fem.terms.base import Term
 from ..scaling import LENGTH, Scaled
+from .approach import STRIDE, Approach
 from .barrier import Barrier
 from .clearing import CLEAR_SIDE, lag_out_of
 from .forces import Forces
@@ -26,12 +27,12 @@ _DEPTH, _GAP = 0.012, 0.05  # Times h²: the final depth in a bed, and reach of 
 _FINEST = 2e-7  # Neither falls below this, which round-off still resolves well.
 _WIDEST = 0.03  # The first reach: a facet's error on a coarse mesh.
 _SOFTEST = LENGTH / 20  # The length over which a point force spreads in the first bed.
-_STRIDE = 0.25  # The most that an obstacle moves into the ribbon at once.
 _STIFFEN, _NARROW = 100.0, 5.0  # From one stage to the next.
 _AT_ONCE = 30.0  # The most by which a bed begins stiffer than it ended on another mesh.
 # The energy left to gain at the end of a stage, over that of a bed's give and of a barrier's.
 _SETTLED, _SLID = 0.1, 0.03
 _MOST_WAITS = 400  # Steps in which an obstacle or the thickness finds hardly any room.
+_PATIENCE = 6  # After so many of them an obstacle moves on in any case.
 _NUDGE = 1e-3  # The part of a change of stage over which the forces are taken as linear.
 
 
@@ -45,6 +46,8 @@ class Contact:
     Attributes:
         terms: For the energy.
         bed: That of the smooth obstacles, if there are any.
+        approach: That of the obstacles which are not yet in their places.
+        reach: That of the barriers in this stage.
         drift: To first order, what the last change of stage adds to the gradient, or None.
     """
 
@@ -71,8 +74,10 @@ class Contact:
         self.bed = Bed(mesh, bodies, widths, clearances, loads) if smooth else None
         self._barriers = [guard.barrier for guard in self._guards.values()]
         self.terms: list[Term] = [*filter(None, [self.bed]), *self._barriers]
+        self.approach = Approach(bodies, self._guards, self.bed)
+        self._cleared = False
         self.drift: Array | None = None
-        self._reach = _WIDEST
+        self.reach = _WIDEST
         self._waits = 0
 
     def _guards_for(self, widths: Array, thickness: float, loads: Array) -> dict[int, Guard]:
@@ -124,8 +129,8 @@ class Contact:
         """
         bodies = self._scaled.bodies
         lags = np.zeros((len(bodies), 3)) if lags is None else lags
-        self._waits, self.drift, near = 0, None, near and not lags.any()
-        self._reach = max(self._near_reach() if near else _WIDEST, self._gap, reach)
+        self._waits, self._cleared, near = 0, False, near and not lags.any()
+        self.reach = max(self._near_reach() if near else _WIDEST, self._gap, reach)
         if bed := self.bed:
             spread = min(3 * LENGTH / self._mesh.cells, _SOFTEST) if near else _SOFTEST
             bed.lags, bed.margins[:] = lags.copy(), 0
@@ -138,7 +143,7 @@ class Contact:
                 factor = min(self._stiffening(depths.max()), _AT_ONCE)
                 bed.stiffness = max(bed.stiffness, earlier[1] * factor)
             # A wall that a guess is deep in would crumple it, so it closes in later.
-            bed.margins[:] = np.where((depths > _STRIDE) & (cores == np.inf), -depths, 0)
+            bed.margins[:] = np.where((depths > STRIDE) & (cores == np.inf), -depths, 0)
         strengths = earlier[4::3] or [0.0] * len(self._guards)
         for (k, guard), strength in zip(self._guards.items(), strengths, strict=True):
             guard.barrier.lag = lags[k] if k < len(bodies) else np.zeros(3)
@@ -168,8 +173,9 @@ class Contact:
         weight, is_box = scaled.forces.sum(axis=0), bool(scaled.bodies[k].surfaces)
         lag = lag_out_of(guard.barrier, state, frame, np.reshape(held, (-1, 3)), weight)
         if lag is not None:
-            guard.barrier.lag, self._reach = lag, max(self._reach, _WIDEST)
+            guard.barrier.lag, self.reach = lag, max(self.reach, _WIDEST)
             guard.begin(self._force(state))
+            self._cleared = True
         if (lag is None or not self._arm(k, state)) and not is_box:  # The bed may clear a box.
             raise Blocked(
                 f"the first guess cuts obstacle {k}, and it is not clear on which side the ribbon "
@@ -184,13 +190,12 @@ class Contact:
         internal = norm(self._mesh.field(state, "n")).max()
         bent = self._bending * (self._mesh.strain(state) + self._scaled.natural) / LENGTH
         # An obstacle that is on its way will bend the ribbon.
-        coming = max((float(norm(barrier.lag).max()) for barrier in self._barriers), default=0.0)
-        bent = max(bent, self._bending * min(coming, 1))
+        bent = max(bent, self._bending * min(self.approach.distance(of_triangles=True), 1))
         return float(max(min(internal, 100 * bent), bent, self._scaled.load, 1e-6))
 
     def _arm(self, k: int, state: Array) -> bool:
         """Let a barrier take over if the ribbon is clear of it. Until then a bed pushes it out."""
-        armed = self._guards[k].arm(state, self._reach)
+        armed = self._guards[k].arm(state, self.reach)
         if self.bed and k < len(self.bed.margins):
             self.bed.margins[k] = -np.inf if armed else LENGTH / self._mesh.cells / 4
         return armed
@@ -200,7 +205,7 @@ class Contact:
         there = True
         for k, guard in self._guards.items():
             armed = guard.barrier.armed or self._arm(k, state)
-            there &= armed and guard.widen(state, self._reach)
+            there &= armed and guard.widen(state, self.reach)
         return there
 
     def presses_triangles(self, state: Array) -> bool:
@@ -212,37 +217,21 @@ class Contact:
         for barrier in self._barriers:
             barrier.convex = convex
 
-    def _approach(self, state: Array) -> bool:
-        """Move the obstacles on as far as is safe, and say if they were in their places."""
-        part, furthest, bed = 1.0, 0.0, self.bed
-        for k, body in enumerate(self._scaled.bodies):
-            if (guard := self._guards.get(k)) and (barrier := guard.barrier).armed:
-                if size := float(norm(barrier.lag).max()):
-                    ends = barrier.corners(state), barrier.corners(state, np.zeros(3))
-                    free = barrier.free_part(*ends, barrier.wall)
-                    roomy = guard.has_yielded(state, self._reach)
-                    part = min(part, (free if free == 1 else 0.7 * free) * roomy)
-            elif size := float(norm(bed.lags[k])) if bed else 0.0:
-                assert bed is not None
-                room = min(0.3 * body.core, _STRIDE) - bed.depths(state)[k]
-                part = min(part, max(room, 0) / size)
-            furthest = max(furthest, size)
-        if not furthest:
+    def _move_obstacles(self, state: Array, finishing: bool) -> bool:
+        """Move them on as far as is safe, and say if they were in their places."""
+        approach, bed = self.approach, self.bed
+        approach.note_stride(0.0)
+        # One that was taken out of a guess's way would pinch the supports on their own way.
+        if not (distance := approach.distance()) or (self._cleared and not finishing):
             return True
-        lags, bed_lags = [barrier.lag for barrier in self._barriers], bed.lags if bed else None
-
-        def go(done: float) -> None:
-            for barrier, lag in zip(self._barriers, lags, strict=True):
-                barrier.lag = lag * (1 - done * part)
-            if bed and bed_lags is not None:
-                bed.lags = bed_lags * (1 - done * part)
-
-        if part:
-            self._foresee(state, self.terms, go)
+        # A support may hold the ribbon so near that its gap cannot widen.
+        if part := approach.safe_part(state, self.reach, patient=self._waits % _PATIENCE > 0):
+            self._foresee(state, self.terms, go := approach.way(part))
             go(1.0)
+            approach.note_stride(part)
         elif bed and bed.value(state):
             bed.stiffness *= 2
-        self._waits *= part * furthest < self._reach / 20
+        self._waits = 0 if part * distance > self.reach / 20 else self._waits
         return False
 
     def tighten(self, state: Array, left: float, whole: bool, finishing: bool) -> bool:
@@ -255,10 +244,9 @@ class Contact:
             finishing: False while the supports are still on their way.
         """
         self.drift, force = None, self._force(state) if self._guards else 0.0
-        settled = whole and left < _SLID * force * self._reach
-        for guard in self._guards.values():
-            guard.watch(state, self._reach, force, settled)
-        placed = self._approach(state)
+        settled = whole and left < _SLID * force * self.reach
+        changed = [g.watch(state, self.reach, force, settled) for g in self._guards.values()]
+        placed = self._move_obstacles(state, finishing)
         if not (self.widen(state) and placed):
             self._waits += 1
             if self.bed and whole and not all(barrier.armed for barrier in self._barriers):
@@ -270,17 +258,17 @@ class Contact:
         if not finishing:
             return True
         if self.bed and (late := (self.bed.margins < 0) & (self.bed.margins > -np.inf)).any():
-            room = np.maximum(_STRIDE - self.bed.depths(state), 0) * whole
+            room = np.maximum(STRIDE - self.bed.depths(state), 0) * whole
             self.bed.margins[late] = np.minimum(self.bed.margins + room, 0)[late]
-            self.bed.stiffness *= 2 if whole and room[late].max() < _STRIDE / 2 else 1
+            self.bed.stiffness *= 2 if whole and room[late].max() < STRIDE / 2 else 1
             return False
-        final = True
+        final = not any(changed)
         if (bed := self.bed) and (depth := bed.depths(state).max()) > self._depth:
             final = False
             if whole and left < _SETTLED * bed.value(state):
                 self._stiffen(bed, state, depth)
         if self._guards:
-            wide = self._reach > self._gap and self.presses_triangles(state)
+            wide = self.reach > self._gap and self.presses_triangles(state)
             if wide and settled:
                 self._narrow(state)
             final &= not wide and not any(g.is_pressed(state) for g in self._guards.values())
@@ -302,17 +290,17 @@ class Contact:
         go(1.0)
 
     def _narrow(self, state: Array) -> None:
-        old, self._reach = self._reach, max(self._reach / _NARROW, self._gap)
-        ways = [(g.barrier, g.barrier.wall, g.wall(self._reach)) for g in self._guards.values()]
+        old, self.reach = self.reach, max(self.reach / _NARROW, self._gap)
+        ways = [(g.barrier, g.barrier.wall, g.wall(self.reach)) for g in self._guards.values()]
 
         def go(part: float) -> None:
             for barrier, wall, goal in ways:
                 barrier.wall = wall + part * (goal - wall)
-                barrier.reach = old + part * (self._reach - old)
+                barrier.reach = old + part * (self.reach - old)
 
         self._foresee(state, self._barriers, go)
         for guard in self._guards.values():
-            guard.narrow(state, self._reach)
+            guard.narrow(state, self.reach)
 
     def _foresee(self, state: Array, terms: Sequence[Term], go: Callable[[float], None]) -> None:
         """Note the `drift` of a change of stage, any part of which can be made with `go`."""
@@ -326,7 +314,7 @@ class Contact:
 
     def open(self, state: Array, reach: float) -> None:
         """Widen the gaps, so that another mesh's triangles fit between them."""
-        self._reach = reach
+        self.reach = reach
         self.widen(state)
 
     def admits(self, state: Array, outlines: list[tuple[Array, Array]], roomy: bool) -> bool:
@@ -344,11 +332,11 @@ class Contact:
     def stage(self) -> tuple[float, ...]:
         """The present stage, for `resume` on the same mesh."""
         barriers = [(b.wall, b.reach, b.force) for b in self._barriers]
-        return self._reach, self.bed.stiffness if self.bed else 0.0, *np.ravel(barriers)
+        return self.reach, self.bed.stiffness if self.bed else 0.0, *np.ravel(barriers)
 
     def resume(self, stage: tuple[float, ...]) -> None:
         """Return to a stage in which every obstacle was in its place."""
-        self._reach, stiffness, *rest = stage
+        self.reach, stiffness, *rest = stage
         for k, values in zip(self._guards, np.reshape(rest, (-1, 3)), strict=True):
             barrier = self._guards[k].barrier
             barrier.wall, barrier.reach, barrier.force = values

@@ -181,7 +181,7 @@ class Ladder:
         """Try each route. Keep the lowest of those that do not go through themselves, if any."""
         equations, record = self._equations(plan), self._record
         found: list[_Arrival] = []
-        failure = None
+        failure, unresolved = None, None
         candidates = routes(self._scaled, plan.nodes, equations.rest.strains, self._taut)
         if equations.contact and self._scaled.natural:  # The shape at rest may have no room.
             flat = routes(self._scaled, plan.nodes, 0 * equations.rest.strains, self._taut)
@@ -196,13 +196,17 @@ class Ladder:
                 raise
             except Breakdown as error:
                 failure = failure or (error if not found else None)
+                unresolved = error if isinstance(error, TooCoarse) else unresolved
                 continue
             checks = len(candidates) > 1 and not self._scaled.problem.self_contact
             cuts = record.crossed or (checks and intersects(equilibrium.curve, None))
             found.append(_Arrival(equilibrium, not cuts, record.crossed, self.escaped))
         if failure and not found:
             raise failure
-        found = [arrival for arrival in found if arrival.possible] or found
+        possible = [arrival for arrival in found if arrival.possible]
+        if unresolved and not possible and self._scaled.touches and self._sharpest == RESOLVED:
+            raise unresolved  # The tight bend between two plates may be the one that is meant.
+        found = possible or found
         lowest = min((a.equilibrium for a in found), key=lambda equilibrium: equilibrium.energy)
         bar = lowest.energy + _SAME_ENERGY * lowest.work
         best, _, record.crossed, self.escaped = next(

@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 
+from ...core.checks import Array
 from ..contact.schedule import Contact
 from ..scaling import LENGTH
 from . import smoothing, straight
-from .descent import Descent
+from .descent import MAX_TURN, Descent, Point
 
 TIGHT = 1e-13  # The least part of the energy that is worth a further step.
 LOOSE = 1e-3  # The tolerance on the way, at which contact is not tightened.
@@ -81,10 +82,29 @@ def _anticipate(descent: Descent, contact: Contact) -> None:
     """
     if contact.drift is None:
         return
+    if contact.approach.strides:  # A leap needs the very stiffness of which the drift is a part.
+        with contact.approach.before_stride():
+            descent.equations.linearise(descent.state)
+            descent.factor()
     step = descent.equations.system.solve(contact.drift, check=False)
     bar = descent.equations.lagrangian(descent.state)
     for part in _FORESEEN:
         if (point := descent.restore(descent.state - part * step, 1e-8)) and point.energy < bar:
             descent.point = point
+            if part == 1 and contact.approach.strides:
+                _leap(descent, contact, step)
             break
     contact.widen(descent.state)
+
+
+def _leap(descent: Descent, contact: Contact, step: Array) -> None:
+    """Move the ribbon and its obstacles on together, by further than the gap between them."""
+    strides = min(contact.approach.strides, MAX_TURN / 2 / (descent.mesh.largest_turn(step) + 1e-9))
+    points: list[Point] = []
+
+    def follow() -> Array | None:
+        points.extend(filter(None, [descent.restore(descent.state - strides * step, 1e-8)]))
+        return points[0].state if points else None
+
+    if contact.approach.leap(strides, contact.reach, follow):
+        descent.point = points[0]
