@@ -118,6 +118,15 @@ def test_a_roller_a_ball_and_an_edge_are_props(tmp_path):
     assert dr.load(result.save(tmp_path / "out")).internals.housings[0].shape == (2, 3, 3)
 
 
+@pytest.mark.parametrize("cells", [60, 67, 75])
+def test_a_small_roller_pushes_at_right_angles_to_the_ribbon(cells):
+    """A cantilever whose middle is lifted by d has the slope 3 d / L there."""
+    roller = Cylinder((0.5, 0, -0.031), (0, 1, 0), 0.04)
+    result = dr.solve(strip(cells, material=TAPE, end=dr.Free(), obstacles=[roller]))
+    along, _, up = result.obstacle_forces[0]
+    assert -along / up == pytest.approx(0.03, abs=0.006)
+
+
 def test_a_twisted_strip_rests_on_its_edge():
     end = dr.Sliding(twist_degrees=180, force=(300, 0, 0))
     floor = Plane((0, 0, -0.02), (0, 0, 1))

@@ -121,6 +121,13 @@ def test_a_clamp_may_stand_on_a_wall(tmp_path):
     assert result.obstacle_forces[0] == pytest.approx([0, 0, 0], abs=1e-6)
 
 
+def test_a_table_bears_nothing_of_an_arch_whose_clamps_stand_on_it():
+    table, end = Box((-1, -1, -1), (2, 1, -0.001)), dr.Clamped(position=(0.7, 0, 0))
+    result = dr.solve(strip(100, material=TAPE, end=end, loads=WEIGHT, obstacles=[table]))
+    assert result.obstacle_forces[0] == pytest.approx([0, 0, 0], abs=1e-6)
+    assert result.start_force[2] == pytest.approx(0.5, rel=1e-6)
+
+
 def test_a_box_carries_a_strip_that_lies_on_it_beside_its_clamp():
     table = Box((-0.1, -1, -1), (1.2, 1, -TAPE.thickness / 2))
     result = dr.solve(strip(None, material=TAPE, end=dr.Free(), loads=WEIGHT, obstacles=[table]))

@@ -38,6 +38,7 @@ class Barrier(Term):
         obstacle_faces: Their numbers for each triangle.
         lag: By how much it, or each of its corners, is still short of that place.
         lag_at_start: That at the start of a move in which the obstacle moves too, or else None.
+        spared: Held places of a state, on which it exerts nothing.
         armed: Whether it acts at all.
         convex: Whether the Hessian leaves out each pair's negative part.
     """
@@ -60,7 +61,7 @@ class Barrier(Term):
         self._pairs = Pairs(self.arclengths, offsets, self.obstacle, self.obstacle_faces, cyclic)
         self._last: tuple[Array, tuple[float, ...], Any, Any, Array] | None = None
         self.wall, self.reach, self.force, self.lag, self.armed = 0.0, 1.0, 1.0, np.zeros(3), True
-        self.convex = False
+        self.convex, self.spared = False, np.zeros((0, 6), dtype=np.intp)
         self.lag_at_start: Array | None = None
 
     @property
@@ -133,7 +134,9 @@ class Barrier(Term):
     def add_gradient(self, gradient: Array, state: Array) -> None:
         """Add the derivative."""
         if self.armed and len((pairs := self._collisions(state))[0]):
-            gradient += self._potential().gradient(*pairs)[: 3 * self._own] @ self._map
+            own = self._potential().gradient(*pairs)[: 3 * self._own] @ self._map
+            own[self.spared] = 0
+            gradient += own
 
     def wandering_hessian(self, state: Array) -> sparse.coo_array | None:
         """The second derivative."""

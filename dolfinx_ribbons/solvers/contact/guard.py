@@ -85,8 +85,8 @@ class Guard:
         barrier.reach = goal + reach - barrier.wall
         return barrier.wall == goal
 
-    def watch(self, state: Array, reach: float, force: float, settled: bool) -> bool:
-        """After a step, make the barrier stronger if its gap stays narrow. Say if its push changed.
+    def watch(self, state: Array, reach: float, force: float, settled: bool) -> None:
+        """After a step, make the barrier stronger if its gap stays narrow.
 
         A gap may be narrow only because it is slow to open. So a barrier grows beyond the `force`
         in the ribbon only once that has `settled`, and gives such strength up when it is idle.
@@ -95,19 +95,17 @@ class Guard:
         if (gap := self.gap(state)) == np.inf:
             if not gaps:
                 barrier.force = _PAIR_FORCE * force
-            return False
+            return
         gaps[:] = *gaps[1 - _WATCHED :], gap
         narrow = (_NARROW if reach > self._final else _PRESSED) * barrier.reach
         if len(gaps) < _WATCHED:
-            return False
-        before = barrier.force
+            return
         if max(gaps) < narrow and gap < _OPENING * gaps[-2]:
             most = 5 if settled else float(np.clip(ample / barrier.force, 1, 5))
             self._bear(gap, self._push(max(gaps)), barrier.wall, barrier.reach, most)
         elif min(gaps) > _IDLE * barrier.reach and barrier.force > ample:
             barrier.force = max(barrier.force / 5, ample / 2)
             del gaps[:-1]
-        return barrier.force != before
 
     def narrow(self, state: Array, reach: float) -> None:
         """Be ready for a smaller reach. The wall stays until it is widened."""

@@ -69,6 +69,7 @@ class Bed(Term):
         clearances: For each obstacle, what the mid-surface keeps from it on each cell.
         loads: The line force on each cell. A plane is raised by the depth to which that would
             sink in, or else a clamp on a floor would carry the ribbon beside it.
+        depth: The least to which it will be stiffened.
 
     Attributes:
         stiffness: k.
@@ -86,10 +87,14 @@ class Bed(Term):
         widths: Array,
         clearances: list[Array],
         loads: Array,
+        depth: float,
     ) -> None:
         self._bodies = bodies
         spacing = _SPACING * min(body.core for body in bodies)
-        along = int(np.clip(2 * np.ceil(mesh.h.max() / spacing / 2), 2, _MOST_ALONG))
+        # With one point alone on a roller, the direction of its force would jump from mesh to mesh.
+        radius = min((body.core for body in bodies if not body.has_triangles), default=np.inf)
+        finest = min(spacing / mesh.h.max(), np.sqrt(2 * radius * depth) / mesh.h.mean())
+        along = int(np.clip(2 * np.ceil(0.5 / finest), 2, _MOST_ALONG))
         across = int(np.clip(1 + np.ceil(widths.max() / spacing), 2, _MOST_ACROSS))
         etas = np.linspace(-0.5, 0.5, across) if widths.any() else np.zeros(1)
         self._places, self._shapes = mesh.surface(

@@ -15,6 +15,7 @@ from ...core.errors import Breakdown, Stalled
 from ...core.frames import mean, norm
 from ...fem.discretisation import Discretisation
 from ...fem.terms.base import Term
+from ...ribbon.holds import CLAMPED
 from ..scaling import LENGTH, Scaled
 from .approach import STRIDE, Approach
 from .barrier import Barrier
@@ -71,7 +72,7 @@ class Contact:
         give = 1.5 * max(self._gap - thickness.max() / 2, 0) * scaled.problem.self_contact
         clearances = [np.minimum(thickness / 2, body.clearance) - give for body in bodies]
         smooth = any(body.surfaces for body in bodies)
-        self.bed = Bed(mesh, bodies, widths, clearances, loads) if smooth else None
+        self.bed = Bed(mesh, bodies, widths, clearances, loads, self._depth) if smooth else None
         self._barriers = [guard.barrier for guard in self._guards.values()]
         self.terms: list[Term] = [*filter(None, [self.bed]), *self._barriers]
         self.approach = Approach(bodies, self._guards, self.bed)
@@ -101,6 +102,13 @@ class Contact:
                     share = max(mesh.h[cell], thickness / 8) / (1 + widths.any())
                     weight = float(max(-loads[cell] @ body.held_normal, 0) * share)
                 guards[k] = Guard(barrier(triangles), keeps + inset, self._gap, weight)
+                if weight:  # It is raised into the clamps, which must not feel that.
+                    clamps = mesh.nearest(
+                        np.array([h.at for h in scaled.holds if h.firmness == CLAMPED])
+                    )
+                    guards[k].barrier.spared = np.hstack(
+                        [mesh.places(name, clamps) for name in "yb"]
+                    )
         if scaled.problem.self_contact:
             guards[len(scaled.bodies)] = Guard(
                 barrier(None, bool(scaled.welded)), thickness, self._gap
@@ -245,7 +253,9 @@ class Contact:
         """
         self.drift, force = None, self._force(state) if self._guards else 0.0
         settled = whole and left < _SLID * force * self.reach
-        changed = [g.watch(state, self.reach, force, settled) for g in self._guards.values()]
+        before = self.stage() if self._guards else ()
+        for guard in self._guards.values():
+            guard.watch(state, self.reach, force, settled)
         placed = self._move_obstacles(state, finishing)
         if not (self.widen(state) and placed):
             self._waits += 1
@@ -262,16 +272,16 @@ class Contact:
             self.bed.margins[late] = np.minimum(self.bed.margins + room, 0)[late]
             self.bed.stiffness *= 2 if whole and room[late].max() < STRIDE / 2 else 1
             return False
-        final = not any(changed)
+        final = True
         if (bed := self.bed) and (depth := bed.depths(state).max()) > self._depth:
             final = False
             if whole and left < _SETTLED * bed.value(state):
                 self._stiffen(bed, state, depth)
-        if self._guards:
-            wide = self.reach > self._gap and self.presses_triangles(state)
-            if wide and settled:
+        if self.presses_triangles(state):
+            if (wide := self.reach > self._gap) and settled:
                 self._narrow(state)
-            final &= not wide and not any(g.is_pressed(state) for g in self._guards.values())
+            final &= not wide and self.stage() == before
+            final &= not any(guard.is_pressed(state) for guard in self._guards.values())
         return final
 
     def _stiffening(self, depth: float) -> float:
