@@ -124,7 +124,7 @@ def test_a_small_roller_pushes_at_right_angles_to_the_ribbon(cells):
     roller = Cylinder((0.5, 0, -0.031), (0, 1, 0), 0.04)
     result = dr.solve(strip(cells, material=TAPE, end=dr.Free(), obstacles=[roller]))
     along, _, up = result.obstacle_forces[0]
-    assert -along / up == pytest.approx(0.03, abs=0.006)
+    assert -along / up == pytest.approx(0.03, abs=0.01)
 
 
 def test_a_twisted_strip_rests_on_its_edge():

@@ -19,6 +19,16 @@ from .pairs import Pairs, toolkit
 _KEPT_GAP = 0.02  # The part of a gap that a tested move must leave.
 
 
+def _shared(triangles: Array) -> tuple[Array, Indices]:
+    """The distinct corners, and their numbers for each triangle. `np.unique` is much slower."""
+    points = triangles.reshape(-1, 3)
+    order = np.lexsort(points.T[::-1])
+    points, numbers = points[order], np.empty_like(order)
+    new = (np.diff(points, axis=0, prepend=np.inf) != 0).any(axis=1)
+    numbers[order] = np.cumsum(new) - 1
+    return points[new], numbers.reshape(-1, 3)
+
+
 class Barrier(Term):
     """Keeps the ribbon's triangles from each other, or else from an obstacle's.
 
@@ -55,9 +65,9 @@ class Barrier(Term):
         self._tk, self.arclengths = toolkit(), mesh.nodes[nodes]
         offsets = np.outer(widths, hand * np.array([-0.5, 0.5][: 1 + widths.any()]))
         self._map, self._own = mesh.edge_map(nodes, offsets), offsets.size
-        given = np.zeros((0, 3)) if triangles is None else triangles.reshape(-1, 3)
-        self.obstacle, numbers = np.unique(given, axis=0, return_inverse=True)
-        self.obstacle_faces = numbers.reshape(-1, 3)
+        self.obstacle, self.obstacle_faces = _shared(
+            np.zeros((0, 3, 3)) if triangles is None else triangles
+        )
         self._pairs = Pairs(self.arclengths, offsets, self.obstacle, self.obstacle_faces, cyclic)
         self._last: tuple[Array, tuple[float, ...], Any, Any, Array] | None = None
         self.wall, self.reach, self.force, self.lag, self.armed = 0.0, 1.0, 1.0, np.zeros(3), True

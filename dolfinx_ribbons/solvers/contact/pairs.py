@@ -15,7 +15,7 @@ from .nearness import near_cells, strangers
 
 _FOLD = 1.7  # Parts that are this many distances apart along the ribbon can be one apart in space.
 _SAME = 1e-12  # Distances that differ by this part are the same.
-_THICKEST_SKIN = 0.015  # A list for larger moves would pair a cell with too many small triangles.
+_SKIN, _THINNEST_SKIN = 0.25, 1e-3  # A list for larger moves would hold too many small triangles.
 _RUNS = 24  # Parts of the ribbon, whose boxes choose an obstacle's triangles.
 _SPARE = 3  # A choice of triangles serves while it has no more than so many times those needed.
 
@@ -129,7 +129,9 @@ class Pairs:
 
     def candidates(self, start: Array, end: Array, distance: float) -> tuple[Scene, Any]:
         """All pairs that come within a distance on a straight way. It serves nearby ways too."""
-        skin = min(self._s[-1] / len(self._s) / 4, _THICKEST_SKIN if len(self._faces) else np.inf)
+        skin = self._s[-1] / len(self._s) / 4
+        if len(self._faces) > _RUNS:
+            skin = min(skin, _SKIN * distance + _THINNEST_SKIN)
         if self._near is not None:
             origin, move, covered, scene, candidates = self._near
             beyond = max(_beside(v - origin, move) for v in (start, end)[: 2 - (start is end)])

@@ -19,6 +19,7 @@ from ..bodies import Body, Flat, Surface
 
 _SPACING = 0.1  # Of a round obstacle's radius. It then pokes in between points by 0.1% of that.
 _MOST_ALONG, _MOST_ACROSS = 12, 17  # Intervals in a cell, and points across the width.
+_MOST_POINTS, _BATCH = 300_000, 200  # In all, and cells that are assembled at once: for memory.
 _DEEPEST = 0.5  # Of an obstacle's core. A step that leads deeper could come out on its other side.
 _FRACTIONS = 0.7 ** np.arange(30)  # Of a step, among which the best is chosen.
 _FORESIGHT, _OF_RADIUS = (
@@ -94,8 +95,9 @@ class Bed(Term):
         # With one point alone on a roller, the direction of its force would jump from mesh to mesh.
         radius = min((body.core for body in bodies if not body.has_triangles), default=np.inf)
         finest = min(spacing / mesh.h.max(), np.sqrt(2 * radius * depth) / mesh.h.mean())
-        along = int(np.clip(2 * np.ceil(0.5 / finest), 2, _MOST_ALONG))
         across = int(np.clip(1 + np.ceil(widths.max() / spacing), 2, _MOST_ACROSS))
+        most = np.clip(_MOST_POINTS // (2 * across * mesh.cells) * 2, 2, _MOST_ALONG)
+        along = int(np.clip(2 * np.ceil(0.5 / finest), 2, most))
         etas = np.linspace(-0.5, 0.5, across) if widths.any() else np.zeros(1)
         self._places, self._shapes = mesh.surface(
             np.linspace(0, 1, along + 1), np.outer(widths, etas)
@@ -198,11 +200,13 @@ class Bed(Term):
         stiff = self._gathered(springs.points[some], stiffness[:, None] * tensors.reshape(-1, 9))
         cells, terms, _ = self._places.shape
         (touching,) = np.bincount(springs.points[some] // self.per_cell).nonzero()
-        shapes, hessian = self._shapes[touching], np.zeros((cells, terms, terms * 9))
-        products = shapes[..., None] * stiff[touching, :, None]
-        hessian[touching] = shapes.transpose(0, 2, 1) @ products.reshape(
-            -1, self.per_cell, terms * 9
-        )
+        hessian = np.zeros((cells, terms, terms * 9))
+        for first in range(0, len(touching), _BATCH):
+            shapes = self._shapes[batch := touching[first : first + _BATCH]]
+            products = (shapes[..., None] * stiff[batch, :, None]).reshape(
+                len(batch), -1, terms * 9
+            )
+            hessian[batch] = shapes.transpose(0, 2, 1) @ products
         return hessian.ravel()
 
     def add_gradient(self, gradient: Array, state: Array, only: int | None = None) -> None:

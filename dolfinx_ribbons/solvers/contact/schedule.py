@@ -33,6 +33,7 @@ _AT_ONCE = 30.0  # The most by which a bed begins stiffer than it ended on anoth
 # The energy left to gain at the end of a stage, over that of a bed's give and of a barrier's.
 _SETTLED, _SLID = 0.1, 0.03
 _MOST_WAITS = 400  # Steps in which an obstacle or the thickness finds hardly any room.
+_IN_REACHES = 20  # A moved obstacle's way is at most so many first reaches, unless it is long.
 _PATIENCE = 6  # After so many of them an obstacle moves on in any case.
 _NUDGE = 1e-3  # The part of a change of stage over which the forces are taken as linear.
 
@@ -137,8 +138,12 @@ class Contact:
         """
         bodies = self._scaled.bodies
         lags = np.zeros((len(bodies), 3)) if lags is None else lags
-        self._waits, self._cleared, near = 0, False, near and not lags.any()
-        self.reach = max(self._near_reach() if near else _WIDEST, self._gap, reach)
+        self._waits, self._cleared, way = 0, False, float(norm(lags).max(initial=0))
+        least = self._near_reach() if near else _WIDEST
+        self.reach, near = (
+            max(least, min(way / _IN_REACHES, _WIDEST), self._gap, reach),
+            near and not way,
+        )
         if bed := self.bed:
             spread = min(3 * LENGTH / self._mesh.cells, _SOFTEST) if near else _SOFTEST
             bed.lags, bed.margins[:] = lags.copy(), 0
