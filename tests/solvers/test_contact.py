@@ -136,6 +136,12 @@ def test_a_twisted_strip_rests_on_its_edge():
     assert result.position[50, 2] == pytest.approx(0.006, abs=3e-4)
 
 
+def test_a_loose_strip_that_lies_wholly_in_a_table_is_lifted_onto_it():
+    ends, table = {"start": dr.Free(), "end": dr.Free()}, Box((-1, -3, -1), (9, 1, 0.05))
+    result = dr.solve(strip(40, material=TAPE, loads=WEIGHT, obstacles=[table], **ends))
+    assert result.position[:, 2] == pytest.approx(0.051, abs=2e-4)
+
+
 def test_a_loose_strip_is_lifted_out_of_the_floor_and_may_slide():
     ends = {"start": dr.Free(), "end": dr.Free()}
     problem = strip(

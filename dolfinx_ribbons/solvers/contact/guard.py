@@ -27,10 +27,14 @@ class Guard:
         final: That stage's reach.
         weight: What presses each corner on an obstacle that a support holds the ribbon on. The
             barrier is raised by what that sinks in, or else the support would carry the ribbon.
+
+    Attributes:
+        is_box: Whether the obstacle is a solid box, so that the ribbon cannot be inside.
     """
 
     def __init__(self, barrier: Barrier, keeps: float, final: float, weight: float = 0.0) -> None:
         self.barrier, self._keeps, self._final, self._weight = barrier, keeps, final, weight
+        self.is_box = False
         self._gaps: list[float] = []
         self._strengthened_at = np.inf
 
@@ -74,7 +78,10 @@ class Guard:
         barrier.wall, barrier.reach = 0.0, self._keeps + reach
         distance, wall = barrier.distance(state), self.wall(reach)
         barrier.wall = wall if distance > wall + min(wall, self._final) / 20 else distance / 2
-        barrier.armed = distance > _TOUCHING and not barrier.cuts(barrier.corners(state))
+        corners = barrier.corners(state)
+        sides = np.sign(corners[-len(barrier.obstacle) :] - corners[0])
+        inside = self.is_box and np.ptp(sides, axis=0).min() == 2
+        barrier.armed = distance > _TOUCHING and not inside and not barrier.cuts(corners)
         return barrier.armed
 
     def widen(self, state: Array, reach: float) -> bool:

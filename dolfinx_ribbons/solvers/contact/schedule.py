@@ -57,10 +57,8 @@ class Contact:
         self._scaled, self._mesh, bodies = scaled, mesh, scaled.bodies
         section, zero = scaled.profiles.means(mesh.nodes * scaled.unit), np.zeros(mesh.cells)
         widths, thickness = (section.get(k, zero) / scaled.unit for k in ("width", "thickness"))
-        self._bending, squared = (
-            float(np.sort(stiffness)[mesh.cells // 2]),
-            (LENGTH / mesh.cells) ** 2,
-        )
+        self._bending = float(np.sort(stiffness)[mesh.cells // 2])
+        squared = (LENGTH / mesh.cells) ** 2
         self._depth, self._gap = (max(part * squared, _FINEST) for part in (_DEPTH, _GAP))
         if thickness.any():  # What is thin must stay nearly as thick.
             self._depth = min(self._depth, max(thickness.min() / 100, self._depth / 30))
@@ -89,6 +87,7 @@ class Contact:
         stride = np.floor(mesh.nodes / (thickness / 8)) if thickness else mesh.nodes
         nodes = np.flatnonzero(np.r_[True, np.diff(stride)[:-1] > 0, True])
         at_nodes = np.interp(mesh.nodes[nodes], mean(mesh.nodes), widths)
+        clamps = mesh.nearest(np.array([h.at for h in scaled.holds if h.firmness == CLAMPED]))
 
         def barrier(triangles: Array | None, cyclic: bool = False) -> Barrier:
             return Barrier(mesh, nodes, at_nodes, triangles, cyclic, scaled.hand.b)
@@ -103,17 +102,12 @@ class Contact:
                     share = max(mesh.h[cell], thickness / 8) / (1 + widths.any())
                     weight = float(max(-loads[cell] @ body.held_normal, 0) * share)
                 guards[k] = Guard(barrier(triangles), keeps + inset, self._gap, weight)
+                guards[k].is_box = bool(body.surfaces)
                 if weight:  # It is raised into the clamps, which must not feel that.
-                    clamps = mesh.nearest(
-                        np.array([h.at for h in scaled.holds if h.firmness == CLAMPED])
-                    )
-                    guards[k].barrier.spared = np.hstack(
-                        [mesh.places(name, clamps) for name in "yb"]
-                    )
+                    guards[k].barrier.spared = np.hstack([mesh.places(v, clamps) for v in "yb"])
         if scaled.problem.self_contact:
-            guards[len(scaled.bodies)] = Guard(
-                barrier(None, bool(scaled.welded)), thickness, self._gap
-            )
+            itself = barrier(None, bool(scaled.welded))
+            guards[len(scaled.bodies)] = Guard(itself, thickness, self._gap)
         return guards
 
     def begin(
@@ -140,12 +134,9 @@ class Contact:
         lags = np.zeros((len(bodies), 3)) if lags is None else lags
         self._waits, self._cleared, way = 0, False, float(norm(lags).max(initial=0))
         least = self._near_reach() if near else _WIDEST
-        self.reach, near = (
-            max(least, min(way / _IN_REACHES, _WIDEST), self._gap, reach),
-            near and not way,
-        )
+        self.reach = max(least, min(way / _IN_REACHES, _WIDEST), self._gap, reach)
         if bed := self.bed:
-            spread = min(3 * LENGTH / self._mesh.cells, _SOFTEST) if near else _SOFTEST
+            spread = min(3 * LENGTH / self._mesh.cells, _SOFTEST) if near and not way else _SOFTEST
             bed.lags, bed.margins[:] = lags.copy(), 0
             cores = np.array([body.core for body in bodies])
             # No load may press the ribbon far into an obstacle.
@@ -164,9 +155,8 @@ class Contact:
             if not self._arm(k, state):
                 self._clear(k, state)
         if bed:
-            for k in np.flatnonzero(
-                bed.depths(state) > CLEAR_SIDE * cores + self._keeps_most()
-            ).tolist():
+            unclear = bed.depths(state) > CLEAR_SIDE * cores + self._keeps_most()
+            for k in np.flatnonzero(unclear).tolist():
                 raise Blocked(
                     f"the first guess goes through the middle of obstacle {k}, so it is not clear "
                     "on which side the ribbon belongs. Move one of them aside"
@@ -183,13 +173,13 @@ class Contact:
             raise Blocked("the first guess cuts or touches itself. Give one that is clear of it")
         frame = np.array([curve.t[0], curve.b[0], np.cross(curve.t[0], curve.b[0])])
         held = [hold.position for hold in scaled.holds if len(hold.held_directions) > 1]
-        weight, is_box = scaled.forces.sum(axis=0), bool(scaled.bodies[k].surfaces)
+        weight = scaled.forces.sum(axis=0)
         lag = lag_out_of(guard.barrier, state, frame, np.reshape(held, (-1, 3)), weight)
         if lag is not None:
             guard.barrier.lag, self.reach = lag, max(self.reach, _WIDEST)
             guard.begin(self._force(state))
             self._cleared = True
-        if (lag is None or not self._arm(k, state)) and not is_box:  # The bed may clear a box.
+        if (lag is None or not self._arm(k, state)) and not guard.is_box:  # Or the bed clears it.
             raise Blocked(
                 f"the first guess cuts obstacle {k}, and it is not clear on which side the ribbon "
                 "belongs. Give a guess that is clear of it"
