@@ -21,6 +21,7 @@ from .data import ResultData, curve_of
 from .history import Frame
 from .modes import modes_of, motion
 from .ownership import FRAMES_FOLDER, MODES_FILE, OBSTACLES_FILE, SERIES_FILE, WRITTEN
+from .solids import shared_corners
 from .surface import DEFAULT_WIDTH, Surface, at_nodes, strip
 
 logger = logging.getLogger(__name__)
@@ -95,14 +96,12 @@ def write_extras(result: ResultData, folder: Path) -> None:
     if len(values):
         texts[MODES_FILE] = _vtp(_with_modes(result, surface(result)), {kind: values}, WRITTEN)
     if "obstacle" in result.case and (bodies := contact.obstacles(result, surface(result).points)):
-        points, index = np.unique(
-            np.vstack([*bodies.values()]).reshape(-1, 3), axis=0, return_inverse=True
-        )
+        points, faces = shared_corners(np.vstack([*bodies.values()]))
         numbers = np.repeat(list(bodies), [len(triangles) for triangles in bodies.values()])
         data: dict[str, Any] = {"obstacle": numbers}
         if result.obstacle_forces:
             data["force"] = np.array(result.obstacle_forces)[numbers]
-        texts[OBSTACLES_FILE] = _vtp(Surface(points, index.reshape(-1, 3), {}, data), note=WRITTEN)
+        texts[OBSTACLES_FILE] = _vtp(Surface(points, faces, {}, data), note=WRITTEN)
     for name, text in texts.items():
         if not text:
             ownership.drop(folder, [name])

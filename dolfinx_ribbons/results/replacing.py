@@ -34,9 +34,9 @@ _RESULT = "result"
 type Part = Study | str
 
 
-def inputs_of(description: Mapping[str, Any]) -> list[str]:
-    """The files and result folders that a first guess of this description comes from."""
-    return [name] if isinstance(name := description.get("file"), str) else []
+def inputs_of(*tables: Mapping[str, Any]) -> list[str]:
+    """The files and result folders that first guesses or obstacles of these tables come from."""
+    return [name for table in tables if isinstance(name := table.get("file"), str)]
 
 
 def require_free(folder: Path, study: Study | None = None, members: Iterable[int] = ()) -> None:

@@ -48,7 +48,7 @@ class Result(ResultData):
             if not overwrite:
                 reservation.require_empty(place)
             tables = self.case.get("shape", {}), *self.case.get("obstacle", ())
-            inputs = [name for table in tables for name in replacing.inputs_of(table)]
+            inputs = replacing.inputs_of(*tables)
             return replacing.RunFolder(place, inputs).save(self)
 
     def export(self, path: PathLike, *, width: float | None = None) -> None:

@@ -86,3 +86,13 @@ def joined(solids: Iterable[Solid]) -> tuple[Array, Indices]:
         points.append(solid.reshape(-1, 3))
         count += k.size
     return np.vstack(points), np.vstack(quads)
+
+
+def shared_corners(triangles: Array) -> tuple[Array, Indices]:
+    """The distinct corners, and their numbers for each triangle. `np.unique` is much slower."""
+    points = triangles.reshape(-1, 3)
+    order = np.lexsort(points.T[::-1])
+    points, numbers = points[order], np.empty_like(order)
+    new = (np.diff(points, axis=0, prepend=np.inf) != 0).any(axis=1)
+    numbers[order] = np.cumsum(new) - 1
+    return points[new], numbers.reshape(-1, 3)

@@ -160,10 +160,7 @@ class Scaled:
         at = self.profiles.at(np.array([hold.at for hold in self.given_holds]))
         widths = at.get("width", 0 * at["stiffness"]) / self.unit
         bodies = bodies_of(problem, self.origin, self.unit)
-        within, weight = (
-            np.max(self.properties.get("thickness", 0)) / self.unit,
-            self.forces.sum(axis=0),
-        )
+        within, weight = self.thickest / self.unit, self.forces.sum(axis=0)
         for body in bodies:
             seated = on_triangles(body, self.holds, widths, within, guess.y, weight)
             self.bodies.append(beside_supports(seated, self.holds, widths, self.unit))
@@ -178,6 +175,11 @@ class Scaled:
         if meet and t0 @ t1 > 0 and len(start.held_directions) + len(end.held_directions) == 6:
             self.welded = int(np.copysign(1, b0 @ b1))
 
+    @property
+    def thickest(self) -> float:
+        """The largest thickness in the user's units, or zero if none is given."""
+        return float(np.max(self.properties.get("thickness", 0)))
+
     def cells_for_contact(self, plan: Plan) -> float:
         """The fewest cells, graded like these, that cannot slip past a thin obstacle."""
         round_ones = [body.core for body in self.bodies if not body.has_triangles]
@@ -185,7 +187,7 @@ class Scaled:
 
     def contact_notes(self) -> Iterator[str]:
         """Sentences on obstacles that a support holds the ribbon too near to."""
-        half = float(np.max(self.properties.get("thickness", 0))) / 2
+        half = self.thickest / 2
         for body in self.bodies:
             if (clearance := body.clearance * self.unit) < half * (1 - 1e-6):
                 yield (

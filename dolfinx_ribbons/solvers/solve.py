@@ -161,7 +161,7 @@ class _Job:
             if not (overwrite or saved):
                 reservation.require_empty(folder)
             tables = self._scaled.problem.shape.description, *self._case.get("obstacle", ())
-            read = [name for table in tables for name in replacing.inputs_of(table)]
+            read = replacing.inputs_of(*tables)
             self._folder = replacing.RunFolder(folder, read)
             if saved:
                 self._resume(*saved)

@@ -14,19 +14,10 @@ from scipy import sparse
 from ...core.checks import Array, Indices
 from ...fem.discretisation import Discretisation
 from ...fem.terms.base import Term
+from ...results.solids import shared_corners
 from .pairs import Pairs, toolkit
 
 _KEPT_GAP = 0.02  # The part of a gap that a tested move must leave.
-
-
-def _shared(triangles: Array) -> tuple[Array, Indices]:
-    """The distinct corners, and their numbers for each triangle. `np.unique` is much slower."""
-    points = triangles.reshape(-1, 3)
-    order = np.lexsort(points.T[::-1])
-    points, numbers = points[order], np.empty_like(order)
-    new = (np.diff(points, axis=0, prepend=np.inf) != 0).any(axis=1)
-    numbers[order] = np.cumsum(new) - 1
-    return points[new], numbers.reshape(-1, 3)
 
 
 class Barrier(Term):
@@ -65,7 +56,7 @@ class Barrier(Term):
         self._tk, self.arclengths = toolkit(), mesh.nodes[nodes]
         offsets = np.outer(widths, hand * np.array([-0.5, 0.5][: 1 + widths.any()]))
         self._map, self._own = mesh.edge_map(nodes, offsets), offsets.size
-        self.obstacle, self.obstacle_faces = _shared(
+        self.obstacle, self.obstacle_faces = shared_corners(
             np.zeros((0, 3, 3)) if triangles is None else triangles
         )
         self._pairs = Pairs(self.arclengths, offsets, self.obstacle, self.obstacle_faces, cyclic)
@@ -94,8 +85,9 @@ class Barrier(Term):
         if self._last is None or self._last[0] is not state or self._last[1] != settings:
             corners, collisions = self.corners(state), self._tk.NormalCollisions()
             scene, candidates = self._pairs.candidates(corners, corners, self.wall + self.reach)
-            collisions.build(candidates, scene.mesh, scene.of(corners), self.reach, self.wall)
-            self._last = state, settings, collisions, scene.mesh, scene.of(corners)
+            corners = scene.of(corners)
+            collisions.build(candidates, scene.mesh, corners, self.reach, self.wall)
+            self._last = state, settings, collisions, scene.mesh, corners
         return self._last[2:]
 
     def _potential(self) -> Any:

@@ -41,13 +41,13 @@ def lag_out_of(
 
     ways, square, tied = _WAYS @ frame, _WAYS[:4] @ frame, False
     for size in _SHIFTS:
-        if tied:  # Only a support can still tell the side.
-            ways = np.array([way for way in square if passes_support(-LENGTH * way)])
         if lags := [_shortest(size * way, clear) for way in ways if frees(size * way)]:
             best = min(lags, key=lambda lag: float(lag @ lag))
             if not tied and frees(-best / CLEAR_SIDE):
                 best = min(lags, key=lambda lag: float(unit(lag) @ weight))
                 if tied := bool(size > _SHIFTS[0] or best @ weight >= 0):
+                    # Only a support can still tell the side.
+                    ways = np.array([way for way in square if passes_support(-LENGTH * way)])
                     continue
             return next(lag for lag in (best + unit(best) * _SHIFTS[0], best) if clear(lag))
     if tied:

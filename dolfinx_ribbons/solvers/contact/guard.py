@@ -18,6 +18,10 @@ _FEWER_PAIRS = 2.0  # By about this factor a narrower barrier must load each of 
 _TOUCHING = 2e-9  # A distance that is round-off.
 
 
+def _surrounds(box: Array, point: Array) -> bool:
+    return bool(((box.min(axis=0) < point) & (point < box.max(axis=0))).all())
+
+
 class Guard:
     """A barrier in the stages of a solve. A stage is known by its `reach`.
 
@@ -79,8 +83,7 @@ class Guard:
         distance, wall = barrier.distance(state), self.wall(reach)
         barrier.wall = wall if distance > wall + min(wall, self._final) / 20 else distance / 2
         corners = barrier.corners(state)
-        sides = np.sign(corners[-len(barrier.obstacle) :] - corners[0])
-        inside = self.is_box and np.ptp(sides, axis=0).min() == 2
+        inside = self.is_box and _surrounds(corners[-len(barrier.obstacle) :], corners[0])
         barrier.armed = distance > _TOUCHING and not inside and not barrier.cuts(corners)
         return barrier.armed
 

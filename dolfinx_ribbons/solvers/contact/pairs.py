@@ -89,9 +89,7 @@ class Pairs:
 
     def scene(self, start: Array, end: Array, distance: float) -> Scene:
         """One with all that comes within a distance on a straight way."""
-        needed = (
-            self._triangles_near(start, end, distance) if len(self._faces) else self._faces[:, 0]
-        )
+        needed = self._triangles_near(start, end, distance)
         if self._chosen is not None:
             chosen, scene = self._chosen
             if len(chosen) <= _SPARE * len(needed) + _RUNS and np.isin(needed, chosen).all():

@@ -22,10 +22,7 @@ _MOST_ALONG, _MOST_ACROSS = 12, 17  # Intervals in a cell, and points across the
 _MOST_POINTS, _BATCH = 300_000, 200  # In all, and cells that are assembled at once: for memory.
 _DEEPEST = 0.5  # Of an obstacle's core. A step that leads deeper could come out on its other side.
 _FRACTIONS = 0.7 ** np.arange(30)  # Of a step, among which the best is chosen.
-_FORESIGHT, _OF_RADIUS = (
-    1.0,
-    0.3,
-)  # Within these distances, a step foresees that a point will touch.
+_FORESIGHT, _OF_RADIUS = 1.0, 0.3  # Within these distances, a step foresees a point's touching.
 
 
 class Springs(NamedTuple):

@@ -155,7 +155,8 @@ class Contact:
             if not self._arm(k, state):
                 self._clear(k, state)
         if bed:
-            unclear = bed.depths(state) > CLEAR_SIDE * cores + self._keeps_most()
+            half = self._scaled.thickest / self._scaled.unit / 2
+            unclear = bed.depths(state) > CLEAR_SIDE * cores + half
             for k in np.flatnonzero(unclear).tolist():
                 raise Blocked(
                     f"the first guess goes through the middle of obstacle {k}, so it is not clear "
@@ -184,9 +185,6 @@ class Contact:
                 f"the first guess cuts obstacle {k}, and it is not clear on which side the ribbon "
                 "belongs. Give a guess that is clear of it"
             )
-
-    def _keeps_most(self) -> float:
-        return float(np.max(self._scaled.properties.get("thickness", 0))) / self._scaled.unit / 2
 
     def _force(self, state: Array) -> float:
         """The size of the forces in the ribbon."""

@@ -46,6 +46,9 @@ class Product(NamedTuple):
     values: Array
 
 
+_UNSHIFTED = Product(np.zeros(0, dtype=np.intp), np.zeros(0))  # No value has a shift to undo.
+
+
 class Equations:
     """Assembles everything that Newton's method needs. States are flat and scaled.
 
@@ -125,7 +128,7 @@ class Equations:
         self.system = self._grid.keep("newton", key, system)
         scatter = self.system.scatters[-1]
         self.metric = Product(scatter.places, scatter.sums(metric.tensors()))
-        self._unshifted = Product(scatter.places[:0], np.zeros(0))
+        self._unshifted = _UNSHIFTED
         yielding = [mesh.places("lambda_mid")[:, 0], mesh.places("nu")[:, 0], supports.slots]
         self._yielding = np.concatenate(yielding)
         self._yielding_diagonal = self.system.diagonal(self._yielding)
@@ -223,7 +226,7 @@ class Equations:
             ].ravel()
             stiffness = _TAUT_STIFFNESS * max(1, self.scaled.load) / self.mesh.h.min()
             values[self.system.diagonal(tangents)] += stiffness
-        self._unshifted = Product(self.metric.places[:0], np.zeros(0))
+        self._unshifted = _UNSHIFTED
         if not np.isfinite(gradient.sum() + values.sum()):
             raise Breakdown(
                 "the energy or its derivatives are not finite at this shape. A density that "
@@ -235,7 +238,7 @@ class Equations:
     def add_to_bed(self, hessian: Array) -> None:
         """Change the matrix by values for the bed's block, which is the last of the terms'."""
         self.system.values[self._unshifted.places] = self._unshifted.values
-        self._unshifted = Product(self.metric.places[:0], np.zeros(0))
+        self._unshifted = _UNSHIFTED
         self.system.scatters[-4].add(self.system.values, hessian)
 
     def negative_modes(self, shift: float, product: Product | None = None) -> int | None:

@@ -35,7 +35,8 @@ def minimise(
     """
     # What round-off in the loads and in the constraints leaves to gain, even with no strain.
     floor = smoothing.LEAST * (1 + descent.equations.scaled.load) ** 2 + 10 * descent.precision**2
-    if descent.equations.scaled.has_triangles and tolerance < LOOSE:
+    triangles = descent.equations.scaled.has_triangles
+    if triangles and tolerance < LOOSE:
         tolerance *= _FOR_TRIANGLES
     lost, saddle, tight = 0, None, True
     for _ in itertools.count() if most is None else range(most):
@@ -51,7 +52,7 @@ def minimise(
             still = descent.mesh.largest_turn(descent.state - before) < _STILL
             if (still or (indefinite and left < _STATIONARY * scale)) and leave(descent):
                 continue
-        if lost > _MOST_LOST and descent.equations.scaled.has_triangles:
+        if lost > _MOST_LOST and triangles:
             progress = progress._replace(left=0.0)  # Or the smoothing would wait for ever.
         sharp = smoothing.lower(descent, progress, max(enough / LENGTH, least_smoothing))
         if contact := descent.equations.contact:
@@ -62,7 +63,7 @@ def minimise(
 
         in_noise = left < min(max(100 * noise, floor), _STATIONARY * scale + 1e4 * floor)
         # The edges of triangles are kinks, across which a step may go to and fro.
-        in_noise |= descent.equations.scaled.has_triangles and left < 100 * noise
+        in_noise |= triangles and left < 100 * noise
         lost = lost + 1 if in_noise else 0
         done = left <= enough + floor or lost > _MOST_LOST
         if (
