@@ -1,0 +1,98 @@
+"""Compares today's summaries with those of release a880eba: ``python benchmarks/pinned.py``.
+
+The problems are the built-in cases and the audit's. A difference is no fault in itself, since a
+ribbon may have several equilibria, but each one needs an explanation. ``--write`` pins them anew.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import json
+import multiprocessing
+import sys
+from pathlib import Path
+
+import numpy as np
+from measure import MISSED, report
+from random_ribbons import random_ribbon
+
+import dolfinx_ribbons as dr
+
+FILE = Path(__file__).with_name("pinned.jsonl")
+# Two default meshes may differ by twice the 0.1% that each aims at.
+TOLERANCE = 2e-3
+
+
+def summary_of(name):
+    """The main numbers of a built-in case, or of the audit's problem with this seed."""
+    given = dr.read_case(name) if isinstance(name, str) else (random_ribbon(name).problem(),)
+    result = dr.solve(*given, check=False)
+    length, middle = result.arclength[-1], dr.shapes.from_result(result).frames
+    numbers = {
+        "energy": [result.elastic_energy],
+        "positions": middle(length * np.array([0.3, 1]))[0].ravel() / length,
+        "reactions": np.r_[result.start_force * length, result.start_moment],
+        "frequencies": result.frequencies,
+    }
+    return {
+        "name": name,
+        "status": result.status,
+        "stability": result.stability,
+        "warnings": len(result.warnings),
+        "steps": result.steps,
+        "moment": float(f"{abs(result.moment).max() + length * abs(result.force).max():.3g}"),
+    } | {key: [float(f"{x:.6g}") for x in values] for key, values in numbers.items()}
+
+
+def pinned():
+    """The pinned summaries by name."""
+    return {row["name"]: row for row in map(json.loads, FILE.read_text().splitlines())}
+
+
+def differences(now, then):
+    """The keys in which two summaries differ."""
+    found = [key for key in ("status", "stability", "warnings") if now[key] != then[key]]
+    sizes = {
+        "energy": max(then["energy"][0], 1e-6 * then["moment"]),
+        "positions": 1,
+        "reactions": then["moment"],
+        "frequencies": np.abs(then["frequencies"]),
+    }
+    for key, size in sizes.items() if then["status"] != "failed" else ():
+        if len(now[key]) != len(then[key]):
+            found.append(key)
+        elif (abs(np.subtract(now[key], then[key])) > TOLERANCE * size + 1e-12).any():
+            found.append(key)
+    return found
+
+
+def summaries(names):
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        rows = pool.map(summary_of, names, chunksize=1)
+        pool.close()
+        pool.join()
+    return rows
+
+
+def unchanged():
+    then = pinned()
+    rows = summaries(list(then))
+    changed = {row["name"]: keys for row in rows if (keys := differences(row, then[row["name"]]))}
+    for name, keys in changed.items():
+        print(f"  {name}: {', '.join(keys)}")
+    report(f"pinned: summaries that have changed, of {len(rows)}", len(changed))
+    steps = (sum(row["steps"] for row in table) for table in (rows, then.values()))
+    report("pinned: Newton steps, now / then", next(steps) / next(steps))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["--write"]:
+        cases = sorted(path.stem for path in Path(dr.__file__).parent.glob("cases/builtin/*.toml"))
+        lines = [
+            json.dumps(row, separators=(",", ":")) for row in summaries([*cases, *range(1000)])
+        ]
+        FILE.write_text("\n".join(lines) + "\n")
+    else:
+        unchanged()
+    sys.exit(bool(MISSED))
