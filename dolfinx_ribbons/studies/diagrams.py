@@ -142,7 +142,9 @@ def diagram(
             saved = parallel.on_first(comm, lambda: folder.open(overwrite, resume, case.inputs))
             if saved.visits:
                 now = case.described(first)
-                parallel.on_first(comm, lambda: folder.require_case(saved, now))
+                parallel.on_first(
+                    comm, lambda: folder.require_case(saved.visits[0].result.case, now)
+                )
                 _adopt(case, survey, saved.visits, saved.progress() | {"finished": False})
         explorer = _Remote(case, first, last, branches)
         while not survey.finished:

@@ -58,7 +58,7 @@ class Recorder(Growth):
             saved = parallel.on_first(comm, lambda: folder.open(overwrite, resume, inputs))
             if saved:
                 case = case_at(saved[-1].value)
-                parallel.on_first(comm, lambda: folder.require_case(case))
+                parallel.on_first(comm, lambda: folder.require_case(saved[-1].result.case, case))
             for step in saved:
                 for result in (step.result, *(r for event in step.events for r in event[2:])):
                     result.internals.writes = comm.rank == 0

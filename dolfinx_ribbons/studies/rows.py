@@ -5,14 +5,12 @@ from __future__ import annotations
 import hashlib
 import inspect
 import tokenize
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..core import files
-from ..core.errors import FolderError, InputError
+from ..core.errors import InputError
 from ..results.tables import COLUMNS, Row
 from ..ribbon import inputs
 from ..ribbon.problem import RibbonProblem
@@ -58,12 +56,6 @@ def failed_row(reason: str) -> Row:
     return dict.fromkeys(COLUMNS) | {"status": "failed", "reason": reason}
 
 
-def write_table(path: Path, rows: Sequence[Row]) -> None:
-    """Write rows under all the keys that any of them has."""
-    header = list(dict.fromkeys(key for row in rows for key in row))
-    files.write_csv(path, header, ([row.get(key) for key in header] for row in rows))
-
-
 def digest(function: Maker, version: str | None) -> str:
     """What tells a study's case from another: the user's version, or else the function's source."""
     if version is None:
@@ -72,14 +64,6 @@ def digest(function: Maker, version: str | None) -> str:
         except (OSError, TypeError, SyntaxError, tokenize.TokenError):  # Not from a Python file.
             version = getattr(function, "__qualname__", type(function).__name__)
     return hashlib.sha256(version.encode()).hexdigest()
-
-
-def mixed(folder: Path, what: str) -> FolderError:
-    """The refusal to resume what is not the same study."""
-    return FolderError(
-        f"{folder} holds {what}, and the two must not be mixed. Name a new folder, or start afresh "
-        "with --overwrite (in Python, overwrite=True)"
-    )
 
 
 def is_same_case(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..core import files, reservation
+from ..core import files
 from ..core.errors import InputError, causes
-from ..results import manifests, ownership, replacing, storage
+from ..results import manifests, replacing, storage
 from ..results.manifests import ROW_FILE
 from ..results.ownership import SWEEP
 from ..results.result import Result
 from ..results.tables import COLUMNS, Row, row_of
-from .rows import failed_row, mixed, write_table
+from .folder import StudyFolder
+from .rows import failed_row
 
 _RETRY = "retry"  # In a case's row.json: whether the fault may have been the machine's.
 # What a wrong value or a mistake in the user's function raises. It would be raised again.
@@ -61,76 +61,51 @@ def _row(place: Path) -> Row:
     return dict.fromkeys(COLUMNS) | row
 
 
-class SweepFolder:
-    """Starts or resumes a sweep in a folder that is reserved. It lives on rank 0.
+class SweepFolder(StudyFolder):
+    """An earlier study is not removed before one case has succeeded.
 
-    An earlier study is not removed before one case has succeeded. Until then the sweep is on
-    trial, and its cases go into the scratch folder.
+    Until then the sweep is on trial, and its cases go into the scratch folder.
 
     Args:
         folder: The folder.
-        manifest: What tells this sweep from another.
+        request: What tells this sweep from another.
         total: The number of cases.
         overwrite: Whether to start afresh.
 
     Attributes:
         scratch: A folder for the ranks' own use, which the caller removes.
-        place: Where the cases go now.
         pending: The numbers of the cases that are still to do.
     """
 
-    def __init__(self, folder: Path, manifest: dict[str, Any], total: int, overwrite: bool) -> None:
-        self._folder, self._manifest = folder, manifest
-        self._earlier: replacing.Earlier | None = None
-        self.scratch, self.place, self.pending = (
-            files.partial_in(folder),
-            folder,
-            list(range(total)),
-        )
-        if overwrite:
-            self._earlier = replacing.Earlier(folder, SWEEP, total)
-        elif (folder / SWEEP.manifest).is_file():
-            self._resume()
-        else:
-            reservation.require_empty(folder)
-
-    def _resume(self) -> None:
-        folder, now = self._folder, json.loads(files.to_json(self._manifest))
-        saved = manifests.read_manifest(folder / SWEEP.manifest)
-        for key, what in (("vary", "other values"), ("version", "a case that has since changed")):
-            if saved.get(key) != now[key]:
-                raise mixed(folder, f"a sweep of {what}")
-        self.pending = [k for k in self.pending if not _is_finished(SWEEP.member(folder, k))]
+    def __init__(self, folder: Path, request: dict[str, Any], total: int, overwrite: bool) -> None:
+        super().__init__(folder, SWEEP, "sweep", request)
+        self._folder, self.scratch = folder, files.partial_in(folder)
+        self.pending = list(range(total))
+        if overwrite or (saved := self.manifest()) is None:
+            self.start(overwrite, total)
+            return
+        self.require_same(saved, ["vary"], "other values")
+        self.pending = [k for k in self.pending if not _is_finished(self.member(k))]
         replacing.require_free(folder, SWEEP, self.pending)
         if self.pending:
-            ownership.drop(folder, (SWEEP.picture, SWEEP.table))
-
-    def spare(self, inputs: Iterable[files.PathLike]) -> None:
-        """Keep these inputs, or refuse if the sweep would replace one."""
-        if self._earlier is not None:
-            self._earlier.spare(inputs)
+            self.drop(SWEEP.table)
 
     def begin(self) -> bool:
         """Make the folder ready for cases, and tell whether the sweep is on trial."""
         self.scratch.mkdir()
-        if self._earlier:
+        if self.earlier:
             self.place = self.scratch
-        elif not (self._folder / SWEEP.manifest).is_file():
-            manifests.write_manifest(self._folder / SWEEP.manifest, self._manifest)
-        return bool(self._earlier)
+        elif self.manifest() is None:
+            self.write_manifest()
+        return bool(self.earlier)
 
     def end_trial(self, succeeded: bool) -> None:
         """Move the cases so far into the earlier study's place, or beside it if all failed."""
-        assert self._earlier is not None
-        if succeeded or not self._earlier.precious:
-            self._earlier.clear()
-            self.place = self._folder
-        else:
-            self.place = self._earlier.aside()
-        manifests.write_manifest(self.place / SWEEP.manifest, self._manifest)
+        self.place = self._folder
+        self.claim(succeeded)
         tried = {k: c for k, c in SWEEP.members(self.scratch).items() if (c / ROW_FILE).exists()}
         for k, case in tried.items():
-            if (member := SWEEP.member(self.place, k)).exists():  # The user has files in it.
+            if (member := self.member(k)).exists():  # The user has files in it.
                 if storage.holds_result(case):
                     storage.save(storage.read(case, Result), member, series=False)
                 (case / ROW_FILE).rename(member / ROW_FILE)
@@ -142,8 +117,8 @@ class SweepFolder:
         """Write the table of all cases, finished or not, and return its rows."""
         rows = []
         for k, shown in enumerate(cases):
-            place = SWEEP.member(self.place, k)
+            place = self.member(k)
             rows.append({**shown, **_row(place), **shown, "folder": place.name})
-        write_table(self.place / SWEEP.table, rows)
+        self.write_table(rows)
         inside = self.place.relative_to(self._folder)
         return [row | {"folder": str(inside / row["folder"])} for row in rows]
