@@ -22,6 +22,7 @@ import dolfinx_ribbons as dr
 FILE = Path(__file__).with_name("pinned.jsonl")
 # Two default meshes may differ by twice the 0.1% that each aims at.
 TOLERANCE = 2e-3
+LOOSE = ("five-twists", "trefoil")  # Nothing holds these loops, so they may end anywhere.
 
 
 def summary_of(name):
@@ -55,14 +56,16 @@ def differences(now, then):
     found = [key for key in ("status", "stability", "warnings") if now[key] != then[key]]
     sizes = {
         "energy": max(then["energy"][0], 1e-6 * then["moment"]),
-        "positions": 1,
+        "positions": np.inf if then["name"] in LOOSE else 1,
         "reactions": then["moment"],
         "frequencies": np.abs(then["frequencies"]),
     }
     for key, size in sizes.items() if then["status"] != "failed" else ():
-        if len(now[key]) != len(then[key]):
-            found.append(key)
-        elif (abs(np.subtract(now[key], then[key])) > TOLERANCE * size + 1e-12).any():
+        comparable = len(now[key]) == len(then[key])
+        if (
+            not comparable
+            or (abs(np.subtract(now[key], then[key])) > TOLERANCE * size + 1e-12).any()
+        ):
             found.append(key)
     return found
 

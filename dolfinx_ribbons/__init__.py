@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from .ribbon.sections import Section
     from .ribbon.supports import Clamped, Free, Hinged, Pinned, Sliding, Swivel
     from .solvers.flow.settings import Flow
-    from .solvers.newton.settings import Newton
     from .solvers.solve import solve
+    from .solvers.statics.settings import Newton
     from .studies.diagrams import Diagram, diagram
     from .studies.loadpath import LoadPath
     from .studies.paths import follow
@@ -81,7 +81,7 @@ _WITH_DOLFINX = {
     "studies.loadpath": "LoadPath",
     "studies.paths": "follow",
     "models": "models",
-    "solvers.newton.settings": "Newton",
+    "solvers.statics.settings": "Newton",
     "ribbon.problem": "RibbonProblem",
     "solvers.solve": "solve",
     "studies.sweeps": "sweep",

@@ -34,7 +34,7 @@ from .values import Values
 if TYPE_CHECKING:
     from ..ribbon.problem import RibbonProblem
     from ..solvers.flow.settings import Flow
-    from ..solvers.newton.settings import Newton
+    from ..solvers.statics.settings import Newton
 
 
 def read_case(
@@ -171,7 +171,7 @@ class Case:
         if tables.ribbon.closed and key == "director":
             require_dolfinx()
             from ..ribbon.problem import RibbonProblem
-            from ..solvers.holding import upright
+            from ..solvers.setup.loops import upright
 
             shape = upright(shape, RibbonProblem(shape))
         pose = shape.frames(np.clip([at], 0, shape.length))
@@ -258,7 +258,7 @@ class Case:
         require_dolfinx()
         from ..ribbon.problem import RibbonProblem
         from ..solvers.flow.settings import Flow
-        from ..solvers.newton.settings import Newton
+        from ..solvers.statics.settings import Newton
 
         method = tables.solver.method
         solver = call(

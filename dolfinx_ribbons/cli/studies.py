@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..core.errors import InputError, SetupError
+from ..results.findings import Kind
 from .shared import (
     KEPT,
     NOT_CONVERGED,
@@ -198,7 +199,14 @@ def diagram(
             callback=lambda branch, points: update(None, f"branch {branch}, {points} points"),
         )
     name, place = found.name, found.folder or out
-    doubts = [[w for w in r.warnings if "stability is 'unstable'" not in w] for r in found.results]
+    doubts = [  # The diagram itself shows which points are unstable.
+        [
+            w
+            for w, kind in zip(r.warnings, r.internals.kinds, strict=True)
+            if kind != Kind.NOT_STABLE or r.stability != "unstable"
+        ]
+        for r in found.results
+    ]
     _warn([row[name] for row in found.rows], doubts, "points")
     for event in found.events:
         terminal.say(f"{event.kind:<17}at {name} = {event.value:.6g}, on branch {event.branch}")

@@ -41,6 +41,13 @@ def across(v: Array, t: Array) -> Array:
     return v - dot(v, t)[..., None] * t
 
 
+def projection(vector: Array, directions: Array) -> Array:
+    """The part of a vector in the span of some rows."""
+    if not len(directions):
+        return 0 * vector
+    return directions.T @ np.linalg.lstsq(directions.T, vector, rcond=1e-10)[0]
+
+
 def mean(v: Array) -> Array:
     """The mean of the two nodal values on each cell."""
     return (v[1:] + v[:-1]) / 2

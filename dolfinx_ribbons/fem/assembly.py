@@ -19,9 +19,10 @@ import ufl
 from dolfinx import fem, mesh
 
 from ..core.checks import Array, Indices
-from . import layout, spaces
+from . import fields as ribbon_fields
+from . import spaces
 from .compiler import Compiled
-from .saddle import Block
+from .sparsity import Sparsity
 
 _SMALLEST_TENSOR = 24  # Smaller ones are padded to this and share a space, which is slow to make.
 
@@ -47,7 +48,7 @@ class Grid:
         self.numbers = np.argsort(self._node[self.mesh.geometry.dofmaps[0][:, 0]]).astype(np.int32)
         self.values: dict[ufl.Coefficient | ufl.Constant, Array] = {}
         self.constants_set = 0
-        self._places: dict[tuple[str, ...], Indices] = {}
+        self._indices: dict[tuple[str, ...], Indices] = {}
         self._outputs: dict[int, tuple[fem.FunctionSpace, Array, Indices]] = {}
         self._kept: dict[str, tuple[Hashable, Any]] = {}
 
@@ -57,21 +58,21 @@ class Grid:
         self.values.clear()
         self.constants_set += 1
 
-    def places(self, fields: tuple[str, ...]) -> Indices:
-        """The places in a flat state of each cell's degrees of freedom."""
-        if fields not in self._places:
-            starts = np.arange(self.cells)[:, None] * layout.WIDTH
-            self._places[fields] = starts + layout.cell_layout(*fields)
-        return self._places[fields]
+    def indices(self, fields: tuple[str, ...]) -> Indices:
+        """The indices, in the ribbon's block, of each cell's degrees of freedom."""
+        if fields not in self._indices:
+            starts = np.arange(self.cells)[:, None] * ribbon_fields.WIDTH
+            self._indices[fields] = starts + ribbon_fields.cell_layout(*fields)
+        return self._indices[fields]
 
     def set(self, symbol: ufl.Coefficient | ufl.Constant, values: Array | float) -> None:
-        """Give a constant its value, or a coefficient a flat state or a row for each cell."""
+        """Give a constant its value, or a coefficient the ribbon's block or a row for each cell."""
         if isinstance(symbol, ufl.Constant):
             self.values[symbol] = np.array(values, dtype=float, ndmin=1)
             self.constants_set += 1
         elif np.ndim(values) == 1:
             fields = spaces.fields_of(symbol.ufl_function_space())
-            self.values[symbol] = np.asarray(values).take(self.places(tuple(fields)), mode="clip")
+            self.values[symbol] = np.asarray(values).take(self.indices(tuple(fields)), mode="clip")
         else:
             self.values[symbol] = np.ascontiguousarray(values, dtype=float)
 
@@ -189,35 +190,40 @@ class Vector(Tensors):
         return self.tensors().take(self._entries, mode="clip")
 
     def assemble(self, size: int) -> Array:
-        """A new flat state of this size."""
-        places = self._grid.places(self._fields[0])
-        return np.bincount(places.ravel(), self.by_cell().ravel(), size)
+        """A new vector of this size that begins with the ribbon's block."""
+        indices = self._grid.indices(self._fields[0])
+        return np.bincount(indices.ravel(), self.by_cell().ravel(), size)
 
 
 class Matrix(Tensors):
     """A bilinear form."""
 
-    def block(self, *mixing: str, mirror: bool = False, on: tuple[str, ...] = ()) -> Block:
+    def sparsity(
+        self, *mixing: str, mirror: bool = False, on: tuple[str, ...] = (), start: int = 0
+    ) -> Sparsity:
         """Where its `tensors` go in a matrix, if only the fields `mixing` couple components.
 
-        A form that lists a cell matrix's upper triangle needs its fields given as `on`.
+        A form that lists a cell matrix's upper triangle needs its fields given as `on`. The
+        ribbon's block begins at the index `start` of u.
         """
         test, trial = (on, on) if on else self._fields
-        coupled = layout.couplings(test, trial, mixing)
+        coupled = ribbon_fields.couplings(test, trial, mixing)
         i, j = np.nonzero(coupled)
-        rows, columns = (self._grid.places(fields).astype(np.int32) for fields in (test, trial))
+        rows, columns = (
+            self._grid.indices(fields).astype(np.int32) + start for fields in (test, trial)
+        )
         entries = np.flatnonzero(coupled)
         if on:
             low, high = np.minimum(i, j), np.maximum(i, j)
             entries = low * len(coupled) - low * (low + 1) // 2 + high
         sources = self._starts + entries
-        return Block(rows[:, i].ravel(), columns[:, j].ravel(), sources.ravel(), mirror)
+        return Sparsity(rows[:, i].ravel(), columns[:, j].ravel(), sources.ravel(), mirror)
 
     def sparse(self, size: int) -> Any:
-        """As a SciPy matrix on flat states of this size, if it couples no components."""
+        """As a SciPy matrix on vectors of this size, if it couples no components."""
         from scipy.sparse import csr_array
 
-        rows, columns, sources, _ = self.block()
+        rows, columns, sources, _ = self.sparsity()
         matrix = csr_array((self.tensors()[sources], (rows, columns)), shape=(size, size))
         matrix.eliminate_zeros()
         return matrix

@@ -12,7 +12,7 @@ from ufl.core.expr import Expr
 from . import energy, spaces
 from .catalogue import compiled
 from .energy import D, h, integral
-from .layout import ALL, MULTIPLIERS, PRIMAL
+from .fields import ALL, MULTIPLIERS, PRIMAL
 from .potential import Potential, scaled_strains
 from .spaces import STATE
 
@@ -20,8 +20,6 @@ LINE_FORCE = spaces.coefficient("line force", spaces.cellwise(6))  # At the two 
 # The density's derivatives on each cell: by κ, τ, κκ, κτ and ττ.
 DERIVATIVES = spaces.coefficient("derivatives", spaces.cellwise(5))
 WEIGHTS = spaces.coefficient("weights", spaces.cellwise(2))  # Of the two stabilisations.
-# Pulls κ and τ towards its first two values, with a weight of the third + the fourth × (κ² + τ²).
-PULL = spaces.coefficient("pull", spaces.cellwise(4))
 INERTIA = spaces.coefficient("inertia", spaces.cellwise(2))  # Mass and rotary inertia per length.
 FRAME = spaces.coefficient("frame", spaces.mixed("t", "b"))
 DELTA, EPS1, EPS2, TIME_STEP = map(spaces.constant, ("delta", "eps1", "eps2", "time step"))
@@ -76,9 +74,8 @@ def load() -> dict[str, ufl.Form]:
 def cell_values(potential: Potential) -> dict[str, ufl.Form]:
     """On each cell: the stabilised density, κ and τ, their moments, and the `DERIVATIVES`."""
     chords, (kappa, tau) = scaled_strains()
-    distance = (kappa - PULL[0]) ** 2 + (tau - PULL[1]) ** 2
-    density = potential.density + (PULL[2] + PULL[3] * (kappa**2 + tau**2)) * distance
-    moments = ufl.diff(potential.density, kappa), ufl.diff(potential.density, tau)
+    density = potential.density
+    moments = ufl.diff(density, kappa), ufl.diff(density, tau)
     first = [ufl.diff(density, chord) for chord in chords]
     second = [ufl.diff(first[i], chords[j]) for i, j in ((0, 0), (0, 1), (1, 1))]
     return {"values": _on_cells(density + _stabilisation(), kappa, tau, *moments, *first, *second)}

@@ -1,92 +1,57 @@
-"""Where the fields' values lie in a flat state. Nothing outside `fem` uses this.
-
-A state has one row for each node in arclength order. A row holds the values at its node and
-those on the cell to its left, so the first row's cell values are unused. Primal fields are
-`y`, `t` and `b`; the others are multipliers. The supports' multipliers follow the rows. Saved
-flows hold such a state, so its layout must stay the same from release to release.
-"""
+"""How the unknowns of a system lie in one flat vector u: as named blocks, one after another."""
 
 from __future__ import annotations
 
-import functools
-import itertools
+from collections.abc import Mapping
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..core.checks import Indices
-
-WIDTH = 21
-NODAL = {
-    "y": slice(4, 7),
-    "t": slice(7, 10),
-    "b": slice(10, 13),
-    "lambda_t": slice(13, 14),  # |t| = 1
-    "lambda_b": slice(14, 15),  # |b| = 1
-    "mu": slice(15, 16),  # t·b = 0
-}
-ON_CELLS = {
-    "t_mid": slice(0, 3),  # The tangent at the midpoint.
-    "lambda_mid": slice(3, 4),  # |t| = 1 there
-    "mu_mid": slice(16, 17),  # t''·b = 0 there
-    "nu": slice(17, 18),  # t·b' = 0
-    "n": slice(18, 21),  # y' = t: the internal force
-}
-PARTS = NODAL | ON_CELLS
-PRIMAL = ("y", "t", "b")
-MULTIPLIERS = ("n", "lambda_t", "lambda_mid", "lambda_b", "mu", "mu_mid", "nu")
-ALL = PRIMAL + MULTIPLIERS
-
-# For each field of the forms: its degree, its columns at the nodes, and its columns on the cells.
-FIELDS: dict[str, tuple[int, slice | None, slice | None]] = {
-    name: (int(name in NODAL), NODAL.get(name), ON_CELLS.get(name)) for name in ALL
-} | {
-    "t": (2, NODAL["t"], ON_CELLS["t_mid"]),
-    "t_nodes": (1, NODAL["t"], None),  # The part of t that I_h and M_h see.
-}
+from ..core.checks import Array
+from .ordering import Ordering
 
 
-@functools.cache
-def columns(*fields: str) -> Indices:
-    """The columns of a state that hold these fields."""
-    parts = [part for field in fields for part in FIELDS[field][1:] if part]
-    return np.sort(np.concatenate([np.arange(WIDTH)[part] for part in parts]))
+class Block:
+    """A range of u. A plain one holds numbers that a term manages, such as its multipliers.
 
-
-@functools.cache
-def cell_layout(*fields: str) -> Indices:
-    """The places in a flat state of the first cell's degrees of freedom, in DOLFINx's order."""
-    places = []
-    for field in fields:
-        _, nodal, on_cell = FIELDS[field]
-        for row, part in ((0, nodal), (1, nodal), (1, on_cell)):
-            if part:
-                places.append(row * WIDTH + np.arange(WIDTH)[part])
-    return np.concatenate(places)
-
-
-@functools.cache
-def couplings(
-    test: tuple[str, ...], trial: tuple[str, ...], mixing: tuple[str, ...]
-) -> NDArray[np.bool_]:
-    """Which entries of a cell's matrix can differ from zero.
-
-    Vectors couple component by component, except the fields `mixing`, which couple fully.
+    Attributes:
+        start: The index of its first entry, which the layout sets.
     """
-    table = np.zeros((2, WIDTH, WIDTH), dtype=bool)  # By [different rows, column, column].
-    for u, v in itertools.product(("y", "t", "t_mid", "n"), ("y", "t", "t_mid")):
-        table[:, PARTS[u], PARTS[v]] = np.eye(3)
-    table[:, PARTS["b"], PARTS["b"]] = np.eye(3)
-    if mixing:
-        table[:, columns(*mixing)[:, None], columns(*mixing)] = True
-    own_row = {"lambda_mid": "t_mid", "lambda_t": "t", "lambda_b": "b", "mu": "t b"}
-    for rows, partners in (
-        (0, own_row | {"mu_mid": "t_mid"}),
-        (..., {"nu": "t b", "mu_mid": "t b"}),
-    ):
-        for multiplier, names in partners.items():
-            for name in names.split():
-                table[rows, PARTS[multiplier], PARTS[name]] = True
-    table |= table.transpose(0, 2, 1)
-    (row_i, i), (row_j, j) = (np.divmod(cell_layout(*fields), WIDTH) for fields in (test, trial))
-    return table[(row_i[:, None] != row_j).astype(int), i[:, None], j]
+
+    def __init__(self, size: int) -> None:
+        self.size, self.start = size, 0
+
+    def part(self, u: Array) -> Array:
+        """A view of its entries."""
+        return u[self.start : self.start + self.size]
+
+    def order(self, ordering: Ordering) -> None:
+        """Declare which of its entries are unknowns of the linear systems."""
+
+    def largest_turn(self, step: Array) -> float:
+        """The largest angle by which a change of u turns any of its frames."""
+        return 0.0
+
+    def transfer(self, source: Self, u: Array, new: Array) -> None:
+        """Fill in its part of `new`, from the same block of another layout."""
+        self.part(new)[:] = source.part(u)
+
+
+class Layout:
+    """Named blocks of unknowns. A plate, a second ribbon or a rigid body is one more block."""
+
+    def __init__(self, blocks: Mapping[str, Block]) -> None:
+        self.blocks, self.size = blocks, 0
+        for block in blocks.values():
+            block.start, self.size = self.size, self.size + block.size
+
+    def largest_turn(self, step: Array) -> float:
+        """The size of a step: the largest angle by which it turns any frame."""
+        return max([block.largest_turn(step) for block in self.blocks.values()])
+
+    def transfer(self, source: Layout, u: Array) -> Array:
+        """The unknowns of a layout with the same blocks on other meshes, interpolated."""
+        new = np.zeros(self.size)
+        for name, block in self.blocks.items():
+            block.transfer(source.blocks[name], u, new)
+        return new

@@ -18,7 +18,7 @@ from ..ribbon import models
 from ..ribbon.material import PROPERTIES
 from . import arclength, energy, spaces
 from .energy import ARCS, UNIT
-from .layout import ALL
+from .fields import ALL
 from .spaces import DOMAIN, STATE
 
 ENERGY_UNIT = spaces.constant("energy unit")
@@ -105,7 +105,7 @@ def _build(
     density = density * UNIT / ENERGY_UNIT
     signature = _signature("model", energy.integral(density)) + repr(total)
 
-    extra, written = None, {"the model": [density]}
+    extra, written = None, {} if model in models.BUILT_IN.values() else {"the model": [density]}
     if terms:
         u = spaces.named(STATE, ALL)
         values |= {"y": ORIGIN + UNIT * energy.cubic(u["y"], u["t"]), "t": u["t"], "b": u["b"]}

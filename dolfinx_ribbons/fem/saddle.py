@@ -1,8 +1,9 @@
-"""Symmetric saddle-point systems, solved by a PETSc KSP.
+"""Saddle-point systems [[K, Jᵀ], [J, 0]], solved by a PETSc KSP.
 
 The unknowns come ordered along the ribbon with each multiplier after its partners, and without the
 cell pattern's structural zeros. PETSc's own LDLᵀ then needs no pivoting, makes almost no fill and
-reports the inertia. The matrix shares its values with NumPy.
+reports the inertia. If K is not symmetric, LU solves and the inertia is that of the symmetric part.
+The matrix shares its values with NumPy.
 """
 
 from __future__ import annotations
@@ -12,78 +13,20 @@ import itertools
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
+from ..core import tolerances as tol
 from ..core.checks import Array, Indices
 from ..core.errors import Breakdown, InputError
+from .sparsity import Scatter, Sparsity
 
 logger = logging.getLogger(__name__)
 _serial = itertools.count()
-_RESIDUAL = 1e-9  # Relative to the right-hand side: far below what a step's nonlinearity leaves.
-_BACKWARD_ERROR = 1e-13  # Relative to matrix × solution: round-off, which no refinement removes.
 _MOST_REFINEMENTS = 3
-# Beyond this, memory counts for more than speed: indices are short, and are used in batches.
-_MANY_ENTRIES = 200_000
 _ORDERING = "pc_factor_mat_ordering_type"
-
-
-class Block(NamedTuple):
-    """Entries of a matrix that come from one array of values.
-
-    Attributes:
-        rows: As places in a flat state.
-        columns: Likewise.
-        sources: The places of the entries in that array.
-        mirror: Whether the transpose is added too.
-    """
-
-    rows: Any
-    columns: Any
-    sources: Indices
-    mirror: bool = False
-
-    @classmethod
-    def dense(cls, places: Indices) -> Block:
-        """A square matrix for each row of `places`."""
-        size = places.shape[1]
-        rows, columns = places.repeat(size, axis=1).ravel(), np.tile(places, size).ravel()
-        return cls(rows, columns, np.arange(len(rows)))
-
-
-class Scatter:
-    """Adds a block's values to those of a matrix.
-
-    Attributes:
-        places: The matrix's values that it touches, in rising order.
-    """
-
-    def __init__(self, targets: Indices, sources: Indices) -> None:
-        order = np.argsort(targets, kind="stable")
-        kind: Any = np.int32 if len(order) > _MANY_ENTRIES else np.intp
-        targets, sources = (np.asarray(part, dtype=kind)[order] for part in (targets, sources))
-        first = np.r_[True, targets[1:] != targets[:-1]][: len(order)]
-        self.places, self._first = targets[first], sources[first]
-        self._again, self._others = targets[~first], sources[~first]
-
-    def add(self, matrix: Array, values: Array) -> None:
-        """Add the block with these values to the matrix's."""
-        for start in range(0, len(self.places), _MANY_ENTRIES):
-            part = slice(start, start + _MANY_ENTRIES)
-            np.add.at(matrix, self.places[part], values.take(self._first[part], mode="clip"))
-        np.add.at(matrix, self._again, values.take(self._others, mode="clip"))
-
-    def sums(self, values: Array) -> Array:
-        """What the block adds at its `places`."""
-        sums = values.take(self._first, mode="clip")
-        np.add.at(sums, self._among_places, values.take(self._others, mode="clip"))
-        return sums
-
-    @functools.cached_property
-    def _among_places(self) -> Indices:
-        return np.searchsorted(self.places, self._again)
 
 
 @dataclass(frozen=True)
@@ -102,11 +45,11 @@ def _largest(values: Array) -> float:
     return float(max(values.max(), -values.min()))
 
 
-def _factoriser(matrix: PETSc.Mat) -> PETSc.KSP:
+def _factoriser(matrix: PETSc.Mat, kind: str = "cholesky") -> PETSc.KSP:
     ksp = PETSc.KSP().create(PETSc.COMM_SELF)
     ksp.setOperators(matrix)
     ksp.setType("preonly")
-    ksp.getPC().setType("cholesky")
+    ksp.getPC().setType(kind)
     _keep_order(ksp.getPC())
     return ksp
 
@@ -127,19 +70,20 @@ def _keep_order(pc: PETSc.PC) -> None:
 
 
 class SaddleSystem:
-    """A matrix made of blocks of entries, with its solver. Vectors are flat states.
+    """A matrix made of blocks of entries, with its solver. Vectors are laid out like u.
 
     Args:
-        size: The size of a flat state.
-        unknowns: Its places that are unknowns, in the order of their elimination.
+        size: The size of u.
+        unknowns: Its indices that are unknowns, in the order of their elimination.
         dual: Those of them that are multipliers.
-        blocks: The entries. The diagonal is always there.
+        blocks: The entries, each with the name of its term. The diagonal is always there.
         options: For the KSP.
         crowded: Whether the factors fill up, so that MUMPS is better, if PETSc has it.
+        symmetric: Whether the values will be.
 
     Attributes:
         values: The matrix's values. Call `update` after changing them.
-        scatters: One for each block.
+        scatters: By that name, one for each block.
     """
 
     def __init__(
@@ -147,20 +91,25 @@ class SaddleSystem:
         size: int,
         unknowns: Indices,
         dual: Indices,
-        blocks: Iterable[Block],
+        blocks: Iterable[tuple[str, Sparsity]],
         options: Options,
         crowded: bool = False,
+        symmetric: bool = True,
     ) -> None:
         self._size, self.unknowns, self.dual = size, unknowns, dual
         self._number = np.full(size, -1)
         self._number[unknowns] = np.arange(len(unknowns))
-        self._build_matrix(blocks)
+        self._build_pattern(blocks, symmetric)
+        self._matrix = self._symmetric = self._sharing(self.values, symmetric)
+        if not symmetric:
+            self._mean = np.zeros(len(self.values))
+            self._symmetric = self._sharing(self._mean, True)
         self._x, self._b, self._r = (np.zeros(len(unknowns)) for _ in range(3))
         self._vectors = [
             PETSc.Vec().createWithArray(a, comm=PETSc.COMM_SELF)
             for a in (self._x, self._b, self._r)
         ]
-        self._solver = _factoriser(self._matrix)
+        self._solver = _factoriser(self._matrix, "cholesky" if symmetric else "lu")
         self._counter: PETSc.KSP | None = None
         self._options = {f"{key}".lstrip("-"): value for key, value in options.values.items()}
         self._prefix = options.prefix or f"ribbons_{next(_serial)}_"
@@ -173,7 +122,12 @@ class SaddleSystem:
         except (PETSc.Error, InputError) as error:
             self.destroy()
             raise self._refusal(error) from None
-        if crowded and options.key() is None and PETSc.Sys.hasExternalPackage("mumps"):
+        if (
+            crowded
+            and symmetric
+            and options.key() is None
+            and PETSc.Sys.hasExternalPackage("mumps")
+        ):
             _use_mumps(self._solver.getPC())
             self._counter = self._solver
 
@@ -189,7 +143,7 @@ class SaddleSystem:
                 f"'{ordering}'. For another, set pc_factor_mat_solver_type to 'mumps'"
             )
 
-    def _keys(self, block: Block) -> tuple[Indices, Indices]:
+    def _keys(self, block: Sparsity) -> tuple[Indices, Indices]:
         """Row × size + column for each entry between unknowns, and its source."""
         i, j = self._number[block.rows], self._number[block.columns]
         kept, n = (i >= 0) & (j >= 0), len(self.unknowns)
@@ -198,26 +152,33 @@ class SaddleSystem:
             return np.concatenate([keys, (j * n + i)[kept]]), np.tile(sources, 2)
         return keys, sources
 
-    def _build_matrix(self, blocks: Iterable[Block]) -> None:
-        n, entries = len(self.unknowns), [self._keys(block) for block in blocks]
-        pattern = np.concatenate([*(keys for keys, _ in entries), np.arange(n) * (n + 1)])
+    def _build_pattern(self, blocks: Iterable[tuple[str, Sparsity]], symmetric: bool) -> None:
+        n, entries = len(self.unknowns), [(name, *self._keys(block)) for name, block in blocks]
+        pattern = np.concatenate([*(keys for _, keys, _ in entries), np.arange(n) * (n + 1)])
+        if not symmetric:
+            pattern = np.r_[pattern, pattern % n * n + pattern // n]
         pattern.sort()
         pattern = pattern[np.r_[True, pattern[1:] != pattern[:-1]]]
-        self.scatters = []
+        self.scatters: dict[str, list[Scatter]] = {}
         while entries:
-            keys, sources = entries.pop(0)
+            name, keys, sources = entries.pop(0)
             keys[:] = np.searchsorted(pattern, keys)
-            self.scatters.append(Scatter(keys, sources))
+            self.scatters.setdefault(name, []).append(Scatter(keys, sources))
         self._diagonal = np.searchsorted(pattern, np.arange(n) * (n + 1))
         self._starts = np.searchsorted(pattern, np.arange(n + 1) * n).astype(PETSc.IntType)
         self._columns = (pattern % n).astype(PETSc.IntType)
         self.values = np.zeros(len(pattern))
-        csr = self._starts, self._columns, self.values
-        self._matrix = PETSc.Mat().createAIJWithArrays((n, n), csr, comm=PETSc.COMM_SELF)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        if not symmetric:
+            self._transposed = np.searchsorted(pattern, pattern % n * n + pattern // n)
 
-    def scatter(self, block: Block) -> Scatter:
+    def _sharing(self, values: Array, symmetric: bool) -> PETSc.Mat:
+        n, csr = len(self.unknowns), (self._starts, self._columns, values)
+        matrix = PETSc.Mat().createAIJWithArrays((n, n), csr, comm=PETSc.COMM_SELF)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        return matrix
+
+    def scatter(self, block: Sparsity) -> Scatter:
         """For a further block, whose entries the matrix already has."""
         keys, sources = self._keys(block)
         return Scatter(np.searchsorted(self._pattern, keys), sources)
@@ -235,39 +196,36 @@ class SaddleSystem:
         n = len(self.unknowns)
         return np.arange(n).repeat(np.diff(self._starts)) * n + self._columns
 
-    def diagonal(self, places: Indices) -> Indices:
+    def diagonal(self, indices: Indices) -> Indices:
         """Where `values` has the diagonal entries of these unknowns."""
-        return self._diagonal[self._number[places]]
-
-    def has(self, places: Indices) -> Any:
-        """Which of these places are unknowns."""
-        return self._number[places] >= 0
+        return self._diagonal[self._number[indices]]
 
     def operator(self, places: Indices, values: Array) -> Any:
-        """A SciPy matrix that acts on flat states, with these values at some places of ours."""
+        """A SciPy matrix that acts on u, with these values at some places of ours."""
         from scipy.sparse import csr_array
 
         kept = values != 0
         return csr_array((values[kept], self.entries(places[kept])), shape=(self._size, self._size))
 
     def entries(self, places: Indices) -> tuple[Any, Any]:
-        """The rows and columns, in a flat state, of some places among the `values`."""
-        rows, unknowns = (
-            np.searchsorted(self._starts, places, side="right") - 1,
-            self.unknowns.astype(np.int32),
-        )
+        """The rows and columns, as indices of u, of some places among the `values`."""
+        rows = np.searchsorted(self._starts, places, side="right") - 1
+        unknowns = self.unknowns.astype(np.int32)
         return unknowns[rows], unknowns[self._columns[places]]
 
     def update(self) -> None:
         """Tell PETSc that the values have changed."""
         self._matrix.stateIncrease()
+        if self._symmetric is not self._matrix:
+            self._mean[:] = (self.values + self.values[self._transposed]) / 2
+            self._symmetric.stateIncrease()
 
     def negative_modes(self) -> int | None:
         """How many eigenvalues are negative where the constraints hold; None if it is singular."""
         if self._counter is None:
             pc = self._solver.getPC()
             native = pc.getType() == "cholesky" and pc.getFactorSolverType() in (None, "petsc")
-            self._counter = self._solver if native else _factoriser(self._matrix)
+            self._counter = self._solver if native else _factoriser(self._symmetric)
         pc = self._counter.getPC()
         pc.setUp()  # KSP.setUp would keep the old factors.
         if pc.getFailedReason():
@@ -304,9 +262,9 @@ class SaddleSystem:
         for attempt in itertools.count():
             self._matrix.mult(x, r)
             self._r -= self._b
-            if (error := abs(self._r).max()) <= _RESIDUAL * size:
+            if (error := abs(self._r).max()) <= tol.LINEAR_RESIDUAL * size:
                 return
-            if error <= _BACKWARD_ERROR * _largest(self.values) * _largest(self._x):
+            if error <= tol.BACKWARD_ERROR * _largest(self.values) * _largest(self._x):
                 return
             if attempt == _MOST_REFINEMENTS:
                 raise Breakdown(f"the linear solver left a relative residual of {error / size:.1e}")
@@ -344,7 +302,7 @@ class SaddleSystem:
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        for item in (self._counter, self._solver, self._matrix, *self._vectors):
+        for item in (self._counter, self._solver, self._matrix, self._symmetric, *self._vectors):
             if item is not None:
                 item.destroy()
         self.forget_options()

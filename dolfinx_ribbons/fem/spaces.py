@@ -9,7 +9,7 @@ import basix.ufl
 import ufl
 from ufl.core.expr import Expr
 
-from .layout import ALL, FIELDS, columns
+from .fields import ALL, FIELDS, columns
 
 DOMAIN = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
 

@@ -36,6 +36,7 @@ class Internals:
         angles: How far each support's point has turned about its axis, if any has a moment.
         places: A point of each obstacle, by which a later solve sees that it has moved.
         housings: By the obstacle's number, the triangles of those that came from files.
+        kinds: The `findings.Kind` of each warning.
         writes: Of the ranks that share a ribbon, only the first writes files. It is not stored.
         source: The folder from which it was loaded, if any. It is not stored.
         mesh: The DOLFINx mesh for the result's Functions. It is not stored.
@@ -49,6 +50,7 @@ class Internals:
     angles: Sequence[float] = ()
     places: Sequence[Sequence[float]] = ()
     housings: dict[int, Array] = field(default_factory=dict)
+    kinds: Sequence[str] = ()
     writes: bool = True
     source: str | None = None
     mesh: Any = None

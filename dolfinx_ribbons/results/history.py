@@ -63,7 +63,6 @@ class Record:
 
     Attributes:
         frames: Shapes by step number, evenly spaced.
-        crossed: Whether the ribbon has passed through itself.
     """
 
     def __init__(self, columns: tuple[str, ...], callback: Callback | None) -> None:
@@ -72,7 +71,6 @@ class Record:
         self._callback = callback
         self._stride = 1
         self.frames: dict[int, Frame] = {}
-        self.crossed = False
 
     def __len__(self) -> int:
         return len(self._rows) // len(self._columns)

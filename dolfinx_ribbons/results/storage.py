@@ -21,6 +21,7 @@ from ..core.errors import InputError
 from ..core.frames import Curve
 from . import export, ownership
 from .data import Internals, ResultData
+from .findings import kind_of_released
 from .history import Frame
 from .ownership import STATE_FILE
 
@@ -44,9 +45,11 @@ def write_state(result: ResultData, path: Path) -> None:
     meta: dict[str, Any] = {"format_version": FORMAT_VERSION, "escaped": own.escaped}
     meta |= {"arcs": own.arcs, "angles": list(own.angles), "places": list(own.places)}
     arrays |= {f"housings/{k}": triangles for k, triangles in own.housings.items()}
+    # Among the checkpoint's arrays, which every reader of this format passes on unread.
+    checkpoint = own.checkpoint | {"kinds": np.array(own.kinds, dtype=str)}
     values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     del values["internals"]
-    for key, value in (values | {"checkpoint": own.checkpoint}).items():
+    for key, value in (values | {"checkpoint": checkpoint}).items():
         if key in _GROUPS:
             arrays |= {f"{key}/{name}": item for name, item in value.items()}
         elif isinstance(value, np.ndarray):
@@ -155,6 +158,9 @@ def _from_arrays[R: ResultData](kind: type[R], values: dict[str, Any], arrays: d
             for key in ("checkpoint", "frames", "escaped", "arcs", "angles", "places", "housings")
         }
     )
+    own.kinds = np.ravel(own.checkpoint.pop("kinds", [])).tolist()
+    if len(own.kinds) != len(values["warnings"]):
+        own.kinds = [*map(kind_of_released, values["warnings"])]
     result = kind(**values, internals=own)
     if any(
         a.shape != (result.cells + 1, 3) for a in (result.position, result.tangent, result.director)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..ribbon import models
-from ..ribbon.holds import Hold
+from ..ribbon.boundary_conditions import BoundaryCondition
 from ..ribbon.obstacles import Obstacle
 from ..ribbon.supports import Support
 from .flow.settings import Flow, parameters_of
-from .newton.settings import Newton
-from .scaling import Scaled
+from .setup.scaling import ScaledProblem
+from .statics.settings import Newton
 
 
 def plain(value: Any) -> Any:
@@ -34,13 +34,13 @@ def _fields(item: Any) -> dict[str, Any]:
     return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
 
 
-def _support(support: Support, hold: Hold) -> dict[str, Any]:
+def _support(support: Support, bc: BoundaryCondition) -> dict[str, Any]:
     """A support with the parts of its pose that count, and without the loads that it lacks."""
-    given, framed = _fields(support), hold.held_vectors or support.turning_spring is not None
-    pose = {"position": hold.position} if hold.kind != "free" or support.spring is not None else {}
-    pose |= {"tangent": hold.tangent, "director": hold.director} if framed else {}
+    given, framed = _fields(support), bc.held_vectors or support.turning_spring is not None
+    pose = {"position": bc.position} if bc.kind != "free" or support.spring is not None else {}
+    pose |= {"tangent": bc.tangent, "director": bc.director} if framed else {}
     lacking = [key for key in ("moment", "mass", "moves") if not np.any(given.get(key, 0))]
-    return {"support": hold.kind} | {
+    return {"support": bc.kind} | {
         key: pose.get(key) if value is None else value
         for key, value in given.items()
         if key not in lacking
@@ -53,7 +53,7 @@ def _obstacle(obstacle: Obstacle) -> dict[str, Any]:
     return {"kind": type(obstacle).__name__.lower()} | given
 
 
-def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
+def describe(scaled: ScaledProblem, solver: Newton | Flow) -> dict[str, Any]:
     """The case with every default filled in."""
     problem = scaled.problem
     names = {density: name for name, density in models.BUILT_IN.items()}
@@ -70,7 +70,7 @@ def describe(scaled: Scaled, solver: Newton | Flow) -> dict[str, Any]:
     ribbon["closed"] = bool(scaled.joint) or None
     case: dict[str, Any] = {"ribbon": ribbon, "shape": problem.shape.description}
     supports = problem.start, problem.end, *problem.stations
-    start, end, *stations = map(_support, supports, scaled.given_holds)
+    start, end, *stations = map(_support, supports, scaled.given_bcs)
     case |= {} if scaled.joint else {"start": start, "end": end}
     sections = [_fields(section) for section in problem.sections]
     sections = [{"from": own.pop("start"), "to": own.pop("end")} | own for own in sections]

@@ -1,13 +1,24 @@
-"""What a solver hands back, still scaled."""
+"""What a solver hands back, still scaled, and the result that is made of it in the user's units."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from ..core.checks import Array
-from ..fem.discretisation import Discretisation
+from ..fem.discretisation import RibbonLayout
+from ..fem.state import State
+from ..results.data import Internals
+from ..results.findings import Finding
 from ..results.history import Record
-from .contact.forces import Forces
+from ..results.result import Result
+from .checking.peak_strain import peak_strain
+from .checking.verdict import checked
+from .contact.schedule import ContactForces
+from .setup.scaling import ScaledProblem
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -15,21 +26,20 @@ class Outcome:
     """A solver's state, from which the result is made.
 
     Attributes:
-        state: The flat state on `mesh`.
+        state: Its history says whether the ribbon has "crossed" itself or "escaped" from a saddle.
         density: The elastic energy per length on each cell.
         moment: The internal moment on each cell.
         reactions: By [support, force or moment].
-        modes: Eigenvalues, and modes as flat states.
+        modes: Eigenvalues, and modes laid out like u.
         vibrations: Frequencies in the user's units, and their modes.
         contact: Its forces.
-        escaped: Whether an unstable equilibrium was left on the way.
-        notes: Warnings that only this solver can give.
+        findings: Those that only this solver can give.
         checkpoint: What a flow needs, beside its state, to go on.
     """
 
     method: str
-    mesh: Discretisation
-    state: Array
+    layout: RibbonLayout
+    state: State
     steps: int
     energy: float
     density: Array
@@ -41,7 +51,108 @@ class Outcome:
     stability: str = "undecided"
     modes: tuple[Array, Array] | None = None
     vibrations: tuple[Array, Array] | None = None
-    contact: Forces | None = None
-    escaped: bool = False
-    notes: tuple[str, ...] = ()
+    contact: ContactForces | None = None
+    findings: tuple[Finding, ...] = ()
     checkpoint: dict[str, object] = field(default_factory=dict)
+
+
+def result_of(
+    scaled: ScaledProblem, outcome: Outcome, status: str, reason: str, case: dict[str, Any]
+) -> Result:
+    """The outcome in the user's units, checked."""
+    unit, energy, force = scaled.unit, scaled.energy_unit, scaled.force_unit
+    mesh, u, history = outcome.layout.mesh, outcome.state.u, outcome.state.history
+    curve = scaled.unscaled(mesh.curve(u))
+    multipliers = {
+        name: values * (energy if name == "nu" else force)
+        for name, values in mesh.multipliers(u).items()
+        if outcome.method == "newton" or name in ("n", "lambda_t", "lambda_b")
+    }
+    eigenvalues, modes = outcome.modes or (np.zeros(0), [])
+    frequencies, vibrations = outcome.vibrations or (np.zeros(0), [])
+
+    def shapes(modes: Iterable[Array]) -> Array:
+        fields = [np.stack([mesh.field(m, "y") * unit, mesh.field(m, "b")], axis=1) for m in modes]
+        return np.reshape(fields, (-1, len(curve.s), 2, 3))
+
+    frames = {k: frame for k, frame in outcome.record.frames.items() if k < outcome.steps}
+    reactions = outcome.reactions * np.array([[force], [energy]])
+    (start_force, start_moment), (end_force, end_moment) = reactions[:2]
+    section = scaled.profiles.means(curve.s)
+    nodes = mesh.nearest(np.array([bc.at for bc in scaled.bcs]))
+    stations = [
+        {"at": float(given.at or 0), "position": y, "force": held[0], "moment": held[1]}
+        for given, y, held in zip(
+            scaled.problem.stations,
+            curve.y[nodes[2:]].tolist(),
+            (reactions[2:] + 0.0).tolist(),
+            strict=True,
+        )
+    ]
+    jumps = np.concatenate([np.zeros(0), *(feature.jumps for feature in scaled.features)])
+    breaks = np.union1d(mesh.nearest(scaled.plan.nodes[scaled.plan.fixed]), mesh.nearest(jumps))
+    further: dict[str, Any] = peak_strain(
+        replace(curve, arcs=True), breaks, case["ribbon"]["model"], scaled.profiles.at
+    )
+    angles = outcome.layout.angles.part(u).tolist()
+    touch = np.zeros((1, 0, 2, 3))
+    if contact := outcome.contact:
+        touch = contact.nodal * np.array([[force], [energy]])
+        further["obstacle_forces"] = (contact.totals * force + 0.0).tolist()
+        further["self_contact_force"] = contact.with_itself * force
+        further["contact"] = (
+            touch[:, :, 0].sum(axis=0) / np.convolve(np.diff(curve.s), [0.5, 0.5])[:, None]
+        )
+    places = [(body.place * unit + scaled.origin).tolist() for body in scaled.bodies]
+    housings = {
+        k: body.triangles * unit + scaled.origin
+        for k, body in enumerate(scaled.bodies)
+        if body.triangles is not None
+    }
+    result = Result(
+        status=status,
+        method=outcome.method,
+        steps=outcome.steps,
+        seconds=0.0,
+        energy=outcome.energy * energy,
+        elastic_energy=float(mesh.h @ outcome.density) * energy,
+        energy_error=None
+        if outcome.energy_error is None or status != "converged"
+        else outcome.energy_error * energy,
+        start_force=start_force,
+        start_moment=start_moment,
+        end_force=end_force,
+        end_moment=end_moment,
+        stability=outcome.stability if status == "converged" else "undecided",
+        constraint_error=outcome.constraint_error,
+        warnings=[],
+        reason=reason,
+        arclength=curve.s,
+        position=curve.y,
+        tangent=curve.t,
+        director=curve.b,
+        energy_density=outcome.density * force,
+        force=multipliers["n"],
+        moment=outcome.moment * energy,
+        width=section.get("width"),
+        multipliers=multipliers,
+        history=outcome.record.history(outcome.steps),
+        eigenvalues=eigenvalues * force / unit**2,
+        modes=shapes(modes),
+        frequencies=frequencies,
+        vibrations=shapes(vibrations),
+        stations=stations,
+        **further,
+        case=case,
+        internals=Internals(
+            frames,
+            outcome.checkpoint,
+            bool(history.get("escaped")),
+            bool(scaled.natural),
+            angles,
+            places,
+            housings,
+        ),
+    )
+    found = outcome.findings, bool(history.get("crossed"))
+    return checked(result, scaled.problem, scaled.given_bcs, reactions, touch, section, *found)

@@ -2,38 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
-import dataclasses
 import logging
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ..core import files, memory, parallel, reservation, signals
-from ..core.errors import Breakdown, InputError
-from ..results import replacing
-from ..results.history import Callback, Step
+from ..core import files, memory, parallel, signals
+from ..core.errors import InputError
+from ..results.findings import Kind
+from ..results.history import Callback
 from ..results.ownership import SOLVED
-from ..results.result import ConvergenceError, Result, load
+from ..results.result import ConvergenceError, Result
 from ..ribbon import inputs, shapes
 from ..ribbon.problem import RibbonProblem
-from .contact.slipping import SLIPPED
-from .description import describe
-from .flow.run import FlowRun
+from .equilibrium.system import BYTES_PER_CELL, FEWER_CELLS
 from .flow.settings import Flow
-from .newton import ladder
-from .newton.run import NewtonRun
-from .newton.settings import Newton
-from .scaling import Scaled
-from .snapshot import snapshot
-from .unscaling import result_of
+from .job import Job
+from .saving import SavedJob, began_unsmoothed
+from .setup.fingerprint import fingerprint
+from .setup.scaling import ScaledProblem
+from .statics.settings import Newton
 
 logger = logging.getLogger(__name__)
-# A solve that has a folder saves its state so often, but spends at most this share on it.
-_CHECKPOINT_SECONDS, _CHECKPOINT_SHARE = 1.0, 1 / 30
-BYTES_PER_CELL = {Newton: ladder.BYTES_PER_CELL, Flow: ladder.BYTES_PER_CELL // 2}
 
 
 def solve(
@@ -74,40 +65,40 @@ def solve(
     if resume and (out is None or not isinstance(solver, Flow)):
         raise InputError("only a flow that was saved to a folder can be resumed")
     unsmoothed = problem.shape.unsmoothed if resume else None
-    if unsmoothed and out and parallel.on_first(comm, lambda: _began_unsmoothed(Path(out))):
+    if unsmoothed and out and parallel.on_first(comm, lambda: began_unsmoothed(Path(out))):
         problem.shape = unsmoothed()
     cells = len(problem.nodes) - 1
 
-    def prepare() -> Scaled:
+    def prepare() -> ScaledProblem:
         with signals.allowed():
             plain = inputs.snapshot(problem)
         if comm.rank == 0:
-            per_cell = BYTES_PER_CELL[Flow if isinstance(solver, Flow) else Newton]
-            memory.require(per_cell * cells, f"{cells:,} cells", ladder.FEWER_CELLS)
+            per_cell = BYTES_PER_CELL // (2 if isinstance(solver, Flow) else 1)
+            memory.require(per_cell * cells, f"{cells:,} cells", FEWER_CELLS)
         with signals.allowed():
-            return Scaled(plain)
+            return ScaledProblem(plain)
 
     def work(listener: Callback | None) -> tuple[Result, Path | None]:
-        job = _Job(scaled, solver, listener, begun)
-        with contextlib.nullcontext() if out is None else job.using(Path(out), overwrite, resume):
-            return job.finish()
+        if out is None:
+            return Job(scaled, solver, listener, begun).finish(), None
+        return SavedJob(scaled, solver, listener, begun).finish_in(Path(out), overwrite, resume)
 
-    with signals.held(), memory.explained(f"the solve on {cells:,} cells", ladder.FEWER_CELLS):
+    with signals.held(), memory.explained(f"the solve on {cells:,} cells", FEWER_CELLS):
         scaled = parallel.together(comm, prepare)
         if comm.size > 1:
             _require_agreement(scaled, solver)
         result, place = parallel.relayed(comm, work, callback)
         if result.status == "interrupted":
             signals.answered()
-    result.internals.writes = comm.rank == 0
-    if problem.mesh is not None:
-        result.internals.mesh, result.internals.mesh_start = (
-            problem.mesh,
-            problem.internals.mesh_start,
-        )
+    own = result.internals
+    own.writes, own.mesh, own.mesh_start = (
+        comm.rank == 0,
+        problem.mesh,
+        problem.internals.mesh_start,
+    )
     if result.status in SOLVED:
         problem.internals.resume(
-            shapes.from_result(result), scaled.twists, SLIPPED in result.warnings
+            shapes.from_result(result), scaled.twists, Kind.SLIPPED in result.internals.kinds
         )
         for warning in result.warnings if check and comm.rank == 0 else ():
             logger.warning(warning)
@@ -119,117 +110,13 @@ def solve(
     return result
 
 
-def _began_unsmoothed(folder: Path) -> bool:
-    """Whether a saved flow took its points as they were, as every one of format 1 did."""
-    for place in replacing.saved_states(folder):
-        with contextlib.suppress(InputError):
-            shape = load(place).case.get("shape", {})
-            smoothed = shape.get("noise") or shape.get("director_noise_degrees")
-            return shape.get("kind") == "points" and not smoothed
-    return False
-
-
-def _require_agreement(scaled: Scaled, solver: Newton | Flow) -> None:
+def _require_agreement(scaled: ScaledProblem, solver: Newton | Flow) -> None:
     """Rank 0 solves for all, so a rank with a different problem would get a wrong answer."""
     comm, model = scaled.problem.comm, scaled.potential.signature
     parameters = scaled.parameters.astype(np.float32).tobytes()
-    mine = parallel.together(comm, lambda: scaled.fingerprint(solver, model, parameters))
+    mine = parallel.together(comm, lambda: fingerprint(scaled, solver, model, parameters))
     if len(set(comm.allgather(mine))) > 1:
         raise InputError(
             "the ranks share this ribbon but describe it differently. For a ribbon of its own on "
             "each rank, pass comm=MPI.COMM_SELF to RibbonProblem, or use sweep"
         )
-
-
-class _Job:
-    """One run of a solver on this process, with its result folder."""
-
-    def __init__(
-        self, scaled: Scaled, solver: Newton | Flow, listener: Callback | None, begun: float
-    ) -> None:
-        self._scaled, self._solver, self._listener, self._begun = scaled, solver, listener, begun
-        self._case = describe(scaled, solver)
-        self._next_save = time.perf_counter() + _CHECKPOINT_SECONDS
-        self._folder: replacing.RunFolder | None = None
-        self._run: NewtonRun | FlowRun | None = None
-
-    @contextlib.contextmanager
-    def using(self, folder: Path, overwrite: bool, resume: bool) -> Iterator[None]:
-        """Have a folder to save into, and to go on from."""
-        with reservation.reserved(folder):
-            saved = replacing.saved_states(folder) if resume else []
-            if not (overwrite or saved):
-                reservation.require_empty(folder)
-            tables = self._scaled.problem.shape.description, *self._case.get("obstacle", ())
-            read = replacing.inputs_of(*tables)
-            self._folder = replacing.RunFolder(folder, read)
-            if saved:
-                self._resume(*saved)
-            yield
-
-    def _resume(self, latest: Path, earlier: Path | None = None) -> None:
-        """Go on from the latest state, unless it is no use and an earlier one is there."""
-        assert isinstance(self._solver, Flow)
-        try:
-            saved = load(latest)
-            if earlier is None or saved.status != "failed":
-                self._run = FlowRun(self._scaled, self._solver, self._checkpoint, saved)
-                self._begun -= saved.seconds
-        except InputError:
-            if earlier is None:
-                raise
-        if self._run is None and earlier is not None:
-            self._resume(earlier)
-
-    def _start(self) -> NewtonRun | FlowRun:
-        listener = self._listener if self._folder is None else self._checkpoint
-        if isinstance(self._solver, Flow):
-            return FlowRun(self._scaled, self._solver, listener)
-        return NewtonRun(self._scaled, self._solver, listener)
-
-    def finish(self) -> tuple[Result, Path | None]:
-        """Solve and save, and return the result with the folder that holds it."""
-        run = self._run = self._run or self._start()
-        reason, leaving = "", None
-        try:
-            try:
-                # Every step is checked, and a bad one is refused.
-                with np.errstate(all="ignore"), signals.allowed():
-                    status = run.run()
-            except Breakdown as error:
-                status, reason = "failed", str(error)
-            except (KeyboardInterrupt, SystemExit) as error:  # A user's handler may call sys.exit.
-                if run.outcome() is None:
-                    raise
-                status, leaving = "interrupted", error if isinstance(error, SystemExit) else None
-            result = self._result(status, reason)
-        finally:
-            run.destroy()
-            self._run = None  # No cycle may keep a mesh, and with it a communicator, alive.
-        place = None if self._folder is None else self._folder.save(result)
-        if leaving is not None:
-            raise leaving
-        return result, place
-
-    def _checkpoint(self, step: Step) -> None:
-        if self._listener is not None:
-            self._listener(step)
-        if (now := time.perf_counter()) > self._next_save:
-            assert self._folder is not None
-            with signals.held():
-                if isinstance(self._run, NewtonRun):
-                    state = snapshot(self._scaled, step, self._run.record, self._case)
-                    state = dataclasses.replace(state, seconds=now - self._begun)
-                else:
-                    state = self._result("interrupted", "")
-                self._folder.save(state, series=False)
-            spent = time.perf_counter() - now
-            self._begun += spent
-            self._next_save = now + max(_CHECKPOINT_SECONDS, spent / _CHECKPOINT_SHARE)
-
-    def _result(self, status: str, reason: str) -> Result:
-        outcome = self._run.outcome() if self._run else None
-        if outcome is None:
-            raise InputError(f"the solve could not start: {reason}")
-        result = result_of(self._scaled, outcome, status, reason, self._case)
-        return dataclasses.replace(result, seconds=time.perf_counter() - self._begun)

@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..results.branches import End, Survey, Visit
 from ..results.result import Result
 from ..results.tables import DIAGRAM_COLUMNS, DiagramTable, Row
-from ..solvers.continuation.exploring import Explorer
+from ..solvers.continuation.diagram import Explorer
 from .diagramfolder import DiagramFolder
 from .rows import Maker, digest, value_lists
 from .sharing import SharedCase

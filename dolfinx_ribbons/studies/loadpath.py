@@ -11,7 +11,7 @@ from ..results import steps
 from ..results.marks import Mark, Sketch, mark
 from ..results.result import Result
 from ..results.tables import Row, row_of
-from ..solvers.continuation.stepping import Event
+from ..solvers.continuation.load_steps import Event
 from .rows import failed_row
 
 

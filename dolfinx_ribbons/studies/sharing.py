@@ -16,12 +16,12 @@ from ..core.errors import InputError
 from ..results import replacing
 from ..results.result import Result
 from ..ribbon.problem import RibbonProblem
-from ..solvers.continuation.family import Counting, Family
+from ..solvers.continuation.family import Family, FamilyProblem
 from ..solvers.description import describe
-from ..solvers.newton.ladder import FEWER_CELLS
-from ..solvers.newton.settings import Newton
-from ..solvers.scaling import Scaled
+from ..solvers.equilibrium.system import FEWER_CELLS
+from ..solvers.setup.scaling import ScaledProblem
 from ..solvers.solve import solve
+from ..solvers.statics.settings import Newton
 from .rows import Maker, problem_and_solver
 
 
@@ -47,7 +47,7 @@ class SharedCase:
         self.comm = parallel.sharing(self.problem.comm)
         self.inputs = replacing.inputs_of(self.problem.shape.description)
         self.inputs += [each.file for each in self.problem.obstacles if hasattr(each, "file")]
-        self._made: list[tuple[Scaled, Newton]] = []
+        self._made: list[tuple[ScaledProblem, Newton]] = []
         self._ask: list[Callable[[float], object]] = []
         made, ask = self._made, self._ask  # No cycle may keep a user's mesh alive.
         self.family = Family(lambda value: (ask[0](value), made.pop())[1])
@@ -78,7 +78,7 @@ class SharedCase:
         for name in ("stations", "sections", "obstacles"):
             setattr(own, name, copy.copy(getattr(own, name)))
         own.comm, own.mesh = MPI.COMM_SELF, None
-        self._made[:] = [(Counting(own), solver)]
+        self._made[:] = [(FamilyProblem(own), solver)]
 
     def described(self, value: float) -> dict[str, Any]:
         """The case at a value, as a result would have it."""

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.core import memory
 from dolfinx_ribbons.results import storage
-from dolfinx_ribbons.solvers import solve as solving
+from dolfinx_ribbons.solvers import saving
 
 PRELUDE = """
 import os, signal, sys
@@ -120,8 +120,8 @@ def test_newton_leaves_its_shape_as_it_goes(cli, monkeypatch):
         if step.number == 4:
             shutil.copytree("out", "left")
 
-    monkeypatch.setattr(solving, "_CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(solving, "_CHECKPOINT_SHARE", np.inf)
+    monkeypatch.setattr(saving, "_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(saving, "_CHECKPOINT_SHARE", np.inf)
     result = dr.solve(
         dr.read_case("arch", {"end.position.1": 0.1})[0], out="out", callback=as_if_killed
     )

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons.fem import compiler, layout, spaces
+from dolfinx_ribbons.fem import compiler, fields, spaces
 from dolfinx_ribbons.fem.assembly import Grid
 from dolfinx_ribbons.fem.discretisation import Discretisation
 
@@ -187,8 +187,8 @@ def test_further_terms_with_other_rules_act_as_loads():
 
 
 def test_a_one_point_rule_does_not_leak_into_another():
-    u = spaces.named(spaces.STATE, layout.ALL)["t"][0]
-    grid, unknowns = Grid(1), Discretisation(np.array([0.0, 1.0]), 0)
+    u = spaces.named(spaces.STATE, fields.ALL)["t"][0]
+    grid, unknowns = Grid(1), Discretisation(np.array([0.0, 1.0]))
     state = np.zeros(unknowns.size)
     unknowns.field(state, "t")[1, 0], unknowns.field(state, "t_mid")[0, 0] = 1, 0.25  # u = x²
     grid.set(spaces.STATE, state)

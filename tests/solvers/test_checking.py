@@ -9,7 +9,7 @@ from helpers import strip
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.fem.terms.forces import DeadForces
 from dolfinx_ribbons.solvers.checking.verdict import checked
-from dolfinx_ribbons.solvers.scaling import Scaled
+from dolfinx_ribbons.solvers.setup.scaling import ScaledProblem
 
 
 def beam(**changes):
@@ -23,11 +23,11 @@ def sound():
 
 
 def check(result, problem=None):
-    scaled = Scaled(problem := problem or beam())
+    scaled = ScaledProblem(problem := problem or beam())
     reactions = [[result.start_force, result.start_moment], [result.end_force, result.end_moment]]
     section = scaled.profiles.means(result.arclength)
-    holds, untouched = scaled.given_holds, np.zeros((1, 0, 2, 3))
-    return checked(result, problem, holds, np.array(reactions), untouched, section, False)
+    bcs, untouched = scaled.given_bcs, np.zeros((1, 0, 2, 3))
+    return checked(result, problem, bcs, np.array(reactions), untouched, section)
 
 
 def with_a_dent(values, size):

@@ -12,7 +12,7 @@ from dolfinx_ribbons.core.frames import Curve
 from dolfinx_ribbons.obstacles import Box, Cylinder, Mesh, Plane, Sphere
 from dolfinx_ribbons.ribbon.triangles import read_triangles
 from dolfinx_ribbons.solvers.checking import touching as check
-from dolfinx_ribbons.solvers.contact.slipping import linking_with_ends
+from dolfinx_ribbons.solvers.checking.linking import linking_with_ends
 
 TAPE = dr.Material(stiffness=1, width=0.05, thickness=0.002)
 TABLE = "v -1 -1 0\nv 0.5 -1 0\nv 0.5 1 0\nv -1 1 0\nf 1/1 2/2 3/3 -1\n"

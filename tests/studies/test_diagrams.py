@@ -14,7 +14,7 @@ from scipy.special import ellipk
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.results import storage
-from dolfinx_ribbons.solvers.continuation import exploring
+from dolfinx_ribbons.solvers.continuation import diagram as exploring
 
 COLUMN = "diagram twisted-tape --set end.twist_degrees=0 --set ribbon.cells=16"
 LINE = f"{COLUMN} --vary end.force.0=-39:-39.6 --out out"

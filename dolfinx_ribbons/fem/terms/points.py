@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.checks import Array, Indices
+from ...core.checks import Array
 from ...core.frames import cross, dot, norm, unit
-from ...ribbon.holds import Hold
-from ..discretisation import Discretisation
-from ..saddle import Block
+from ...ribbon.boundary_conditions import BoundaryCondition
+from ..discretisation import RibbonLayout
+from ..sparsity import Sparsity
+from ..state import State
 from .base import Term
 
 _SMALL_CHORD = 1e-4  # Below this squared chord, a series gives the angle's derivatives better.
@@ -22,45 +23,55 @@ class PointTerm(Term):
 
     Attributes:
         which: Their numbers in the list of supports.
+        fields: Those that it depends on.
     """
 
-    def __init__(self, which: list[int], places: Indices) -> None:
-        self.which, self._places = which, places
-        self.key = type(self).__name__, places.tobytes()
+    fields = "tb"
 
-    def blocks(self) -> Iterator[Block]:
+    def __init__(
+        self, layout: RibbonLayout, bcs: Sequence[BoundaryCondition], which: list[int]
+    ) -> None:
+        self.which, self._bcs = which, [bcs[k] for k in which]
+        nodes = layout.mesh.nearest(np.array([bc.at for bc in self._bcs]))
+        self._indices = np.hstack([layout.mesh.indices(name, nodes) for name in self.fields])
+        self.key = self._indices.tobytes()
+
+    def sparsity(self) -> Iterator[Sparsity]:
         """A small, full matrix at each node."""
-        yield Block.dense(self._places)
+        yield Sparsity.dense(self._indices)
 
-    def reactions(self, state: Array) -> Array:
+    def reactions(self, state: State) -> Array:
         """What the supports exert through this term, by [support, force or moment]."""
         raise NotImplementedError
 
 
 class Springs(PointTerm):
-    """½ k |y − position|²."""
+    """Linear springs to fixed points p: E = ½ k |y − p|²."""
 
-    def __init__(self, mesh: Discretisation, holds: Sequence[Hold], nodes: Indices) -> None:
-        which = [k for k, hold in enumerate(holds) if hold.spring]
-        super().__init__(which, mesh.places("y", nodes[which]))
-        self._stiffness = np.array([[holds[k].spring] for k in which])
-        self._anchors = np.array([holds[k].position for k in which])
+    fields = "y"
 
-    def value(self, state: Array) -> float:
+    def __init__(
+        self, layout: RibbonLayout, bcs: Sequence[BoundaryCondition], which: list[int]
+    ) -> None:
+        super().__init__(layout, bcs, which)
+        self._stiffness = np.array([[bc.spring] for bc in self._bcs])
+        self._anchors = np.array([bc.position for bc in self._bcs])
+
+    def energy(self, state: State) -> float:
         """The energy."""
-        return float((self._stiffness * (state[self._places] - self._anchors) ** 2).sum() / 2)
+        return float((self._stiffness * (state.u[self._indices] - self._anchors) ** 2).sum() / 2)
 
-    def add_gradient(self, gradient: Array, state: Array) -> None:
+    def add_residual(self, residual: Array, state: State) -> None:
         """Add the springs' tensions."""
-        np.add.at(gradient, self._places, -self.reactions(state)[:, 0])
+        np.add.at(residual, self._indices, -self.reactions(state)[:, 0])
 
-    def hessians(self, state: Array) -> Iterator[Array]:
+    def tangent(self, state: State) -> Iterator[Array]:
         """The stiffnesses."""
         yield (self._stiffness[:, :, None] * np.eye(3)).ravel()
 
-    def reactions(self, state: Array) -> Array:
+    def reactions(self, state: State) -> Array:
         """The pulls."""
-        pulls = self._stiffness * (self._anchors - state[self._places])
+        pulls = self._stiffness * (self._anchors - state.u[self._indices])
         return np.stack([pulls, 0 * pulls], axis=1)
 
 
@@ -81,38 +92,35 @@ class _Jet(NamedTuple):
 class _FrameTerm(PointTerm):
     """A function of the frame at each node."""
 
-    def __init__(self, mesh: Discretisation, which: list[int], nodes: Indices) -> None:
-        super().__init__(which, np.hstack([mesh.places(name, nodes[which]) for name in "tb"]))
-
-    def _frames(self, state: Array) -> Array:
-        t, b = np.hsplit(state[self._places], 2)
+    def _frames(self, state: State) -> Array:
+        t, b = np.hsplit(state.u[self._indices], 2)
         return np.stack([t, b, cross(t, b)], axis=1)
 
-    def _energy(self, state: Array) -> _Jet:
+    def _jet(self, state: State) -> _Jet:
         raise NotImplementedError
 
-    def _chain(self, state: Array) -> Array:
+    def _chain(self, state: State) -> Array:
         """The derivatives of t, b and d by t and b."""
         t, b, _ = self._frames(state).transpose(1, 0, 2)
         by_own = np.broadcast_to(np.eye(6), (len(t), 6, 6))
         return np.concatenate([by_own, np.concatenate([-_skew(b), _skew(t)], axis=2)], axis=1)
 
-    def _moments(self, state: Array, first: Array) -> Array:
+    def _moments(self, state: State, first: Array) -> Array:
         """The moments that an energy with these derivatives exerts."""
         return cross(first.reshape(-1, 3, 3), self._frames(state)).sum(axis=1)
 
-    def value(self, state: Array) -> float:
+    def energy(self, state: State) -> float:
         """The energy."""
-        return float(self._energy(state).value.sum())
+        return float(self._jet(state).value.sum())
 
-    def add_gradient(self, gradient: Array, state: Array) -> None:
+    def add_residual(self, residual: Array, state: State) -> None:
         """Add the derivatives by t and b."""
-        first = np.einsum("ij,ijk->ik", self._energy(state).first, self._chain(state))
-        np.add.at(gradient, self._places, first)
+        first = np.einsum("ij,ijk->ik", self._jet(state).first, self._chain(state))
+        np.add.at(residual, self._indices, first)
 
-    def hessians(self, state: Array) -> Iterator[Array]:
+    def tangent(self, state: State) -> Iterator[Array]:
         """The second derivatives by t and b."""
-        (_, first, second), chain = self._energy(state), self._chain(state)
+        (_, first, second), chain = self._jet(state), self._chain(state)
         hessian = chain.transpose(0, 2, 1) @ second @ chain
         hessian[:, :3, 3:] -= _skew(first[:, 6:])
         hessian[:, 3:, :3] += _skew(first[:, 6:])
@@ -120,38 +128,39 @@ class _FrameTerm(PointTerm):
 
 
 class AxialTurns(_FrameTerm):
-    """½ k φ² − M φ, where φ is a point's turn about a fixed axis, counted through full turns.
+    """E = ½ k φ² − M φ, where φ is a point's turn about a fixed axis, through full turns.
 
     φ is the twist of the swing–twist split of the rotation from the point's reference frame. A
     state holds the last φ, which tells the number of turns. A point's guide resists the swing.
     """
 
-    def __init__(self, mesh: Discretisation, holds: Sequence[Hold], nodes: Indices) -> None:
-        super().__init__(mesh, [k for k, hold in enumerate(holds) if hold.axis is not None], nodes)
-        mine = [holds[k] for k in self.which]
-        axes = np.array([hold.axis for hold in mine])
-        self._counters = mesh.counters()[self.which]
-        self._loads = dot(axes, np.array([hold.moment for hold in mine]))
-        self._stiffness = np.array([hold.turning_spring * bool(hold.held_vectors) for hold in mine])
+    def __init__(
+        self, layout: RibbonLayout, bcs: Sequence[BoundaryCondition], which: list[int]
+    ) -> None:
+        super().__init__(layout, bcs, which)
+        mine = self._bcs
+        axes = np.array([bc.axis for bc in mine])
+        self._counters = layout.angles.start + np.array(which)
+        self._loads = dot(axes, np.array([bc.moment for bc in mine]))
+        self._stiffness = np.array([bc.turning_spring * bool(bc.held_vectors) for bc in mine])
         u = unit(cross(axes, np.eye(3)[abs(axes).argmin(axis=1)]))
-        v, frames = cross(axes, u), np.array([hold.reference for hold in mine])
+        v, frames = cross(axes, u), np.array([bc.reference for bc in mine])
         in_u, in_v = (np.einsum("ijk,ik->ij", frames, w)[:, :, None] for w in (u, v))
         # With the rotation R, these give a·Ra for the axis a, u·Ru + v·Rv and v·Ru − u·Rv.
-        self._level = (np.einsum("ijk,ik->ij", frames, axes)[:, :, None] * axes[:, None]).reshape(
-            -1, 9
-        )
-        self._guides = abs(self._loads) * [hold.guide for hold in mine]
+        in_axis = np.einsum("ijk,ik->ij", frames, axes)[:, :, None]
+        self._level = (in_axis * axes[:, None]).reshape(-1, 9)
+        self._guides = abs(self._loads) * [bc.guide for bc in mine]
         self._cos = (in_u * u[:, None] + in_v * v[:, None]).reshape(-1, 9)
         self._sin = (in_u * v[:, None] - in_v * u[:, None]).reshape(-1, 9)
 
-    def _angle(self, state: Array) -> _Jet:
-        frames, last = self._frames(state).reshape(-1, 9), state[self._counters]
+    def _angle(self, state: State) -> _Jet:
+        frames, last = self._frames(state).reshape(-1, 9), state.u[self._counters]
         z = dot(self._cos, frames) + 1j * dot(self._sin, frames)
         slopes = (self._cos + 1j * self._sin) / z[:, None]  # φ is the imaginary part of log z.
         angle = last + np.angle(z * np.exp(-1j * last))
         return _Jet(angle, slopes.imag, -(slopes[:, :, None] * slopes[:, None]).imag)
 
-    def _energy(self, state: Array) -> _Jet:
+    def _jet(self, state: State) -> _Jet:
         angle, k = self._angle(state), self._stiffness
         phi = angle.value
         value, first, second = angle.through(
@@ -162,12 +171,13 @@ class AxialTurns(_FrameTerm):
             value + self._guides * tilt, first - self._guides[:, None] * self._level, second
         )
 
-    def add_gradient(self, gradient: Array, state: Array) -> None:
-        """Also note the angles in the state, which changes none of its values."""
-        state[self._counters] = self._angle(state).value
-        super().add_gradient(gradient, state)
+    def commit(self, state: State) -> State:
+        """Remember the angles, so that the next step's are counted on from them."""
+        u = state.u.copy()
+        u[self._counters] = self._angle(state).value
+        return state.at(u)
 
-    def reactions(self, state: Array) -> Array:
+    def reactions(self, state: State) -> Array:
         """The springs' moments."""
         angle = self._angle(state)
         moments = self._moments(state, (self._stiffness * angle.value)[:, None] * angle.first)
@@ -175,15 +185,16 @@ class AxialTurns(_FrameTerm):
 
 
 class TurningSprings(_FrameTerm):
-    """½ k θ², where θ is the whole angle, up to π, between a frame and the one at rest."""
+    """E = ½ k θ², where θ is the whole angle, up to π, between a frame and the one at rest."""
 
-    def __init__(self, mesh: Discretisation, holds: Sequence[Hold], nodes: Indices) -> None:
-        which = [k for k, hold in enumerate(holds) if hold.turning_spring and not hold.held_vectors]
-        super().__init__(mesh, which, nodes)
-        self._stiffness = np.array([holds[k].turning_spring for k in which])
-        self._rest = np.array([holds[k].frame for k in which])
+    def __init__(
+        self, layout: RibbonLayout, bcs: Sequence[BoundaryCondition], which: list[int]
+    ) -> None:
+        super().__init__(layout, bcs, which)
+        self._stiffness = np.array([bc.turning_spring for bc in self._bcs])
+        self._rest = np.array([bc.frame for bc in self._bcs])
 
-    def _energy(self, state: Array) -> _Jet:
+    def _jet(self, state: State) -> _Jet:
         away = (self._frames(state) - self._rest).reshape(-1, 9)
         chord = _Jet(dot(away, away) / 2, away, np.eye(9)[None])  # (2 sin θ/2)²
         theta = 2 * np.arcsin(np.minimum(norm(away) / np.sqrt(8), 1))
@@ -194,20 +205,10 @@ class TurningSprings(_FrameTerm):
         )
         return chord.through(*(self._stiffness / 2 * part for part in (theta**2, slope, bend)))
 
-    def reactions(self, state: Array) -> Array:
+    def reactions(self, state: State) -> Array:
         """The springs' moments."""
-        moments = self._moments(state, self._energy(state).first)
+        moments = self._moments(state, self._jet(state).first)
         return np.stack([0 * moments, moments], axis=1)
-
-
-def point_terms(mesh: Discretisation, holds: Sequence[Hold], nodes: Indices) -> list[PointTerm]:
-    """The terms that these supports need, given their nodes."""
-    kinds: dict[Any, bool] = {
-        Springs: any(hold.spring for hold in holds),
-        AxialTurns: any(hold.axis is not None for hold in holds),
-        TurningSprings: any(hold.turning_spring and not hold.held_vectors for hold in holds),
-    }
-    return [kind(mesh, holds, nodes) for kind, needed in kinds.items() if needed]
 
 
 def _skew(v: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.checks import Array
 from ...results.data import ResultData
-from ...ribbon.holds import Hold
+from ...ribbon.boundary_conditions import BoundaryCondition
 
 _EXACT = 1e-6  # For what Newton's method holds to round-off.
 _CHORD = 0.01  # Of a cell's length, beside what its turn allows.
@@ -34,7 +34,7 @@ def length_error(result: ResultData) -> float:
     return float(arcs.sum() / result.arclength[-1] - 1)
 
 
-def fault(result: ResultData, holds: Sequence[Hold], closed: bool) -> str:
+def fault(result: ResultData, bcs: Sequence[BoundaryCondition], closed: bool) -> str:
     """What makes an equilibrium impossible, or else nothing. All is in the user's units."""
     s, y, t, b = result.arclength, result.position, result.tangent, result.director
     if not all(np.isfinite(v).all() for v in (y, t, b, result.force, result.moment, result.energy)):
@@ -56,11 +56,11 @@ def fault(result: ResultData, holds: Sequence[Hold], closed: bool) -> str:
     joint = lengths(y[-1] - y[0]) / s[-1], lengths(t[-1] - t[0]), lengths(np.cross(b[-1], b[0]))
     if closed and max(joint) > _EXACT:
         return "the loop is not closed"
-    for hold in (hold for hold in holds if hold.kind != "free"):
-        k = abs(s - hold.at).argmin()
-        gaps = [(lengths(hold.held_directions @ (y[k] - hold.position)) - round_off) / s[-1]]
-        gaps += [lengths(t[k] - hold.tangent) * ("t" in hold.held_vectors)]
-        gaps += [lengths(b[k] - hold.twisted_director) * ("b" in hold.held_vectors)]
+    for bc in (bc for bc in bcs if bc.kind != "free"):
+        k = abs(s - bc.at).argmin()
+        gaps = [(lengths(bc.held_directions @ (y[k] - bc.position)) - round_off) / s[-1]]
+        gaps += [lengths(t[k] - bc.tangent) * ("t" in bc.held_vectors)]
+        gaps += [lengths(b[k] - bc.twisted_director) * ("b" in bc.held_vectors)]
         if max(gaps) > _EXACT:
-            return f"it is not where {hold.name} should hold it"
+            return f"it is not where {bc.name} should hold it"
     return ""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.checks import Array
 from ...results.data import ResultData
-from ...ribbon.holds import Hold
+from ...ribbon.boundary_conditions import BoundaryCondition
 from ...ribbon.material import SIZES
 from ...ribbon.problem import RibbonProblem
 from ...ribbon.sections import force_at, properties_at
@@ -29,7 +29,7 @@ _NOTHING = 1e-5  # A turn in radians that counts as none.
 def doubts(
     result: ResultData,
     problem: RibbonProblem,
-    holds: Sequence[Hold],
+    bcs: Sequence[BoundaryCondition],
     reactions: Array,
     contact: Array,
 ) -> Iterator[str]:
@@ -55,15 +55,15 @@ def doubts(
     blur = (lengths(np.diff(loads, axis=1)).sum(axis=1) @ h) / count
 
     pushes, where = loads * (h / count)[:, None, None], centreline(result, z)
-    nodes = np.searchsorted((s[1:] + s[:-1]) / 2, [hold.at for hold in holds])
-    applied = np.array([_applied(hold, result, k) for hold, k in zip(holds, nodes, strict=True)])
-    for hold, moment in zip(holds, applied, strict=True):
-        if hold.axis is not None and lengths(moment - hold.moment) > _MISFIT * lengths(hold.moment):
+    nodes = np.searchsorted((s[1:] + s[:-1]) / 2, [bc.at for bc in bcs])
+    applied = np.array([_applied(bc, result, k) for bc, k in zip(bcs, nodes, strict=True)])
+    for bc, moment in zip(bcs, applied, strict=True):
+        if bc.axis is not None and lengths(moment - bc.moment) > _MISFIT * lengths(bc.moment):
             yield (
-                f"The point of {hold.key}.moment has tilted away from the moment's axis, so it "
+                f"The point of {bc.key}.moment has tilted away from the moment's axis, so it "
                 f"acts as [{', '.join(f'{x:.4g}' for x in moment)}]. A hinge keeps its axis."
             )
-    at_points = reactions[:, 0] + [hold.force for hold in holds]
+    at_points = reactions[:, 0] + [bc.force for bc in bcs]
     levers = np.cross(result.position[nodes] - result.position[0], at_points)
     at_nodes = np.zeros((len(s), 6))
     if len(contact):
@@ -104,16 +104,14 @@ def doubts(
         )
 
 
-def _applied(hold: Hold, result: ResultData, node: int) -> Array:
+def _applied(bc: BoundaryCondition, result: ResultData, node: int) -> Array:
     """A point's moment. If it turns freely, that is about the mean of its axis then and now."""
-    if hold.axis is None or hold.held_vectors:
-        return hold.moment
+    if bc.axis is None or bc.held_vectors:
+        return bc.moment
     t, b = result.tangent[node], result.director[node]
-    turned = hold.reference @ hold.axis @ np.array([t, b, np.cross(t, b)])
-    about = (hold.axis + turned) / (1 + hold.axis @ turned) + hold.guide * np.cross(
-        turned, hold.axis
-    )
-    return lengths(hold.moment) * about
+    turned = bc.reference @ bc.axis @ np.array([t, b, np.cross(t, b)])
+    about = (bc.axis + turned) / (1 + bc.axis @ turned) + bc.guide * np.cross(turned, bc.axis)
+    return lengths(bc.moment) * about
 
 
 def _section(values: Section, count: int) -> Section:

@@ -64,14 +64,16 @@ def fault(result: ResultData, problem: RibbonProblem) -> str:
         else np.interp(s, result.midpoints, result.width)[:, None] / 2 * result.director
     )
     left, right = y - half, y + half
-    lines = np.concatenate([np.stack([v[:-1], v[1:]], axis=1) for v in (left, right)])
+    # An edge that crosses right at a node shows on the lines between the middles of the cells.
+    edges = left, right, *(np.r_[v[:1], (v[1:] + v[:-1]) / 2] for v in (left, right))
+    lines = np.concatenate([np.stack([v[:-1], v[1:]], axis=1) for v in edges])
     for k, triangles in result.internals.housings.items():
         if _cut(lines, triangles, None, s[-1]):
             return f"it goes through obstacle {k}"
     if problem.self_contact:
         # A thin sliver of each cell along an edge, where its triangles and its surface agree.
         strips = [np.stack([v[:-1], v[1:], y[:-1] / 2 + y[1:] / 2], axis=1) for v in (left, right)]
-        cells = np.tile(np.arange(result.cells), 2)
+        cells = np.tile(np.arange(result.cells), len(edges))
         if _cut(lines, np.concatenate(strips), cells, s[-1]):
             return "it goes through itself"
     return ""

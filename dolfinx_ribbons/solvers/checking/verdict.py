@@ -6,9 +6,10 @@ import dataclasses
 from collections.abc import Sequence
 
 from ...core.checks import Array
+from ...results.findings import Finding, Kind, noted
 from ...results.result import Result
 from ...ribbon import doubts
-from ...ribbon.holds import Hold
+from ...ribbon.boundary_conditions import BoundaryCondition
 from ...ribbon.problem import RibbonProblem
 from . import geometry, statics, touching, warnings
 from .densities import Section
@@ -20,30 +21,33 @@ _FLOW_STRETCHED, _FLOW_BROKEN = 0.01, 0.1
 def checked(
     result: Result,
     problem: RibbonProblem,
-    holds: Sequence[Hold],
+    bcs: Sequence[BoundaryCondition],
     reactions: Array,
     contact: Array,
     section: Section,
-    crossed: bool,
+    findings: Sequence[Finding] = (),
+    crossed: bool = False,
 ) -> Result:
     """The result with all its warnings, or as a failure if its shape is no ribbon's.
 
     Args:
-        result: With the solver's own warnings.
+        result: Without any warnings.
         problem: What was solved.
-        holds: Its supports, in the user's units.
+        bcs: Its supports, in the user's units.
         reactions: Theirs, by [support, force or moment].
         contact: By [obstacle and then itself, node, force or moment]; no nodes if there is none.
         section: The material on each cell.
+        findings: The solver's own.
         crossed: Whether the ribbon passed through itself on the way.
     """
     given = [
         *problem.internals.warnings,
         *doubts.about_shape(problem.shape, problem.material, problem.loads),
     ]
-    notes = [*dict.fromkeys(given), *warnings.about_shape(result, problem, crossed)]
-    own, fault = list(result.warnings), ""
-    if not any("too coarse" in note for note in own):
+    notes = [Finding(Kind.INPUT, sentence) for sentence in dict.fromkeys(given)]
+    notes += warnings.about_shape(result, problem, crossed)
+    own, fault = list(findings), ""
+    if all(finding.kind != Kind.COARSE_MESH for finding in own):
         own[:0] = warnings.about_turns(result)
     if result.method == "flow":
         error = geometry.length_error(result)
@@ -51,19 +55,23 @@ def checked(
         if result.status == "converged" and abs(error) > _FLOW_BROKEN:
             fault = stretched
         elif abs(error) > _FLOW_STRETCHED:
-            own.append(f"The flow has drifted: {stretched}. Use a smaller time_step.")
+            drift = f"The flow has drifted: {stretched}. Use a smaller time_step."
+            own.append(Finding(Kind.FLOW, drift))
     elif result.status == "converged":
-        fault = geometry.fault(result, holds, problem.closed)
+        fault = geometry.fault(result, bcs, problem.closed)
         if contact.size and not fault:
             fault = touching.fault(result, problem)
-            own += touching.doubts(result, problem, contact[:, :, 0])
-        if not fault and not any("too coarse" in note for note in own):
-            own += statics.doubts(result, problem, holds, reactions, contact.sum(axis=0))
+            own += (
+                Finding(Kind.CONTACT, s) for s in touching.doubts(result, problem, contact[:, :, 0])
+            )
+        if not fault and all(finding.kind != Kind.COARSE_MESH for finding in own):
+            misses = statics.doubts(result, problem, bcs, reactions, contact.sum(axis=0))
+            own += (Finding(Kind.IMBALANCE, sentence) for sentence in misses)
     if fault:
         reason = f"the shape that was found is no ribbon's: {fault}"
         result = dataclasses.replace(
             result, status="failed", reason=reason, stability="undecided", energy_error=None
         )
-    failure = [f"The solve failed: {result.reason}."] if result.reason else []
-    notes = [*failure, *notes, *own, *warnings.about_model(result, problem, section)]
-    return dataclasses.replace(result, warnings=notes)
+    failure = [Finding(Kind.FAILED, f"The solve failed: {result.reason}.")] * bool(result.reason)
+    own += (Finding(Kind.MODEL_RANGE, s) for s in warnings.about_model(result, problem, section))
+    return noted(result, *failure, *notes, *own)

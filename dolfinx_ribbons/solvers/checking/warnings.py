@@ -7,37 +7,41 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...results.data import ResultData, curve_of
+from ...results.findings import Finding, Kind
 from ...ribbon.problem import RibbonProblem
-from ..crossing import intersects
 from .densities import Section, kappa_star
+from .self_intersection import intersects
 
-PASSED_THROUGH = (
+PASSED_THROUGH = Finding(
+    Kind.PASSED_THROUGH,
     "The ribbon has passed through itself on the way, so it may have lost twist or come "
-    "unknotted. To prevent that, set ribbon.self_contact = true."
+    "unknotted. To prevent that, set ribbon.self_contact = true.",
 )
 _NO_TWIST, _FROM_CONTACT = 1e-6, 1e-3  # Radians in all, from round-off and from facets.
 _SHARP_TURN = 0.5  # Radians within one cell.
 WELL_ABOVE = 50  # Times κ*.
 
 
-def about_shape(result: ResultData, problem: RibbonProblem, crossed: bool) -> Iterator[str]:
-    """Sentences on a ribbon that goes through itself, or that has `crossed` itself on the way."""
+def about_shape(result: ResultData, problem: RibbonProblem, crossed: bool) -> Iterator[Finding]:
+    """Findings on a ribbon that goes through itself, or that has `crossed` itself on the way."""
     if crossed:
         yield PASSED_THROUGH
     width = None if problem.material.thickness is None else result.width
     if not problem.self_contact and intersects(curve_of(result), width):
-        yield (
+        yield Finding(
+            Kind.INTERSECTS,
             "The ribbon intersects itself: this shape goes through itself. "
-            "To prevent that, set ribbon.self_contact = true."
+            "To prevent that, set ribbon.self_contact = true.",
         )
 
 
-def about_turns(result: ResultData) -> Iterator[str]:
-    """A sentence on cells that turn far, which holds even without an estimate of the error."""
+def about_turns(result: ResultData) -> Iterator[Finding]:
+    """A finding on cells that turn far, which holds even without an estimate of the error."""
     if (turn := curve_of(result).sharpest_turn()) > _SHARP_TURN:
-        yield (
+        yield Finding(
+            Kind.COARSE_MESH,
             f"The mesh is too coarse for the shape: it turns by {np.degrees(turn):.0f}° "
-            f"within one of its {result.cells} cells."
+            f"within one of its {result.cells} cells.",
         )
 
 

@@ -1,1 +1,1 @@
-"""Contact without friction: with obstacles, and of a ribbon with itself."""
+"""Contact without friction: a penalty for smooth obstacles, and a barrier for triangles."""

@@ -1,160 +1,165 @@
-"""Contact between triangles, by the IPC Toolkit: of the ribbon with itself, or with a mesh.
+"""Incremental Potential Contact (Li et al., ACM TOG 39, 2020), by the IPC Toolkit.
 
-A barrier rises without bound as two triangles meet, and every move is tested for collisions. The
-ribbon's triangles have their corners on its two edges, at nodes, so they are linear in the state.
+A barrier rises without bound as two triangles meet, and continuous collision detection tests every
+move. The ribbon's triangles have their corners on its two edges, at nodes, so they are linear in u.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...core.checks import Array, Indices
 from ...fem.discretisation import Discretisation
+from ...fem.state import State
 from ...fem.terms.base import Term
 from ...results.solids import shared_corners
-from .pairs import Pairs, toolkit
+from .candidates import CandidateSearch, toolkit
 
 _KEPT_GAP = 0.02  # The part of a gap that a tested move must leave.
 
 
-class Barrier(Term):
-    """Keeps the ribbon's triangles from each other, or else from an obstacle's.
-
-    Args:
-        mesh: The unknowns.
-        nodes: The numbers of those nodes that are corners.
-        widths: At them; zero for a line.
-        triangles: The obstacle's, if there is one.
-        cyclic: Whether the two ends are one.
-        hand: The sign that chooses the diagonals.
+class BarrierStiffness(NamedTuple):
+    """A barrier's parameter.
 
     Attributes:
-        wall: The distance at which the energy is infinite.
-        reach: How far beyond that it begins.
+        wall: The distance at which the energy is infinite: the toolkit's d_min.
+        reach: How far beyond that it begins: the toolkit's d̂.
         force: About what a pair exerts half way between the two.
-        obstacle: Its corners, when it is in its place.
-        obstacle_faces: Their numbers for each triangle.
-        lag: By how much it, or each of its corners, is still short of that place.
-        lag_at_start: That at the start of a move in which the obstacle moves too, or else None.
-        spared: Held places of a state, on which it exerts nothing.
-        armed: Whether it acts at all.
-        convex: Whether the Hessian leaves out each pair's negative part.
+        stage: The reach that it has once the wall is in its place.
+        gaps: The narrowest gap after each of the last few steps.
+        strengthened_at: The gap at which the force was last raised.
     """
+
+    wall: float
+    reach: float
+    force: float = 1.0
+    stage: float = 0.0
+    gaps: tuple[float, ...] = ()
+    strengthened_at: float = np.inf
+
+    def push(self, gap: float) -> float:
+        """What one pair exerts at a gap from the wall."""
+        span = self.reach * (2 * self.wall + self.reach)
+        x = gap * (2 * self.wall + gap) / span
+        slope = (1 - x) * ((1 - x) / x - 2 * np.log(x))
+        return float(self.force * slope * 2 * (self.wall + gap) * self.reach / span)
+
+
+class BarrierPotential(Term):
+    """E = Σ −κ (d − d̂)² ln(d / d̂) over near pairs: of the ribbon with itself, or with an obstacle.
+
+    Args:
+        mesh: The ribbon's unknowns.
+        nodes: The numbers of those nodes that are corners.
+        offsets: By [node, side], their places across the width. A line has one side.
+        number: That of the obstacle. The ribbon itself comes after them all.
+        triangles: The obstacle's, if there is one.
+        cyclic: Whether the two ends are one.
+
+    Attributes:
+        obstacle: Its corners, when it is in its place.
+        faces: Their numbers for each triangle.
+        spared: Indices of held unknowns, on which it exerts nothing.
+    """
+
+    smooth = False
 
     def __init__(
         self,
         mesh: Discretisation,
         nodes: Indices,
-        widths: Array,
-        triangles: Array | None,
-        cyclic: bool,
-        hand: float,
+        offsets: Array,
+        number: int,
+        triangles: Array,
+        cyclic: bool = False,
     ) -> None:
-        self._tk, self.arclengths = toolkit(), mesh.nodes[nodes]
-        offsets = np.outer(widths, hand * np.array([-0.5, 0.5][: 1 + widths.any()]))
+        self._tk, self.arclengths, self._mesh = toolkit(), mesh.nodes[nodes], mesh
+        self.number, self.name = number, f"barrier {number}"
         self._map, self._own = mesh.edge_map(nodes, offsets), offsets.size
-        self.obstacle, self.obstacle_faces = shared_corners(
-            np.zeros((0, 3, 3)) if triangles is None else triangles
-        )
-        self._pairs = Pairs(self.arclengths, offsets, self.obstacle, self.obstacle_faces, cyclic)
-        self._last: tuple[Array, tuple[float, ...], Any, Any, Array] | None = None
-        self.wall, self.reach, self.force, self.lag, self.armed = 0.0, 1.0, 1.0, np.zeros(3), True
-        self.convex, self.spared = False, np.zeros((0, 6), dtype=np.intp)
-        self.lag_at_start: Array | None = None
+        self.obstacle, self.faces = shared_corners(triangles)
+        self._search = CandidateSearch(self.arclengths, offsets, self.obstacle, self.faces, cyclic)
+        self._last: tuple[tuple[Any, ...], tuple[Any, Any, Array]] | None = None
+        self.spared = np.zeros(0, dtype=np.intp)
 
-    @property
-    def with_itself(self) -> bool:
-        """Whether there is no obstacle."""
-        return not len(self.obstacle)
+    def outline(self, u: Array) -> Array:
+        """The ribbon's corners, with a row for each of the `arclengths`."""
+        return np.asarray(self._map @ u[: self._map.shape[1]]).reshape(len(self.arclengths), -1)
 
-    def corners(self, state: Array, lag: Array | None = None) -> Array:
-        """The ribbon's, then the obstacle's."""
-        fixed = self.obstacle - (self.lag if lag is None else lag)
-        return np.asfortranarray(np.vstack([(self._map @ state).reshape(-1, 3), fixed]))
+    def corners(self, state: State, lag: Array | None = None) -> Array:
+        """The ribbon's, then those of the obstacle with this lag, or else with the state's."""
+        fixed = self.obstacle - (state.parameters["lags"][self.number] if lag is None else lag)
+        return np.asfortranarray(np.vstack([self.outline(state.u).reshape(-1, 3), fixed]))
 
-    def own_corners(self, state: Array) -> Array:
-        """The ribbon's, with a row for each of the `arclengths`."""
-        return np.asarray(self._map @ state).reshape(len(self.arclengths), -1)
-
-    def _collisions(self, state: Array) -> tuple[Any, Any, Array]:
+    def _collisions(self, state: State) -> tuple[Any, Any, Array]:
         """The pairs within reach, the toolkit's mesh and the corners."""
-        settings = self.wall, self.reach, float((self.lag**2).sum())
-        if self._last is None or self._last[0] is not state or self._last[1] != settings:
+        wall, reach, *_ = state.parameters[self.name]
+        key, last = (state.u, state.parameters["lags"], (wall, reach)), self._last
+        if not (last and last[0][0] is key[0] and last[0][1] is key[1] and last[0][2] == key[2]):
             corners, collisions = self.corners(state), self._tk.NormalCollisions()
-            scene, candidates = self._pairs.candidates(corners, corners, self.wall + self.reach)
-            corners = scene.of(corners)
-            collisions.build(candidates, scene.mesh, corners, self.reach, self.wall)
-            self._last = state, settings, collisions, scene.mesh, corners
-        return self._last[2:]
+            scene, candidates = self._search.candidates(corners, corners, wall + reach)
+            collisions.build(candidates, scene.mesh, corners := scene.of(corners), reach, wall)
+            self._last = last = key, (collisions, scene.mesh, corners)
+        return last[1]
 
-    def _potential(self) -> Any:
-        return self._tk.BarrierPotential(self.reach, self.force, True)
+    def _potential(self, state: State) -> Any:
+        return self._tk.BarrierPotential(*state.parameters[self.name][1:3], True)
 
-    def push(self, gap: float, wall: float, reach: float) -> float:
-        """What one pair would exert at a gap, with this wall and reach."""
-        span = reach * (2 * wall + reach)
-        x = gap * (2 * wall + gap) / span
-        slope = (1 - x) * ((1 - x) / x - 2 * np.log(x))
-        return float(self.force * slope * 2 * (wall + gap) * reach / span)
-
-    def distance(self, state: Array) -> float:
+    def distance(self, state: State) -> float:
         """The least distance between any two triangles that repel each other, or else ∞."""
         collisions, *rest = self._collisions(state)
         return (
-            float(np.sqrt(collisions.compute_minimum_distance(*rest)))
-            if len(collisions)
-            else np.inf
+            float(collisions.compute_minimum_distance(*rest) ** 0.5) if len(collisions) else np.inf
         )
 
-    def cuts(self, corners: Array) -> bool:
+    def intersects(self, corners: Array) -> bool:
         """Whether any two triangles cut each other."""
-        scene = self._pairs.scene(corners, corners, 0.0)
+        scene = self._search.scene(corners, corners, 0.0)
         return bool(self._tk.has_intersections(scene.mesh, scene.of(corners)))
 
-    def free_part(self, start: Array, end: Array, wall: float) -> float:
+    def collision_free_step(self, start: Array, end: Array, wall: float, reach: float) -> float:
         """The part of a straight move of the corners that keeps more than `wall` between all."""
         test = self._tk.AdditiveCCD(conservative_rescaling=1 - _KEPT_GAP)
-        scene, candidates = self._pairs.candidates(start, end, self.wall + self.reach)
+        scene, candidates = self._search.candidates(start, end, wall + reach)
         ends = scene.of(start), scene.of(end)
         return float(candidates.compute_collision_free_stepsize(scene.mesh, *ends, wall, test))
 
-    def allows(self, state: Array, target: Array) -> float:
-        """The part of the way that is free of collisions."""
-        if not self.armed:
-            return 1.0
-        return self.free_part(
-            self.corners(state, self.lag_at_start), self.corners(target), self.wall
-        )
+    def max_step(self, state: State, target: State) -> float:
+        """The part of the way that is free of collisions. The obstacle may move too."""
+        wall, reach, *_ = target.parameters[self.name]
+        return self.collision_free_step(self.corners(state), self.corners(target), wall, reach)
 
-    def value(self, state: Array) -> float:
-        """The energy."""
-        return float(self._potential()(*self._collisions(state))) if self.armed else 0.0
+    def energy(self, state: State) -> float:
+        """The sum over the pairs."""
+        return float(self._potential(state)(*self._collisions(state)))
 
-    def add_gradient(self, gradient: Array, state: Array) -> None:
-        """Add the derivative."""
-        if self.armed and len((pairs := self._collisions(state))[0]):
-            own = self._potential().gradient(*pairs)[: 3 * self._own] @ self._map
+    def add_residual(self, residual: Array, state: State) -> None:
+        """Add its derivative."""
+        if len((pairs := self._collisions(state))[0]):
+            own = self._potential(state).gradient(*pairs)[: 3 * self._own] @ self._map
             own[self.spared] = 0
-            gradient += own
+            residual[: len(own)] += own
 
-    def wandering_hessian(self, state: Array) -> sparse.coo_array | None:
-        """The second derivative."""
-        if not self.armed or not len((pairs := self._collisions(state))[0]):
+    def can_be_convex(self, state: State) -> bool:
+        """Whether any pair acts."""
+        return bool(len(self._collisions(state)[0]))
+
+    def moving_tangent(self, state: State) -> sparse.coo_array | None:
+        """The second derivative; if "convex", without each pair's negative part."""
+        if not len((pairs := self._collisions(state))[0]):
             return None
         ways = self._tk.PSDProjectionMethod
-        how = ways.CLAMP if self.convex else ways.NONE
-        hessian = self._potential().hessian(*pairs, how)[: 3 * self._own, : 3 * self._own]
+        how = ways.CLAMP if state.parameters.get("convex") else ways.NONE
+        hessian = self._potential(state).hessian(*pairs, how)[: 3 * self._own, : 3 * self._own]
         return sparse.coo_array(self._map.T @ (hessian @ self._map))
 
-    def pair_forces(self, state: Array) -> float:
+    def pair_forces(self, state: State) -> float:
         """The sum of the sizes of the forces between all pairs."""
         collisions, mesh, corners = self._collisions(state)
-        potential, total, parts = self._potential(), 0.0, (mesh.edges, mesh.faces)
-        for k in range(len(collisions) if self.armed else 0):
-            pair = collisions[k]
+        potential, total, parts = self._potential(state), 0.0, (mesh.edges, mesh.faces)
+        for pair in map(collisions.__getitem__, range(len(collisions))):
             forces = potential.gradient(pair, pair.dof(corners, *parts))
             total += float(np.linalg.norm(forces.reshape(-1, 3), axis=1).sum()) / 2
         return total

@@ -1,1 +1,1 @@
-"""Traces equilibria, stable or not, while one value of the problem changes."""
+"""Branches of equilibria as one value varies: load paths and bifurcation diagrams."""

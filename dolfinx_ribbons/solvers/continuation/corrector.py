@@ -1,6 +1,7 @@
-"""Newton's method for an equilibrium, stable or not, at a fixed value or on a hyperplane.
+"""The corrector: Newton's method for an equilibrium, stable or not, in the vector x = (u, value).
 
-A *place* is a flat state with the varied value as one more entry.
+It keeps the value fixed, or else stays on a hyperplane n·x = const, which Keller's bordering solves
+with the same factors (Allgower and Georg, Numerical Continuation Methods, 1990).
 """
 
 from __future__ import annotations
@@ -11,30 +12,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.errors import InputError, OutOfMemory, Stalled
-from ..meshing import Plan
-from ..newton.descent import MAX_TURN
-from ..newton.stability import NEUTRAL
-from .family import Family, Stage
+from ...fem.state import State
+from ..nonlinear.newton import MAX_TURN
+from ..setup.meshing import MeshPlan
+from .family import Family, MemberSystem
 
 _MOST_STEPS, _MOST_FACTORS = 30, 12  # A guess that needs more was too far.
 _MOST_ROUNDS = 8  # Each makes the problem anew, at the value that the last has found.
-_CONVERGED = 1e-9  # A step this small, in radians, leaves round-off.
-_NOISY = 1e-6  # One this small that does not shrink any more is round-off itself.
 _VIOLATING = 1e-7  # After a smaller step the constraints hold too well to spoil the multipliers.
 _FORCES = 1e-3  # The weight of a relative change of the multipliers. They have more round-off.
 _CONTRACTION = 0.15  # Old factors serve while each step is this much smaller than the last.
 _FAR = 0.03  # They do not after a step of so many radians.
-_EASINGS, _DAMPING = 2, 0.01  # Steps, and their shift: small beside the bending stiffness.
-_RESOLUTION = 1e-4  # Of the value. An event is interpolated within this, and far more exact.
-_NUDGE = 1e-6  # Of the span: the step of the difference quotient by the value.
-_SAME_SLOPE = 1e-3  # The derivative by the value only guides the steps, so it need be no better.
+_DAMPED_STEPS, _DAMPING = 2, 0.01  # The shift is small beside any mode but the critical one.
 _ROUND_OFF = 1e-14  # In a constraint. Redundant supports would turn its quotient into forces.
 
 
 class Range(NamedTuple):
-    """Where the user's function may be called.
+    """The values at which the user's function may be called.
 
     Attributes:
         span: A change of the value that counts as much as a turn by one radian.
@@ -46,225 +43,169 @@ class Range(NamedTuple):
 
     def resolution(self, value: float) -> float:
         """The change of the value within which two events are one."""
-        return _RESOLUTION * max(abs(value), self.span / 100)
+        return tol.RESOLUTION * max(abs(value), self.span / 100)
 
 
-class Linear(NamedTuple):
-    """An equilibrium whose residual has so far had the same derivative by the value everywhere."""
-
-    place: Array
-    slope: Array
-
-
-class Solution:
-    """An equilibrium with its equations, which have been factorised nearby.
+class Corrector:
+    """Iterates on one system, and keeps its factors for as long as they serve.
 
     Attributes:
-        place: Where it is.
+        state: The present iterate.
+        value: The varied value there. The residual is taken as linear in it.
         slope: The residual's derivative by the value.
         unstable: The number of negative eigenvalues of the factors.
         effort: How many factors it has taken, as a part of the most that are allowed.
         stale: How far from here they were made, roughly in radians.
     """
 
-    def __init__(self, stage: Stage, place: Array) -> None:
-        self.stage, self.place = stage, place
+    def __init__(self, system: MemberSystem, state: State) -> None:
+        self.system, self.state, self.value = system, state, system.member.value
         self.slope = np.zeros(0)
         self.unstable, self.effort, self.stale = 0, 0.0, np.inf
 
     @property
-    def state(self) -> Array:
-        """The place without the value."""
-        return self.place[:-1]
+    def x(self) -> Array:
+        """The unknowns, and then the value."""
+        return np.append(self.state.u, self.value)
 
     def factorise(self) -> Array:
         """Make new factors, and return the residual. Neutral motions count as stable."""
-        residual = self.stage.residual(self.state, linearise=True)
-        if (unstable := self.stage.equations.negative_modes(NEUTRAL)) is None or unstable < 0:
+        residual = self.system.linearise(self.state) + self._gap()
+        if (unstable := self.system.negative_modes(tol.NEUTRAL)) is None or unstable < 0:
             raise Stalled("the equations are singular")
         self.unstable, self.stale = unstable, 0.0
         return residual
 
-    def response(self, residual: Array) -> Array:
-        """The change of the place that removes a residual, at a fixed value."""
-        return -np.append(self.stage.equations.system.solve(residual, check=False), 0.0)
+    def _gap(self) -> Array:
+        return self.system.gap(*self.system.violation(self.state))
+
+    def _response(self, residual: Array) -> Array:
+        return np.append(-self.system.solve(residual), 0.0)
 
     def direction(self) -> Array:
-        """The derivative of the place by the value."""
-        direction = self.response(self.slope)
-        direction[-1] = 1
-        return direction
+        """The derivative of x by the value."""
+        return np.append(-self.system.solve(self.slope), 1.0)
 
-    def converge(self, normal: Array | None, level: float, tolerance: float) -> None:
-        """Find the place with normal·place = level, or else the one at the present value.
-
-        The residual is taken as linear in the value.
-        """
-        stage, dual = self.stage, self.stage.equations.system.dual
-        last, renew, factors, direction = np.inf, True, 0, self.place
+    def converge(self, tolerance: float, normal: Array | None = None, level: float = 0.0) -> None:
+        """Find the equilibrium with normal·x = level, or else the one at the present value."""
+        system, dual = self.system, self.system.dual
+        last, renew, factors, direction = np.inf, True, 0, self.slope
         for _ in range(_MOST_STEPS):
             if renew and (factors := factors + 1) > _MOST_FACTORS:
                 break
-            residual = self.factorise() if renew else stage.residual(self.state)
+            residual = self.factorise() if renew else system.residual(self.state) + self._gap()
             if normal is None:
-                step = self.response(residual)
+                step = self._response(residual)
             else:
                 direction = self.direction() if renew else direction
-                step = self.response(residual + (self.place[-1] - stage.member.value) * self.slope)
-                step += (level - normal @ (self.place + step)) / (normal @ direction) * direction
-            turn = stage.mesh.largest_turn(step[:-1])
-            if turn > _VIOLATING:
+                step = self._response(residual + (self.value - system.member.value) * self.slope)
+                step += (level - normal @ (self.x + step)) / (normal @ direction) * direction
+            if (turn := system.layout.largest_turn(step)) > _VIOLATING:
                 # The matrix is stiffened across the constraints, and would make false forces of
                 # their violation.
-                gaps = np.zeros(len(residual))
-                gaps[dual] = residual[dual]
-                step[dual] -= self.response(gaps)[dual]
-            forces = abs(step[dual]).max() / (1 + abs(self.place[dual]).max())
+                step[dual] -= self._response(self._gap())[dual]
+            forces = abs(step[dual]).max() / (1 + abs(self.state.u[dual]).max())
             if not (size := max(turn, _FORCES * forces)) < np.inf or turn > MAX_TURN:
                 break
-            if size > 2 * last and not renew and size > _NOISY:
+            if size > 2 * last and not renew and size > tol.NOISY:
                 renew = True  # The old factors lead astray.
                 continue
-            flat = size > _NOISY and stage.member.scaled.potential.smooths
-            if flat and (part := stage.without_overshoot(self.state, step[:-1])) < 1:
-                self.place, renew, last = self.place + part * step, True, np.inf
+            flat = size > tol.NOISY and system.scaled.potential.smooths
+            part = system.without_overshoot(self.state, step[:-1]) if flat else 1.0
+            self.state = system.commit(self.state.at(self.state.u + part * step[:-1]))
+            self.value += part * step[-1]
+            if part < 1:
+                renew, last = True, np.inf
                 continue
-            self.place, self.effort = self.place + step, factors / _MOST_FACTORS
-            self.stale += max(turn, forces / 10)
+            self.effort, self.stale = factors / _MOST_FACTORS, self.stale + max(turn, forces / 10)
             expected = size * min(1.0, 10 * size / last) if last < np.inf else size
-            if expected < tolerance or (last / 2 < size < _NOISY and renew):
+            if expected < tolerance or (last / 2 < size < tol.NOISY and renew):
                 return
-            slow = size > (_CONTRACTION if size > 10 * _NOISY else 0.5) * last
+            slow = size > (_CONTRACTION if size > 10 * tol.NOISY else 0.5) * last
             renew, last = slow or size > _FAR, size
         raise Stalled("Newton's method does not converge")
 
 
-class Corrector:
-    """Finds equilibria of a family within a range."""
+@contextmanager
+def corrected(
+    family: Family,
+    limits: Range,
+    guess: Array,
+    plan: MeshPlan,
+    normal: Array | None = None,
+    mollification: Array | None = None,
+    tolerance: float = tol.CORRECTED,
+) -> Iterator[Corrector]:
+    """The equilibrium next to a guess, with its system open.
 
-    def __init__(self, family: Family, limits: Range) -> None:
-        self.family, self.limits = family, limits
+    Args:
+        family: The problems.
+        limits: Their range.
+        guess: For x.
+        plan: Its mesh.
+        normal: Of the hyperplane through the guess to stay on. By default the value is fixed.
+        mollification: That of the density. By default it is the one that suits the guess.
+        tolerance: In radians.
 
-    @staticmethod
-    def on(stage: Stage, guess: Array, tolerance: float) -> Solution:
-        """The equilibrium next to a state, for equations that are set up already."""
-        stage.suit(guess)
-        solution = Solution(stage, np.append(guess, stage.member.value))
-        solution.converge(None, 0.0, tolerance)
-        return solution
-
-    def eased(self, guess: Array, plan: Plan) -> Array:
-        """A place at which the matrix is singular, brought near to the equilibrium at its value.
-
-        Damped steps do that without moving it along the critical mode.
-        """
-        if not self.limits.low <= guess[-1] <= self.limits.high:
+    Raises:
+        Stalled: If there is none.
+    """
+    x, effort, level = guess, 0.0, 0.0 if normal is None else float(normal @ guess)
+    nudge = min(tol.VALUE_NUDGE * limits.span, (limits.high - limits.low) / 2)
+    for _ in range(_MOST_ROUNDS):
+        if not limits.low <= (value := float(x[-1])) <= limits.high:
             raise Stalled("it leaves the range")
-        with self._stage(guess[-1], plan, state := guess[:-1], None) as stage:
-            for _ in range(_EASINGS):
-                residual = stage.residual(state, linearise=True)
-                if stage.equations.negative_modes(_DAMPING) is None:
-                    raise Stalled("the equations are singular")
-                state = state - stage.equations.system.solve(residual, check=False)
-        return np.append(state, guess[-1])
-
-    @contextmanager
-    def near(
-        self,
-        guess: Array,
-        plan: Plan,
-        normal: Array | None = None,
-        *,
-        blur: Array | None = None,
-        linear: Linear | None = None,
-        tolerance: float = _CONVERGED,
-    ) -> Iterator[Solution]:
-        """The equilibrium next to a place.
-
-        Args:
-            guess: The place.
-            plan: Its mesh.
-            normal: Of the hyperplane through the guess to stay on. By default the value is fixed.
-            blur: That of the density. By default it is the one that suits the guess.
-            linear: Saves making a second problem for that derivative, if it still holds.
-            tolerance: In radians.
-
-        Raises:
-            Stalled: If there is none.
-        """
-        effort = 0.0
-        place, level = guess, 0.0 if normal is None else float(normal @ guess)
-        for _ in range(_MOST_ROUNDS):
-            value, state = float(place[-1]), place[:-1]
-            if not self.limits.low <= value <= self.limits.high:
-                raise Stalled("it leaves the range")
-            beside = None if linear else self._beside(value, plan, state, blur)
-            with self._stage(value, plan, state, blur if beside is None else beside.blur) as stage:
-                solution, blur = Solution(stage, place), stage.blur
-                if linear and _holds(linear, stage):
-                    solution.slope = linear.slope
-                else:
-                    solution.slope = _slope(
-                        stage, state, beside or self._beside(value, plan, state, blur)
-                    )
-                solution.converge(normal, level, tolerance)
-                place, effort = solution.place, max(effort, solution.effort)
-                if stage.is_cornered(solution.state) and not stage.is_cornered(state):
-                    blur = None  # It has come out straight, and needs the density that suits that.
-                elif abs(place[-1] - value) <= 10 * tolerance * self.limits.span:
-                    place[-1], solution.effort = value, effort
-                    yield solution
-                    return
-        raise Stalled("Newton's method does not converge")
-
-    def _stage(self, value: float, plan: Plan, state: Array, blur: Array | None) -> Stage:
-        try:
-            stage = self.family.stage(value, plan)
-        except OutOfMemory:
-            raise
-        except InputError as error:
-            raise Stalled(str(error)) from None
-        if stage.mesh.size != len(state):
-            with stage:
-                raise Stalled("the supports or the mesh change abruptly")
-        stage.suit(state, blur)
-        return stage
-
-    def _beside(self, value: float, plan: Plan, state: Array, blur: Array | None) -> _Beside:
-        low, high, span = self.limits
-        nudge = min(_NUDGE * span, (high - low) / 2)
-        value += nudge if value - low < high - value else -nudge
-        with self._stage(value, plan, state, blur) as stage:
-            return _Beside(value, _whole_residual(stage, state), stage.member.taut, stage.blur)
+        beside = value + (nudge if value - limits.low < limits.high - value else -nudge)
+        with _opened(family, beside, plan, x) as system:
+            state = system.state(x[:-1], mollification)
+            there, taut = _residual(system, state), system.taut
+            mollification = state.parameters["mollification"]
+        with _opened(family, value, plan, x) as system:
+            if len(taut) != len(system.taut):
+                raise Stalled("the ribbon is pulled taut")
+            corrector = Corrector(system, system.state(state.u, mollification))
+            change = there - _residual(system, corrector.state)
+            change[system.dual] *= abs(change[system.dual]) > _ROUND_OFF * system.mesh.h.max()
+            corrector.slope = change / (beside - value)
+            corrector.converge(tolerance, normal, level)
+            x, effort = corrector.x, max(effort, corrector.effort)
+            if abs(corrector.value - value) <= 10 * tolerance * limits.span:
+                corrector.value, corrector.effort = value, effort
+                yield corrector
+                return
+    raise Stalled("Newton's method does not converge")
 
 
-class _Beside(NamedTuple):
-    """The residual at a value nearby."""
+def damped(family: Family, limits: Range, guess: Array, plan: MeshPlan) -> Array:
+    """A guess beside a bifurcation, brought near to the equilibrium at its value.
 
-    value: float
-    residual: Array
-    taut: int
-    blur: Array
-
-
-def _slope(stage: Stage, state: Array, beside: _Beside) -> Array:
-    if beside.taut != stage.member.taut:
-        raise Stalled("the ribbon is pulled taut")
-    change, dual = beside.residual - _whole_residual(stage, state), stage.equations.system.dual
-    change[dual] *= abs(change[dual]) > _ROUND_OFF * stage.mesh.h.max()
-    return change / (beside.value - stage.member.value)
-
-
-def _holds(linear: Linear, stage: Stage) -> bool:
-    """Whether the earlier equilibrium has the residual here that its derivative foretells."""
-    change = (stage.member.value - linear.place[-1]) * linear.slope
-    return is_same_slope(_whole_residual(stage, linear.place[:-1]), change)
+    The matrix is singular there. A shift keeps these steps from moving along the critical mode.
+    """
+    if not limits.low <= guess[-1] <= limits.high:
+        raise Stalled("it leaves the range")
+    with _opened(family, guess[-1], plan, guess) as system:
+        state = system.state(guess[:-1])
+        for _ in range(_DAMPED_STEPS):
+            residual = system.linearise(state) + system.gap(*system.violation(state))
+            if system.negative_modes(_DAMPING) is None:
+                raise Stalled("the equations are singular")
+            state = state.at(state.u - system.solve(residual))
+    return np.append(state.u, guess[-1])
 
 
-def is_same_slope(one: Array, other: Array) -> bool:
-    """Whether two vectors agree as well as that derivative has to, and are not both zero."""
-    return bool(abs(one - other).max() < _SAME_SLOPE * abs(other).max())
+@contextmanager
+def _opened(family: Family, value: float, plan: MeshPlan, x: Array) -> Iterator[MemberSystem]:
+    try:
+        system = family.system(value, plan)
+    except OutOfMemory:
+        raise
+    except InputError as error:
+        raise Stalled(str(error)) from None
+    with system:
+        if system.layout.size != len(x) - 1:
+            raise Stalled("the supports or the mesh change abruptly")
+        yield system
 
 
-def _whole_residual(stage: Stage, state: Array) -> Array:
-    return stage.equations.gradient(state) + stage.equations.violation(state)[0]
+def _residual(system: MemberSystem, state: State) -> Array:
+    return system.residual(state) + system.violation(state)[0]

@@ -11,53 +11,51 @@ import numpy as np
 
 from ...core.checks import Array
 from ...core.frames import Curve
-from ...fem.discretisation import Discretisation
-from ..meshing import Plan
-from ..scaling import LENGTH
-from .family import Member
+from ...fem.discretisation import RibbonLayout
+from ..setup.meshing import MeshPlan
+from .family import Member, frame_weights
 from .spectrum import Spectrum
 
-_ARRAYS = ("place", "tangent", "bend", "slope", "meshed", "blur", "reactions")
-_NUMBERS = ("unstable", "size", "linear", "fronts", "crossed")
+# The attributes that are saved, with the keys that they have in a result's checkpoint.
+_SAVED = {"x": "place", "second": "bend", "mollification": "blur"} | {
+    name: name
+    for name in ("tangent", "meshed", "reactions", "unstable", "size", "fronts", "crossed")
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Point:
-    """All is scaled, apart from the varied value.
+class BranchPoint:
+    """A point of a branch. All is scaled, apart from the varied value.
 
     Attributes:
-        place: The state, and then the value.
+        x: The unknowns u, and then the value.
         plan: The mesh.
-        mesh: What the state means.
+        layout: That of u.
         meshed: Where the mesh's fixed nodes were when it was made.
-        tangent: The derivative of the place along the branch, in the direction of travel.
-        bend: The second derivative.
-        slope: The residual's derivative by the value.
-        linear: Whether that was the same at the last point, as it is for a dead load.
+        tangent: The derivative of x along the branch, in the direction of travel.
+        second: The second derivative.
         unstable: The number of unstable modes.
         partial: Whether that number may be too low.
         spectrum: The modes that are nearest to changing that.
         size: The length of the next step.
         reactions: By [support, force or moment].
-        blur: How far the jumps at inflections are spread on each cell, or empty if not at all.
+        mollification: How far the jumps at inflections are spread on each cell; may be empty.
         effort: The corrector's, as a part of the most that it spends.
         fronts: Whether the curvature jumps between two wells of the density.
         crossed: Whether the ribbon has passed through itself on the way here.
     """
 
-    place: Array
-    plan: Plan
-    mesh: Discretisation
+    x: Array
+    plan: MeshPlan
+    layout: RibbonLayout
     meshed: Array
     tangent: Array
-    bend: Array
-    slope: Array
-    linear: bool
+    second: Array
     unstable: int
     spectrum: Spectrum
     size: float
     reactions: Array
-    blur: Array
+    mollification: Array
     partial: bool = False
     effort: float = 0.0
     fronts: bool = False
@@ -66,12 +64,12 @@ class Point:
     @property
     def value(self) -> float:
         """The varied value."""
-        return float(self.place[-1])
+        return float(self.x[-1])
 
     @property
-    def state(self) -> Array:
-        """The place without it."""
-        return self.place[:-1]
+    def u(self) -> Array:
+        """The unknowns."""
+        return self.x[:-1]
 
     @property
     def heading(self) -> float:
@@ -81,46 +79,42 @@ class Point:
     @cached_property
     def curve(self) -> Curve:
         """The centreline with its frame."""
-        return self.mesh.curve(self.state)
+        return self.layout.mesh.curve(self.u)
 
     @cached_property
     def weights(self) -> Array:
-        """For a place: the sum of its weighted squares is the frames' mean squared turn."""
-        weights = np.zeros(len(self.place))
-        for name in "tb":
-            shares = np.convolve(self.mesh.h, [0.5, 0.5])[:, None] / LENGTH
-            self.mesh.field(weights[:-1], name)[:] = shares
-        return weights
+        """The `frame_weights`, for x."""
+        return np.append(frame_weights(self.layout), 0.0)
 
     def turn(self, change: Array) -> float:
-        """By how much a change of the place turns the frames, in radians on average."""
+        """By how much a change of x turns the frames, in radians on average."""
         return float(np.sqrt(self.weights @ change**2))
 
     def ahead(self, size: float) -> Array:
-        """The predicted place after a step."""
-        return self.place + size * self.tangent + size**2 / 2 * self.bend
+        """The second-order predictor for x."""
+        return self.x + size * self.tangent + size**2 / 2 * self.second
 
     def saved(self) -> dict[str, Any]:
         """As arrays and numbers, for a result's checkpoint."""
-        data = {name: getattr(self, name) for name in (*_ARRAYS, *_NUMBERS)}
+        data = {key: getattr(self, name) for name, key in _SAVED.items()}
         data |= {"nodes": self.plan.nodes, "fixed": self.plan.fixed}
         return data | {"eigenvalues": self.spectrum.values, "shapes": self.spectrum.shapes}
 
     @classmethod
-    def restored(cls, data: Mapping[str, Any], member: Member) -> Point:
+    def restored(cls, data: Mapping[str, Any], member: Member) -> BranchPoint:
         """The point that was `saved`."""
         return cls(
-            plan=Plan(data["nodes"], data["fixed"]),
-            mesh=member.scaled.discretisation(data["nodes"]),
+            plan=MeshPlan(data["nodes"], data["fixed"]),
+            layout=member.scaled.layout(data["nodes"]),
             spectrum=Spectrum(data["eigenvalues"], data["shapes"], np.zeros(0)),
-            **{name: data[name] for name in (*_ARRAYS, *_NUMBERS)},
+            **{name: data[key] for name, key in _SAVED.items()},
         )
 
 
-def between(low: Point, high: Point, length: float, part: float) -> tuple[Array, Array]:
-    """The place and the tangent at a `part` of the way, on the cubic through two points."""
-    chord = high.place - low.place
+def between(low: BranchPoint, high: BranchPoint, length: float, part: float) -> tuple[Array, Array]:
+    """The x and its tangent at a `part` of the way, on Hermite's cubic through two points."""
+    chord = high.x - low.x
     first, last = length * low.tangent - chord, length * high.tangent - chord
     z, w = part, 1 - part
-    place = low.place + z * chord + z * w * (w * first - z * last)
-    return place, (chord + w * (1 - 3 * z) * first - z * (2 - 3 * z) * last) / length
+    x = low.x + z * chord + z * w * (w * first - z * last)
+    return x, (chord + w * (1 - 3 * z) * first - z * (2 - 3 * z) * last) / length

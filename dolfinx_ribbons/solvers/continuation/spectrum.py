@@ -1,6 +1,6 @@
-"""The few eigenvalues nearest to zero, from the factors that the corrector has made anyway.
+"""The few eigenvalues nearest to zero, which tell how far the next loss of stability is.
 
-They tell how far the next loss of stability is. The product is the mean squared turn of the frames.
+They come from the factors that the corrector has made anyway, in the `frame_weights`' product.
 """
 
 from __future__ import annotations
@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core import tolerances as tol
 from ...core.checks import Array
-from ...core.errors import Stalled
-from .corrector import Solution
+from ..nonlinear.eigensolver import inverse_iteration
+from .family import MemberSystem
 
-TINY = 1e-3  # A smaller eigenvalue may be a neutral motion's, which the factors' shift has raised.
 _WATCHED, _MOST = 3, 12  # Eigenvalues that are not tiny, and all together.
-_WARM, _COLD = 2, 6  # Rounds of inverse iteration from the last point's modes, and without them.
+_WARM, _COLD = 2, 4  # The eigensolver's rounds from the last point's modes, and without them.
 _FAR = 0.1  # One round is enough while no eigenvalue is smaller.
 _STIRRED = 0.05  # Of a new motion, in the last of the block.
 _WAVES = 6  # In a motion to start from.
@@ -28,7 +28,7 @@ class Spectrum(NamedTuple):
     Attributes:
         values: The eigenvalues.
         shapes: A row for each: the change of the frames, times the roots of their weights.
-        modes: The same as whole states. They are not saved.
+        modes: The same, laid out like u. They are not saved.
     """
 
     values: Array
@@ -43,37 +43,24 @@ class Spectrum(NamedTuple):
         return np.where(overlaps.max(axis=1) > 0.5, other.values[overlaps.argmax(axis=1)], np.nan)
 
 
-def nearest_modes(solution: Solution, earlier: Spectrum | None, thorough: bool) -> Spectrum:
-    """By inverse iteration on a block, which starts from the `earlier` modes if there are any."""
-    stage = solution.stage
-    roots, system = np.sqrt(stage.weights), stage.equations.system
-    shapes = np.zeros((0, len(roots)))
-    if earlier is not None and earlier.shapes.shape[1] == len(roots):
+def spectrum_of(system: MemberSystem, earlier: Spectrum | None, thorough: bool) -> Spectrum:
+    """That of the system's last factors, starting from the `earlier` modes if there are any."""
+    (frames,), weights = system.weights.nonzero(), system.weights
+    roots, shapes, rounds = np.sqrt(weights[frames]), np.zeros((0, len(frames))), _COLD
+    if earlier is not None and earlier.shapes.shape[1] == len(frames):
         shapes = earlier.shapes
-    rounds, size = _COLD if thorough or not len(shapes) else _WARM, max(len(shapes), _WATCHED)
-    if rounds == _WARM and earlier is not None and abs(earlier.values).min() > _FAR:
-        rounds = 1
-    waves = np.cos(np.outer(stage.plan.nodes, np.arange(_WAVES)) / 2)
+        rounds = _COLD if thorough else 1 if abs(earlier.values).min() > _FAR else _WARM
+    size, waves = max(len(shapes), _WATCHED), np.cos(np.outer(system.mesh.nodes, range(_WAVES)) / 2)
     while True:
-        fresh = (waves @ _AMOUNTS[:size]).reshape(size, -1) * roots
+        fresh = (waves @ _AMOUNTS[:size]).reshape(size, -1)
+        modes = np.zeros((size, len(weights)))
+        modes[:, frames] = np.vstack([shapes / roots, fresh[len(shapes) :]])
         # A symmetric shape would never show a mode of another symmetry than those it has.
-        shapes = np.vstack([shapes, fresh[len(shapes) :]])
-        shapes[-1] += _STIRRED * fresh[-1]
+        modes[-1, frames] += _STIRRED * fresh[-1]
         for _ in range(rounds):
-            basis = np.linalg.qr(shapes.T)[0].T
-            forces = np.zeros((size, stage.mesh.size))
-            forces[:, stage.frames] = basis * roots
-            modes = np.array([system.solve(force, check=False) for force in forces])
-            if not np.isfinite(modes).all():
-                raise Stalled("the equations are singular")
-            inverses, turn = np.linalg.eigh(basis @ (modes[:, stage.frames] * roots).T)
-            order = np.argsort(-abs(inverses))
-            modes = turn[:, order].T @ modes
-            shapes = modes[:, stage.frames] * roots
-        values = 1 / (inverses[order] + 1e-300)
-        wanted = min(int((abs(values) < TINY).sum()) + _WATCHED, _MOST)
+            values, modes = inverse_iteration(system, weights.__mul__, modes)[:2]
+        shapes = modes[:, frames] * roots
+        wanted = min(int((abs(values) < tol.TINY_EIGENVALUE).sum()) + _WATCHED, _MOST)
         if wanted <= size + 1:  # One that is just passing zero needs no larger block.
-            break
+            return Spectrum(values[:wanted], shapes[:wanted], modes[:wanted])
         size, rounds = wanted, _COLD
-    norms = np.linalg.norm(shapes, axis=1)[:, None] + 1e-300
-    return Spectrum(values[:wanted], (shapes / norms)[:wanted], (modes / norms)[:wanted])

@@ -11,9 +11,11 @@ from scipy import sparse
 from ...core.checks import Array, Indices
 from ...fem.assembly import Grid
 from ...fem.catalogue import Forms
-from ...fem.constraints import SupportRows
-from ...fem.discretisation import Discretisation
+from ...fem.discretisation import RibbonLayout
+from ...fem.ordering import Ordering
 from ...fem.saddle import Options, SaddleSystem
+from ...fem.state import State
+from ...fem.terms.supports import Supports
 
 # The order of elimination. The tangents at the midpoints go first, since they make no fill.
 _RANKS = {
@@ -35,35 +37,40 @@ class HalfStep:
     def __init__(
         self,
         grid: Grid,
-        mesh: Discretisation,
+        layout: RibbonLayout,
         name: str,
         compiled: Forms,
-        supports: SupportRows,
+        supports: Supports,
         options: Options,
     ) -> None:
+        mesh = layout.mesh
         matrices = {key: grid.matrix(f"{name} {key}", form) for key, form in compiled.items()}
         self._varying = matrices.pop("varying")
         inside = _INSIDE if name == "y" and mesh.h.min() >= _LONG_CELL else ()
 
         def make() -> SaddleSystem:
             ranks = {field: rank for field, rank in _RANKS[name].items() if field not in inside}
-            rows = supports.rows_of("yt" if name == "y" else "b")
-            order = mesh.in_order(ranks, *rows, supports.redundant)
+            mesh.order(ordering := Ordering(layout.size), ranks)
+            supports.order(ordering, "yt" if name == "y" else "b")
+            ordering.remove(supports.redundant)
             nodal = ("t_nodes", "lambda_t") if name == "y" else ("b", "lambda_b")
-            varying = self._varying.block("t", "b", on=nodal)
-            blocks = varying, supports.block(), matrices["metric"].block()
-            return SaddleSystem(mesh.size, *order, blocks, options)
+            blocks = {
+                "varying": self._varying.sparsity("t", "b", on=nodal),
+                "supports": next(supports.sparsity()),
+                "metric": matrices["metric"].sparsity(),
+            }
+            return SaddleSystem(layout.size, *ordering.unknowns(), blocks.items(), options)
 
         self.system = system = grid.keep(name, (supports.key, inside, options.key()), make)
-        self._scatter, self._held, self._filled = system.scatters
-        self._supports = supports
-        self._parts = {key: matrix.sparse(mesh.size) for key, matrix in matrices.items()}
-        self._inside = [mesh.places(field).ravel() for field in inside]
+        (self._scatter,), (self._filled,) = system.scatters["varying"], system.scatters["metric"]
+        self._rows = next(supports.tangent(State(np.zeros(0))))
+        self._parts = {key: matrix.sparse(layout.size) for key, matrix in matrices.items()}
+        self._inside = [mesh.indices(field).ravel() for field in inside]
         self._moved = np.concatenate([system.unknowns, *self._inside])
         self._is_primal = 1.0 - np.isin(
             self._moved, np.concatenate([system.dual, *self._inside[1:]])
         )
-        self._kept = np.ones(mesh.size)
+        self._kept = np.ones(layout.size)
         self._kept[self._moved] = self._is_primal
         metric = self._parts["metric"][self._moved][:, self._moved]
         # The same norm from half the entries.
@@ -77,7 +84,7 @@ class HalfStep:
             matrix = self._condense(matrix, *self._inside)
         system.values.fill(0)
         system.values[self._filled.places] = matrix[system.entries(self._filled.places)]
-        self._held.add(system.values, self._supports.values())
+        system.scatters["supports"][0].add(system.values, self._rows)
         self._constant = system.values[self._scatter.places]
         self._rates = tau * self._is_primal + (1 - self._is_primal)  # Multipliers are replaced.
 

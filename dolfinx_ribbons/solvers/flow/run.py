@@ -12,15 +12,18 @@ from ...core.errors import Breakdown, InputError
 from ...core.frames import Curve, cross, dot, mean
 from ...fem import forms, pool
 from ...fem.assembly import Grid
-from ...fem.constraints import SupportRows
 from ...fem.saddle import Options
+from ...fem.state import State
+from ...fem.terms.supports import Supports
 from ...results.data import ResultData
+from ...results.findings import Finding, Kind
 from ...results.history import Callback, Record
 from ...ribbon import models
-from .. import feasibility
-from ..crossing import passes_through
+from ..checking.self_intersection import passes_through
 from ..outcome import Outcome
-from ..scaling import Scaled
+from ..setup import feasibility
+from ..setup.fingerprint import fingerprint
+from ..setup.scaling import ScaledProblem
 from .halfstep import HalfStep
 from .settings import Flow, parameters_of
 from .start import onto_supports
@@ -47,7 +50,7 @@ class FlowRun:
 
     def __init__(
         self,
-        scaled: Scaled,
+        scaled: ScaledProblem,
         settings: Flow,
         callback: Callback | None,
         earlier: ResultData | None = None,
@@ -64,8 +67,8 @@ class FlowRun:
                 f"the limit of {checks.MAX_STEPS:,}"
             )
         self._total = int(steps)
-        self._identity = scaled.fingerprint(
-            [f"{v:.8e}" for v in self._parameters.values()], settings.adaptive
+        self._identity = fingerprint(
+            scaled, [f"{v:.8e}" for v in self._parameters.values()], settings.adaptive
         )
         if earlier is not None and earlier.internals.checkpoint.get("identity") != self._identity:
             raise InputError(
@@ -75,7 +78,8 @@ class FlowRun:
         self.record = Record(_COLUMNS, callback)
         self._halves: list[HalfStep] = []
         self._now: _Position | None = None
-        self._mesh = scaled.discretisation(scaled.nodes)
+        self._layout = scaled.layout(scaled.nodes)
+        self._mesh, self._crossed = self._layout.mesh, False
         self._grids: list[Grid] = []
 
     def _set_up(self) -> None:
@@ -90,11 +94,17 @@ class FlowRun:
             grid.vector(f"flow {name}", vectors[name]) for name in ("old", "director", "energies")
         )
         forces = scaled.dead_forces(grid, self._mesh)
-        self._load, self._work_at_origin = forces.vector, scaled.work_at_origin(forces)
-        self._supports = SupportRows(self._mesh, scaled.holds, scaled.joint)
+        self._load, self._work_at_origin = (
+            np.zeros(self._layout.size),
+            scaled.work_at_origin(forces),
+        )
+        self._mesh.part(self._load)[:] = forces.vector
+        self._supports = Supports(self._layout, scaled.bcs, scaled.joint)
         for name, compiled in (("y", forms.flow_centreline(jit)), ("b", forms.flow_director(jit))):
             options = Options(self.settings.petsc_options or {}, prefix and f"{prefix}{name}_")
-            self._halves.append(HalfStep(grid, self._mesh, name, compiled, self._supports, options))
+            self._halves.append(
+                HalfStep(grid, self._layout, name, compiled, self._supports, options)
+            )
         self._set_for = 0.0
 
     def run(self) -> str:
@@ -103,14 +113,14 @@ class FlowRun:
         if (earlier := self._earlier) is None:
             curve = onto_supports(self.scaled, self._taut)
             self._set_up()
-            state = self._mesh.pack(curve, unit_midpoints=False)
+            self._mesh.put(state := np.zeros(self._layout.size), curve, curve.mid_tangent)
             energies = self._measure(state)
             self._commit(_Position(state, energies[0], 0, 0.0, 0), energies, 0.0, 0.0)
         else:
             self._set_up()
             saved = earlier.internals.checkpoint
             self.record.restore(earlier.history, earlier.internals.frames)
-            self.record.crossed = saved["crossed"]
+            self._crossed = saved["crossed"]
             state = np.array(saved["state"])
             self._now = _Position(
                 state, self._measure(state)[0], earlier.steps, saved["elapsed"], saved["halvings"]
@@ -128,10 +138,10 @@ class FlowRun:
             size = self._step(now)
             done = size <= tolerance
             last = done or self._now.elapsed >= self._total
-            if not self.record.crossed and (last or now.steps % _GLANCE == 0):
+            if not self._crossed and (last or now.steps % _GLANCE == 0):
                 centreline = self._mesh.curve(self._now.state).y
                 if last or abs(centreline - watched).max() > _NOTABLE_MOVE:
-                    self.record.crossed, watched = passes_through(watched, centreline), centreline
+                    self._crossed, watched = passes_through(watched, centreline), centreline
             if done:
                 return "converged"
         return "time_reached"
@@ -139,7 +149,7 @@ class FlowRun:
     def _step(self, now: _Position) -> float:
         """Take one step from the state that the grid holds, and return its norm."""
         centreline, director = self._halves
-        rhs = self._load - self._old.assemble(self._mesh.size)
+        rhs = self._load - self._old.assemble(self._layout.size)
         for halvings in range(now.halvings, _MOST_HALVINGS):
             if (tau := self._tau / 2**halvings) != self._set_for:
                 self._grid.set(forms.TIME_STEP, tau)
@@ -199,20 +209,21 @@ class FlowRun:
             return None
         self._measure(now.state)
         curve = self._mesh.curve(now.state)
-        reactions = self._supports.reactions(now.state)
+        state = State(now.state).noting(crossed=self._crossed)
+        reactions = self._supports.reactions(state)
         reactions[:, 1] -= self.scaled.passed_moments
         # The flow has no constitutive moment for its penalties, so integrate m' = n × t.
         change = cross(self._mesh.field(now.state, "n"), np.diff(curve.y, axis=0))
         held = np.zeros((len(curve.s), 3))
-        np.add.at(held, self._supports.nodes, self._supports.reactions(now.state)[:, 1])
-        held[0] += self._supports.joint_moment(now.state)
+        np.add.at(held, self._supports.nodes, self._supports.reactions(state)[:, 1])
+        held[0] += self._supports.joint_moment(state)
         moment = (
             mean(np.vstack([np.zeros(3), np.cumsum(change, axis=0)])) - held.cumsum(axis=0)[:-1]
         )
         return Outcome(
             method="flow",
-            mesh=self._mesh,
-            state=now.state,
+            layout=self._layout,
+            state=state,
             steps=now.steps,
             energy=now.energy - self._work_at_origin,
             density=self._density(),
@@ -220,13 +231,13 @@ class FlowRun:
             reactions=reactions,
             constraint_error=self._violation(now.state),
             record=self.record,
-            notes=tuple(self._notes(now, curve)),
+            findings=tuple(Finding(Kind.FLOW, note) for note in self._notes(now, curve)),
             checkpoint={
                 "identity": self._identity,
                 "state": now.state,
                 "elapsed": now.elapsed,
                 "halvings": now.halvings,
-                "crossed": self.record.crossed,
+                "crossed": self._crossed,
             },
         )
 
@@ -274,16 +285,16 @@ def _rises(before: Any, after: Any) -> Any:
     return np.logical_not(after <= before + 1e-11 * (1 + abs(before)))
 
 
-def _require_sadowsky(scaled: Scaled) -> None:
+def _require_sadowsky(scaled: ScaledProblem) -> None:
     stiffness = scaled.properties["stiffness"]
     for found, what in (
         (scaled.model is not models.sadowsky, "another model"),
         (scaled.potential.extra is not None, "further terms in the potential"),
         (scaled.properties["natural_curvature"].any(), "natural curvature"),
         (np.ptp(stiffness) > 1e-12 * stiffness.max(), "a stiffness that varies"),
-        (any(hold.spring or hold.turning_spring for hold in scaled.holds), "a spring"),
+        (any(bc.spring or bc.turning_spring for bc in scaled.bcs), "a spring"),
         (scaled.touches, "contact"),
-        (any(hold.axis is not None for hold in scaled.holds), "a moment"),
+        (any(bc.axis is not None for bc in scaled.bcs), "a moment"),
     ):
         if found:
             raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core import checks
 from ...core.checks import Array
-from ..scaling import LENGTH
+from ..setup.scaling import LENGTH
 
 
 @dataclass(frozen=True, kw_only=True)

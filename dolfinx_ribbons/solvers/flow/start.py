@@ -4,31 +4,28 @@ from __future__ import annotations
 
 from ...core.frames import Curve
 from ...fem.saddle import Options
-from ..feasibility import Spans
-from ..newton import smoothing
-from ..newton.carry import carry
-from ..newton.descent import Descent
-from ..newton.equations import Equations
-from ..placing import needs_moving, placed, straightened
-from ..scaling import Scaled
+from ...fem.state import State
+from ..equilibrium.boundary_homotopy import to_supports
+from ..equilibrium.system import RibbonSystem
+from ..setup.placement import Spans, needs_moving, placed
+from ..setup.scaling import ScaledProblem
+from ..setup.straightening import straightened
 
 
-def onto_supports(scaled: Scaled, taut: Spans) -> Curve:
+def onto_supports(scaled: ScaledProblem, taut: Spans) -> Curve:
     """The first guess, changed only if that is needed to bring it to its supports."""
-    curve, none = scaled.curve(scaled.shape, scaled.nodes), (0.0,) * len(scaled.holds)
-    if needs_moving(curve, scaled.holds):
+    curve, none = scaled.curve(scaled.shape, scaled.nodes), (0.0,) * len(scaled.bcs)
+    if needs_moving(curve, scaled.bcs):
         curve = straightened(curve, taut, bool(scaled.joint))
-        curve = placed(curve, scaled.holds, none, solved=False)
-    if not needs_moving(curve, scaled.holds):
+        curve = placed(curve, scaled.bcs, none, solved=False)
+    if not needs_moving(curve, scaled.bcs):
         return curve
-    equations = Equations(scaled, scaled.nodes, taut, Options())
+    system = RibbonSystem(scaled, scaled.nodes, taut, Options())
     try:
-        descent = Descent(equations, equations.mesh.pack(curve), lambda *_: None)
-        smoothing.begin(descent, near=False)
-        carry(descent, none)
-        equations.linearise(descent.state)
-        descent.factor(least=1.0)
-        point = descent.restore(descent.state, 0.0) or descent.point
-        return equations.mesh.curve(point.state)
+        newton, state = system.newton(), State(system.layout.pack(curve))
+        state = to_supports(newton, system.smoothing.start(state, near=False), none)
+        system.linearise(state)
+        newton.factorise(max(state.shift, 1.0))
+        return system.mesh.curve((newton.project(state, state, 0.0) or state).u)
     finally:
-        equations.release()
+        system.release()

@@ -1,0 +1,138 @@
+"""The supports as linear constraints at nodes, whose multipliers are the reactions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.checks import Array, Indices
+from ...core.frames import cross, dot
+from ...ribbon.boundary_conditions import BoundaryCondition
+from ..discretisation import SLOTS, RibbonLayout
+from ..ordering import Ordering
+from ..sparsity import Sparsity
+from ..state import State
+from .base import Constraint
+
+# The nodal constraints that hold by themselves once these vectors of the frame are prescribed.
+_IMPLIED = {"lambda_t": "t", "lambda_b": "b", "mu": "tb"}
+_COMPLIANCE = 1e-4  # Beside the ribbon's: redundant forces are shared as on much stiffer supports.
+_LAST = 1 - 1e-6  # The rank of a row among the unknowns of its node.
+
+
+class Poses(NamedTuple):
+    """The direction e and the target of each term of the rows."""
+
+    directions: Array
+    targets: Array
+
+
+class Supports(Constraint):
+    """Rows e·(v − target) = 0, where v is y, t or b at a support's node and e is held there.
+
+    A loop's joint is one more support, at the last node, whose targets are the first node's values.
+    The parameter "poses", if given, moves the supports from their own poses.
+
+    Args:
+        layout: The unknowns.
+        bcs: The supports.
+        joint: 0 for none, or the sign with which the director comes round.
+
+    Attributes:
+        nodes: The node of each support.
+        held_nodes: Those at which anything is held.
+        slots: The indices of the rows' multipliers.
+    """
+
+    def __init__(self, layout: RibbonLayout, bcs: Sequence[BoundaryCondition], joint: int) -> None:
+        self._mesh = mesh = layout.mesh
+        self.nodes = mesh.nearest(np.array([bc.at for bc in bcs]))
+        nodes = np.array([*self.nodes, *[mesh.cells, 0] * bool(joint)])
+        vectors = [bc.held_vectors for bc in bcs] + ["tb"] * bool(joint)
+        counts = [len(bc.held_directions) for bc in bcs] + [3] * bool(joint)
+        used = np.repeat([[True, "t" in held, "b" in held] for held in vectors], 3, axis=1)
+        used[:, :3] = np.arange(3) < np.array(counts)[:, None]
+        self._used = np.flatnonzero(used)
+        self._own = self._used[: len(self._used) - SLOTS * bool(joint)]
+        self.slots = layout.reactions.start + self._used
+        self.held_nodes = np.unique(nodes[self._used // SLOTS])
+        # Each row has one term, except that the joint's have a second one at the first node.
+        terms = np.r_[self._used, used.size + np.arange(SLOTS * bool(joint))]
+        triples = np.stack([mesh.indices(name, nodes) for name in "ytb"], axis=1)
+        self._indices = triples.reshape(-1, 3)[terms // 3]
+        self._rows = np.r_[: len(self._used), len(self._own) : len(self._used)]
+        signs = [1, 1, 1, -1, -1, -joint] * bool(joint)
+        self._welds = np.multiply.outer(signs, np.eye(3)).reshape(-1, 3)
+        implied = [
+            mesh.indices(name, nodes[: len(vectors)][[needed in held for held in vectors]])
+            for name, needed in _IMPLIED.items()
+        ]
+        self.redundant = np.concatenate(implied).ravel()
+        self.key = self.slots.tobytes(), self._indices.tobytes()
+        self._poses = self.poses(bcs)
+
+    def poses(self, bcs: Sequence[BoundaryCondition]) -> Poses:
+        """The parameter that holds the same points as these supports do."""
+        directions = np.tile(np.eye(3), (len(bcs), 3, 1))
+        for rows, bc in zip(directions, bcs, strict=True):
+            rows[: len(bc.held_directions)] = bc.held_directions
+        targets = np.array([[bc.position, bc.tangent, bc.twisted_director] for bc in bcs])
+        return Poses(
+            np.vstack([directions.reshape(-1, 3)[self._own], self._welds]),
+            np.vstack([targets.reshape(-1, 3)[self._own // 3], 0 * self._welds]),
+        )
+
+    def _directions(self, state: State) -> Array:
+        return (state.parameters.get("poses") or self._poses).directions
+
+    def order(self, ordering: Ordering, fields: str = "ytb") -> None:
+        """The rows on these fields follow the nodes that they hold."""
+        nodes, own = ordering.nodes[self._indices[:, 0], 0], len(self._own)
+        pairs = np.c_[nodes[: len(self._used)], np.r_[nodes[:own], nodes[len(self._used) :]]]
+        wanted = np.array([name in fields for name in "ytb"])[self._used % SLOTS // 3]
+        ordering.add(self.slots[wanted, None], pairs[wanted], _LAST, dual=True)
+
+    def weigh(self, weights: Array, compliance: Array) -> None:
+        """All rows are alike."""
+        compliance[self.slots] = _COMPLIANCE
+
+    def sparsity(self) -> Iterator[Sparsity]:
+        """The rows, and their transpose."""
+        rows = self.slots[self._rows].repeat(3)
+        yield Sparsity(rows, self._indices.ravel(), np.arange(len(rows)), mirror=True)
+
+    def tangent(self, state: State) -> Iterator[Array]:
+        """The directions e."""
+        yield self._directions(state).ravel()
+
+    def add_violation(self, violation: Array, state: State) -> None:
+        """Add each row's e·(v − target)."""
+        directions, targets = state.parameters.get("poses") or self._poses
+        terms = dot(state.u[self._indices] - targets, directions)
+        violation[self.slots] += np.bincount(self._rows, terms, len(self.slots))
+
+    def _forces(self, state: State) -> Array:
+        """λ e for each term: minus what it exerts on its y, t or b."""
+        return state.u[self.slots[self._rows], None] * self._directions(state)
+
+    def add_residual(self, residual: Array, state: State) -> None:
+        """Add λ e."""
+        np.add.at(residual, self._indices, self._forces(state))
+
+    def _wrenches(self, state: State, pulls: Array, nodes: Indices) -> Array:
+        on_y, on_t, on_b = pulls.reshape(-1, 3, 3, 3).sum(axis=2).transpose(1, 0, 2)
+        curve = self._mesh.curve(state.u)
+        return np.stack([on_y, cross(curve.t[nodes], on_t) + cross(curve.b[nodes], on_b)], axis=1)
+
+    def reactions(self, state: State) -> Array:
+        """What the supports exert, by [support, force or moment], each moment about its point."""
+        pulls = np.zeros((SLOTS * len(self.nodes), 3))
+        pulls[self._own] = -self._forces(state)[: len(self._own)]
+        return self._wrenches(state, pulls, self.nodes)
+
+    def joint_moment(self, state: State) -> Array:
+        """The moment that a loop's joint exerts on the first node."""
+        pulls = -self._forces(state)[len(self._used) :]
+        return self._wrenches(state, pulls, np.zeros(len(pulls) // SLOTS, int))[:, 1].sum(axis=0)

@@ -1,0 +1,1 @@
+"""What follows from an equilibrium: its stability, vibrations, uniqueness and mesh error."""

@@ -1,0 +1,147 @@
+"""Load steps: the homotopy in the varied value, with a whole solve as its corrector.
+
+They serve where pseudo-arclength continuation cannot: with contact, where a phase boundary glides,
+and across a place at which the equations are singular. Halving the stride locates an event.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.frames import norm
+from ...results.data import curve_of
+from ...results.findings import Kind, noted
+from ...results.marks import Sketch
+from ...results.result import Result
+from ...ribbon import shapes
+from ..checking.warnings import PASSED_THROUGH
+from ..nonlinear.homotopy import Stepper
+from ..solve import solve
+from .family import Family
+
+_LONGEST = 0.15  # The most that a step may turn the frames, in radians on average.
+_SMALLEST_SNAP = 0.02  # What is left of a step at the resolution, if the shape moves continuously.
+_SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than in the last one.
+_STRAIGHT = 1e-7  # A bend in radians that is round-off.
+_RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
+
+
+class Event(NamedTuple):
+    """A place on a load path at which the ribbon's behaviour changes.
+
+    Attributes:
+        kind: ``buckling`` if the shape moves on continuously along another branch, ``snap-through``
+            if it jumps, and with contact ``touch`` or ``lift-off``.
+        value: The varied value at which it happens.
+        before: The equilibrium just before.
+        after: The equilibrium just after.
+    """
+
+    kind: str
+    value: float
+    before: Result
+    after: Result
+
+
+@dataclass(eq=False)
+class Leg:
+    """The way from one requested value to the next, as far as it has come.
+
+    Attributes:
+        value: The last value that has a result.
+        result: That result. If it has failed, the path ends.
+        passed: The equilibria on the way.
+        events: Those on the way.
+        refusal: Why a value makes no problem, if one does not.
+    """
+
+    value: float
+    result: Result
+    passed: list[tuple[float, Sketch]] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    refusal: str = ""
+
+
+def solved(family: Family, value: float, last_value: float, last: Result, refines: bool) -> Result:
+    """The minimum at a value, from the result at another. A default mesh `refines` on request."""
+    twists = family.at(last_value).scaled.twists
+    member = family.at(value)
+    problem, by_default = member.scaled.problem, member.scaled.problem.internals.refines
+    guess = shapes.from_result(last, problem.shape.length)
+    problem.internals.resume(guess, twists, Kind.SLIPPED in last.internals.kinds)
+    problem.internals.refines &= refines
+    try:
+        result = solve(problem, member.settings, check=False)
+    finally:
+        problem.internals.refines = by_default
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    lost = Kind.PASSED_THROUGH in {*last.internals.kinds} - {*result.internals.kinds}
+    return noted(result, PASSED_THROUGH) if lost else result
+
+
+def advance(
+    family: Family, leg: Leg, goal: float, resolution: Callable[[float], float], final: bool
+) -> None:
+    """Bring a leg to `goal`, or to a failed result. The `final` result gets a fine enough mesh."""
+    start, stepper = leg.value, Stepper(shortest=0.0)
+
+    def attempt(z: float) -> bool | None:
+        """Add a step to the leg, unless it hides an event that a shorter one could locate."""
+        here, last, target = leg.value, leg.result, goal if z == 1 else start + z * (goal - start)
+        way, speed = abs(target - here), last.internals.checkpoint.get("speed", 0.0)
+        slackens, fine = family.at(here).taut > family.at(target).taut, way <= resolution(target)
+        result = solved(family, target, here, last, refines=final and z == 1)
+        failed = result.status != "converged"
+        moved = 0.0 if failed else curve_of(result).distance(curve_of(last))
+        allowed = min(max(_graininess(last), _SUDDEN * speed * way), _LONGEST)
+        jumped = moved > allowed and not (slackens and fine)
+        kinds = [] if failed else _changes(last, result, jumped, slackens)
+        if not failed and not kinds and _is_straight(result) and not _is_straight(last):
+            # It has come back through a buckling load, unless it is straight at the goal alone.
+            kinds = ["buckling"] * (not fine or (z < 1 and not family.at(target).taut))
+        if (failed or kinds) and (not fine or (jumped and way > _RESOLUTION * resolution(target))):
+            return None
+        leg.value, leg.result = target, result
+        if not failed:
+            result.internals.checkpoint["speed"] = 0.0 if jumped else moved / way
+            leg.events += [Event(kind, (here + target) / 2, last, result) for kind in kinds]
+            leg.passed += [(target, Sketch.of(result))] * (z < 1 or not final)
+        return not failed
+
+    while stepper.z < 1:
+        stride = stepper.stride
+        if not stepper.advance(attempt):
+            return
+        stepper.grow(2 if stepper.stride == stride else 1)
+
+
+def _is_straight(result: Result) -> bool:
+    return bool(norm(result.tangent - result.tangent[0]).max() < _STRAIGHT)
+
+
+def _graininess(result: Result) -> float:
+    """The turn that is no snap yet. A jump of curvature moves by whole cells."""
+    curve = curve_of(result)
+    h = np.diff(curve.s)[:, None]
+    jumps = norm(np.diff(curve.rotations() / h, axis=0) * h[1:])
+    return max(_SMALLEST_SNAP, 1.5 * float(jumps.max()))
+
+
+def _changes(last: Result, result: Result, jumped: bool, slackens: bool) -> list[str]:
+    """The kinds of the events between two results."""
+    weakened = (last.stability, result.stability) == ("stable", "unstable")
+    buckled = (result.internals.escaped or weakened) and not slackens
+    kinds = ["snap-through"] if jumped else ["buckling"] if buckled else []
+    before, after = _touching(last), _touching(result)
+    return kinds + ["lift-off"] * bool(before - after) + ["touch"] * bool(after - before)
+
+
+def _touching(result: Result) -> set[int]:
+    """The obstacles that press on the ribbon, by their numbers, and −1 if it presses on itself."""
+    forces = [[result.self_contact_force], *result.obstacle_forces]
+    return {k for k, force in enumerate(forces, -1) if np.any(force)}

@@ -1,0 +1,1 @@
+"""One ribbon's equations on one mesh, and the homotopies that lead to their solution."""

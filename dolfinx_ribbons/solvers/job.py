@@ -1,0 +1,66 @@
+"""One run of either solver on this process, which ends in a result whatever stops it."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+
+import numpy as np
+
+from ..core import signals
+from ..core.errors import Breakdown, InputError
+from ..results.history import Callback
+from ..results.result import Result
+from .description import describe
+from .flow.run import FlowRun
+from .flow.settings import Flow
+from .outcome import result_of
+from .setup.scaling import ScaledProblem
+from .statics.run import NewtonRun
+from .statics.settings import Newton
+
+
+class Job:
+    """Runs a solver, and turns a failure or an interruption into a result with that status."""
+
+    def __init__(
+        self, scaled: ScaledProblem, solver: Newton | Flow, listener: Callback | None, begun: float
+    ) -> None:
+        self._scaled, self._solver, self._listener, self._begun = scaled, solver, listener, begun
+        self._case = describe(scaled, solver)
+        self._run: NewtonRun | FlowRun | None = None
+
+    def finish(self, listener: Callback | None = None) -> Result:
+        """Solve, perhaps with another `listener` in front of the user's."""
+        listener, reason, leaving = listener or self._listener, "", None
+        if isinstance(self._solver, Flow):
+            run = self._run = self._run or FlowRun(self._scaled, self._solver, listener)
+        else:
+            run = self._run = NewtonRun(self._scaled, self._solver, listener)
+        try:
+            try:
+                with np.errstate(all="ignore"), signals.allowed():  # Every step is checked.
+                    status = run.run()
+            except Breakdown as error:
+                status, reason = "failed", str(error)
+            except (KeyboardInterrupt, SystemExit) as error:  # A user's handler may call sys.exit.
+                if run.outcome() is None:
+                    raise
+                status, leaving = "interrupted", error if isinstance(error, SystemExit) else None
+            result = self._result(status, reason)
+        finally:
+            run.destroy()
+            self._run = None  # No cycle may keep a mesh, and with it a communicator, alive.
+        self._keep(result)
+        if leaving is not None:
+            raise leaving
+        return result
+
+    def _keep(self, result: Result) -> None:
+        """Save the final result, if the job has a folder."""
+
+    def _result(self, status: str, reason: str) -> Result:
+        if (outcome := self._run.outcome() if self._run else None) is None:
+            raise InputError(f"the solve could not start: {reason}")
+        result = result_of(self._scaled, outcome, status, reason, self._case)
+        return dataclasses.replace(result, seconds=time.perf_counter() - self._begun)

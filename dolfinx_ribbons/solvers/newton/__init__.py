@@ -1,1 +1,0 @@
-"""Exact equilibria by Newton's method."""

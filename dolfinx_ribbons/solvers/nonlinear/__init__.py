@@ -1,0 +1,1 @@
+"""Newton's method, the homotopy and the eigensolver, for any `System`. They know no ribbon."""

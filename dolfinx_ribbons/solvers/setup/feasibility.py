@@ -1,0 +1,62 @@
+"""Refuses problems that have no solution, and names the cause."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...core import tolerances as tol
+from ...core.errors import InputError
+from ...core.frames import norm, projection
+from ...ribbon.boundary_conditions import BoundaryCondition
+from .placement import Spans
+from .scaling import LENGTH, ScaledProblem
+from .taut import require_straight
+
+
+def check(scaled: ScaledProblem) -> Spans:
+    """Refuse an impossible problem, and return the stretches of a possible one that are taut."""
+    _check_loads(scaled)
+    spans = []
+    for first, second in _neighbours(scaled):
+        chord, free = (
+            second.position - first.position,
+            [first.free_directions, second.free_directions],
+        )
+        gap = chord - projection(chord, np.vstack(free))  # What no sliding can close.
+        if norm(gap) >= second.at - first.at - tol.TAUT * LENGTH:
+            require_straight(scaled, first, second, gap)
+            spans.append((first.at, second.at))
+    return tuple(spans)
+
+
+def _neighbours(scaled: ScaledProblem) -> Iterator[tuple[BoundaryCondition, BoundaryCondition]]:
+    """The supports that follow each other, and the fixed ones that do, past any that can move."""
+    holding = sorted((h for h in scaled.bcs if len(h.held_directions)), key=lambda h: h.at)
+    fixed = [bc for bc in holding if len(bc.held_directions) == 3]
+    for chain in (fixed, holding) if len(fixed) < len(holding) else (fixed,):
+        around = [replace(chain[0], at=chain[0].at + LENGTH)] if scaled.joint and chain else []
+        for first, second in itertools.pairwise([*chain, *around]):
+            if chain is fixed or len(first.held_directions) + len(second.held_directions) < 6:
+                yield first, second
+
+
+def _check_loads(scaled: ScaledProblem) -> None:
+    if scaled.bodies:
+        return  # Whether they hold it shows as it settles.
+    if scaled.potential.extra or not scaled.load or any(bc.spring for bc in scaled.bcs):
+        return  # A user's own terms may hold the ribbon, and a spring does.
+    total = scaled.forces.sum(axis=0) + sum(bc.force for bc in scaled.bcs)
+    held = np.vstack([bc.held_directions for bc in scaled.bcs])
+    if norm(left := total - projection(total, held)) > tol.TAUT * scaled.load:
+        force = ", ".join(
+            f"{x:.4g}" for x in np.round(left / norm(left), 9) * norm(left) * scaled.force_unit + 0
+        )
+        cause = "no support stops it from sliding" if len(held) else "it has no support"
+        raise InputError(
+            f"the loads would carry the ribbon away, because {cause} and nothing balances the "
+            f"force [{force}]. Clamp or pin {'a station' if scaled.joint else 'an end'}"
+        )

@@ -1,0 +1,81 @@
+"""What a converged static solve has found to distrust."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core import tolerances as tol
+from ...results.findings import Finding, Kind
+from ..analysis.error_estimate import Errors
+from ..equilibrium.solution import Equilibrium
+from ..setup.scaling import ScaledProblem
+
+PINNED_BY_MESH = Finding(
+    Kind.COARSE_MESH,
+    "The mesh may be too coarse for the loop's stability: the stiffness of its softest "
+    "motion falls as the cells shrink. With more cells it may slip to a lower energy.",
+)
+NEARLY_REDUNDANT = Finding(
+    Kind.INDETERMINATE,
+    "The reactions are not determined well: between two supports the ribbon is nearly "
+    "straight and twisted, so they depend on its being rigid in its own plane.",
+)
+TAUT = Finding(
+    Kind.INDETERMINATE,
+    "The ribbon is taut, so its tension is not determined; the one reported is arbitrary.",
+)
+_SLIPPED = Finding(
+    Kind.SLIPPED,
+    "A loop has slipped over a support, which is only a point in space, so the ribbon's twist and "
+    "writhe have changed by two turns. Put an obstacle there to stop that.",
+)
+_NO_ESTIMATE = Finding(
+    Kind.NO_ESTIMATE,
+    "The mesh error could not be estimated: a second mesh found no solution nearby.",
+)
+
+
+def about(found: Equilibrium, scaled: ScaledProblem, errors: Errors | None) -> Iterator[Finding]:
+    """Findings on an equilibrium and on its mesh."""
+    by_default, half = scaled.problem.internals.refines, scaled.thickest / 2
+    for body in scaled.bodies:
+        if (clearance := body.clearance * scaled.unit) < half * (1 - 1e-6):
+            yield Finding(
+                Kind.CONTACT,
+                f"A support holds the mid-surface {clearance:.3g} from {body.name}, less than "
+                f"half the thickness, {half:.3g}. The whole ribbon may come as near to it.",
+            )
+    if np.any(found.state.history.get("slips", 0)) or scaled.problem.internals.slipped:
+        yield _SLIPPED
+    if found.ambiguity:
+        yield found.ambiguity
+    if errors is None:
+        yield _NO_ESTIMATE
+    elif errors.bound > tol.WARN or (
+        by_default and errors.worst > 2 * tol.AIM and not scaled.has_triangles
+    ):
+        what = ("energy", "shape", "reactions", "frequencies")[int(np.argmax(errors[:4]))]
+        size = errors.bound if errors.worst < tol.WARN < errors.bound else errors.worst
+        note = (
+            f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
+            f"may be off by about {float(f'{100 * min(size, 1):.2g}'):g}%."
+        )
+        for feature in scaled.features:
+            if (at := found.plan.misses(feature)) is not None:
+                note += (
+                    f" It does not resolve {feature.name} near arclength {at * scaled.unit:.4g}."
+                )
+        advice = "" if by_default else " Use more cells, or leave their number out."
+        yield Finding(Kind.COARSE_MESH, note + advice)
+    if found.vibrations and (doubtful := found.vibrations.doubtful):
+        yield Finding(
+            Kind.MODEL_RANGE,
+            f"Sadowsky's model is out of its range for torsion about a nearly straight shape, "
+            f"as in mode {', '.join(str(k + 1) for k in doubtful)}. Use the model "
+            "'audoly-neukirch' or 'kirchhoff'.",
+        )
+    if found.stability != "stable":
+        note = f"The equilibrium's stability is '{found.stability}': a small push may move it."
+        yield Finding(Kind.NOT_STABLE, note)
