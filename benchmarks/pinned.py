@@ -2,6 +2,7 @@
 
 The problems are the built-in cases and the audit's. A difference is no fault in itself, since a
 ribbon may have several equilibria, but each one needs an explanation. ``--write`` pins them anew.
+The warning on the distance from the real strip may stand in for that release's on Sadowsky's range.
 """
 
 import os
@@ -40,7 +41,8 @@ def summary_of(name):
         "name": name,
         "status": result.status,
         "stability": result.stability,
-        "warnings": len(result.warnings),
+        "warnings": sum(not w.startswith("This model may be") for w in result.warnings),
+        "far from real": any(w.startswith("This model may be") for w in result.warnings),
         "steps": result.steps,
         "moment": float(f"{abs(result.moment).max() + length * abs(result.force).max():.3g}"),
     } | {key: [float(f"{x:.6g}") for x in values] for key, values in numbers.items()}
@@ -53,7 +55,10 @@ def pinned():
 
 def differences(now, then):
     """The keys in which two summaries differ."""
-    found = [key for key in ("status", "stability", "warnings") if now[key] != then[key]]
+    found = [key for key in ("status", "stability") if now[key] != then[key]]
+    found += ["warnings"] * (
+        then["warnings"] - now["warnings"] not in (0, now.get("far from real"))
+    )
     sizes = {
         "energy": max(then["energy"][0], 1e-6 * then["moment"]),
         "positions": np.inf if then["name"] in LOOSE else 1,

@@ -16,8 +16,10 @@ from pathlib import Path
 
 import numpy as np
 from audit import audit
+from calculix import peer_of_plates, plate_scaling
 from contact import contact_speed, contact_trials, spiral
 from measure import MISSED, baseline_step, in_new_process, ratio, report, seconds
+from model_error import model_error
 from paths import paths
 from poses import check_equilibrium, random_pose
 from stations import stations
@@ -188,7 +190,8 @@ def peer():
 
 if __name__ == "__main__":
     quick = flow, newton, scaling, poses, sweep, peer, stations, paths, contact_speed
-    benchmarks = {f.__name__: f for f in (*quick, spiral, audit, contact_trials)}
+    plates = peer_of_plates, plate_scaling, model_error
+    benchmarks = {f.__name__: f for f in (*quick, *plates, spiral, audit, contact_trials)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}")
     for name in sys.argv[1:] or benchmarks:

@@ -1,6 +1,8 @@
 """Problems, independent solutions and subprocesses that several test files use."""
 
+import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -78,3 +80,22 @@ def contents(folder):
     """The bytes of each file in a folder, by its name in there."""
     paths = (path for path in Path(folder).rglob("*") if path.is_file())
     return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
+
+
+def misses(case, result):
+    """The keys of a summary that miss the values in a case file's comments `# right: …`."""
+    lines = re.findall(r"# right: (\|?)([\w.]+)\|? = (.+) \+- (\S+)%", Path(case).read_text())
+    assert lines
+    found = []
+    for unsigned, key, right, percent in lines:
+        value, right = result.summary, np.array(json.loads(right))
+        for part in key.split("."):
+            value = value[int(part) if part.isdigit() else part]
+        off = np.linalg.norm((np.abs(value) if unsigned else value) - right)
+        found += [(key, value)] * bool(not off <= float(percent) / 100 * np.linalg.norm(right))
+    return found
+
+
+def other_warnings(warnings):
+    """Without the one that a model may be far from the real strip."""
+    return [warning for warning in warnings if not warning.startswith("This model may be")]

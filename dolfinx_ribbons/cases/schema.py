@@ -41,6 +41,7 @@ _Whole = Annotated[int, BeforeValidator(_whole)]
 _Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
 _Profile = float | list[float]
 _Profiles = Annotated[list[_Profile], Field(min_length=3, max_length=3)]
+_Model = Literal["sadowsky", "kirchhoff", "audoly-neukirch", "sano-wada", "wunderlich", "plate"]
 _Support = Literal["clamped", "sliding", "hinged", "swivel", "pinned", "free"]
 
 
@@ -71,9 +72,8 @@ class Ribbon(_Material):
     length: Annotated[float | None, LENGTH] = None
     cells: _Whole | None = None
     grading: Annotated[float, RATIO] = 1.0
-    model: Annotated[Literal["sadowsky", "kirchhoff", "audoly-neukirch", "sano-wada"], _Word] = (
-        "sadowsky"
-    )
+    model: Annotated[_Model, _Word] = "sadowsky"
+    cells_across: _Whole | None = None
     closed: bool = False
     self_contact: bool = False
 

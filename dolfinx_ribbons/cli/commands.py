@@ -78,7 +78,9 @@ def run(
 
 def plot(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
-    color: Annotated[str, typer.Option(help="curvature, twist or energy_density.")] = "curvature",
+    color: Annotated[
+        str, typer.Option(help="curvature, twist, energy_density, or a plate's strain.")
+    ] = "curvature",
     width: Annotated[
         float | None, typer.Option(help="The drawn width, in place of the real one.")
     ] = None,

@@ -15,22 +15,25 @@ from ..results.data import ResultData
 _LABEL, _LINE = 17, 100  # Characters.
 _MOST = 8  # Of more stations or obstacles, those that exert the most are listed.
 _SPREAD = 100  # Eigenvalues span many orders, so fewer of them count as round-off.
+_NO_STRAIN = 1e-12  # What round-off leaves in a plate.
 _ROUND_OFF = 1e-10  # A number this small beside its kind is shown as zero.
 
 
 def report(result: ResultData) -> str:
     """A result in a few lines, with units if its case had any."""
     show, error = _Numbers(result), result.energy_error
+    across = f" by {result.cells_across}" if result.cells_across else ""
     lines = {
         "status": (
             f"{result.status}: {result.steps} steps of {result.method} on "
-            f"{result.cells} cells, {result.seconds:.2f} s"
+            f"{result.cells}{across} cells, {result.seconds:.2f} s"
         ),
         **({"units": "SI, also for the numbers that were given without a unit"} if show.si else {}),
         **_about_points(result.case.get("shape", {}), show.length),
         "energy": f"{result.energy:.8g}{show.unit('J')}"
         + ("" if error is None else f" ± {error:.1e}{show.unit('J')} (mesh error)"),
         "elastic energy": f"{result.elastic_energy:.8g}{show.unit('J')}",
+        **_about_stretching(result, show),
         "stability": result.stability,
         "constraint error": f"{result.constraint_error:.1e}",
         **_about_bends(result, show),
@@ -54,7 +57,9 @@ class _Numbers:
 
     def __init__(self, result: ResultData) -> None:
         self.si, self.length = result.case.get("units") == "SI", float(result.arclength[-1])
-        self.load = max(abs(result.force).max(), abs(result.moment).max() / self.length)
+        self.load = float(max(abs(result.force).max(), abs(result.moment).max() / self.length))
+        if result.cells_across and (result.max_strain or 0) <= _NO_STRAIN:
+            self.load = np.inf  # All its forces are round-off.
 
     def unit(self, symbol: str) -> str:
         return f" {symbol}" if self.si else ""
@@ -71,6 +76,12 @@ class _Numbers:
         return f"at arclength {at:.6g}{self.unit('m')}"
 
 
+def _about_stretching(result: ResultData, show: _Numbers) -> dict[str, str]:
+    if (energy := result.stretching_energy) is None:
+        return {}
+    return {"of it stretching": f"{energy:.4g}{show.unit('J')}"}
+
+
 def _about_bends(result: ResultData, show: _Numbers) -> dict[str, str]:
     """The tightest bend and the largest strain, of which format 1 has neither."""
     lines = {}
@@ -84,9 +95,14 @@ def _about_bends(result: ResultData, show: _Numbers) -> dict[str, str]:
     if (strain := result.max_strain) is not None:
         lines["largest strain"] = (
             f"{strain:.4g} ({100 * strain:.3g}%) {show.place(result.max_strain_at)}"
-            if strain > np.finfo(float).eps
+            if strain > _NO_STRAIN
             else "0"
         )
+        if result.max_strain_face and strain > _NO_STRAIN:
+            across = f"{result.max_strain_across:.4g}{show.unit('m')}"
+            lines["largest strain"] += (
+                f",\n{across} from the middle, on the {result.max_strain_face} face"
+            )
     return lines
 
 

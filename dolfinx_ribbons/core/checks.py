@@ -21,6 +21,7 @@ type Profile = float | Sequence[float] | Array | Callable[[Any], Any]
 
 MIN_CELLS = 4
 MAX_CELLS = 100_000
+MAX_ACROSS = 40
 MAX_POINTS = 200_000
 MAX_STEPS = 5_000_000
 MAX_CASES = 100_000

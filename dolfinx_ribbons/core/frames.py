@@ -86,6 +86,7 @@ class Curve:
         t: Tangents.
         b: Directors.
         arcs: Whether its strains are the angles between its frames, rather than their chords.
+        edgewise: Whether it may also bend in its own plane, which is then no part of its strains.
     """
 
     s: Array
@@ -93,6 +94,7 @@ class Curve:
     t: Array
     b: Array
     arcs: bool = False
+    edgewise: bool = False
 
     @property
     def mid_tangent(self) -> Array:
@@ -161,6 +163,9 @@ class Curve:
     def strains(self) -> tuple[Array, Array]:
         """|t'| and |b'| on each cell, with the signs of t'·d and b'·d."""
         d, h = cross(mean(self.t), mean(self.b)), np.diff(self.s)
+        if self.edgewise:
+            twist, bend, _ = self.rotations().T / h
+            return -bend, twist
         dt, db = np.diff(self.t, axis=0), np.diff(self.b, axis=0)
         if self.arcs:
             h = h * np.sinc(np.arcsin(np.minimum(np.hypot(norm(dt), norm(db)) / 2, 1)) / np.pi)

@@ -61,6 +61,7 @@ SURE_REACTIONS = 1e-7
 
 # The mesh error, relative
 AIM, WARN = 1e-3, 1e-2  # That of a default mesh, and the largest that passes without a warning.
+PLATE_AIM = 5e-3  # Plate theory itself is about this far from a solid strip.
 SURELY_COARSE = 0.05  # No further mesh would clear an error of this size.
 NO_TURN = 1e-6  # Radians that count as no deformation at all, beside round-off.
 OF_NATURAL = 1e-6  # Likewise of the squared natural curvature: above what the smoothing leaves.

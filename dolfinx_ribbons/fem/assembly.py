@@ -166,8 +166,8 @@ class Tensors:
         self._grid, self._compiled = grid, compiled  # Kept alive, since it is known by its id.
         self._spaces = [v.ufl_function_space() for v in compiled[0].ufl_form.arguments()]
         self._fields = [tuple(spaces.fields_of(space)) for space in self._spaces]
-        self._size = math.prod(space.ufl_element().dim for space in self._spaces)
-        space, self._values, self._starts = grid.output(self._size)
+        self.size = math.prod(space.ufl_element().dim for space in self._spaces)
+        space, self._values, self._starts = grid.output(self.size)
         self._kernels = [_Kernel(grid, part, space) for part in compiled]
 
     def tensors(self) -> Array:
@@ -183,11 +183,11 @@ class Vector(Tensors):
 
     def __init__(self, grid: Grid, compiled: Compiled) -> None:
         super().__init__(grid, compiled)
-        self._entries = self._starts + np.arange(self._size)
+        self._entries = self._starts + np.arange(self.size)
 
-    def by_cell(self) -> Array:
-        """A new array with a row for each cell."""
-        return self.tensors().take(self._entries, mode="clip")
+    def by_cell(self, out: Array | None = None) -> Array:
+        """A row for each cell, in a new array or in `out`."""
+        return self.tensors().take(self._entries, out=out, mode="clip")
 
     def assemble(self, size: int) -> Array:
         """A new vector of this size that begins with the ribbon's block."""

@@ -29,12 +29,15 @@ _loaded: dict[str, Forms] = {}
 
 def compiled(build: Callable[..., dict[str, ufl.Form]]) -> Callable[..., Forms]:
     """Turn `build(*potentials)` into a function of `(jit_options, *potentials)` that compiles."""
+    source = Path(build.__code__.co_filename)
 
     @functools.wraps(build)
     def lookup(jit_options: Mapping[str, Any], *potentials: Potential) -> Forms:
-        forms = repr((build.__name__, [p.signature for p in potentials]))
+        forms = repr((build.__module__, build.__name__, [p.signature for p in potentials]))
         if (key := f"{forms} {jit_options}") not in _loaded:
-            _loaded[key] = _find(forms, Cache(jit_options), lambda: build(*potentials))
+            _loaded[key] = _find(
+                forms + _sources(source), Cache(jit_options), lambda: build(*potentials)
+            )
         return _loaded[key]
 
     return lookup
@@ -42,7 +45,7 @@ def compiled(build: Callable[..., dict[str, ufl.Form]]) -> Callable[..., Forms]:
 
 def _find(key: str, cache: Cache, build: Callable[[], dict[str, ufl.Form]]) -> Forms:
     """Load the forms that the catalogue lists, or else compile and list them."""
-    entry = f"{cache.name(key, _sources())}.json"
+    entry = f"{cache.name(key)}.json"
     with contextlib.suppress(OSError, ValueError):
         listed = json.loads(cache.find(entry).read_text())
         return {name: [_load(cache, **part) for part in listed[name]] for name in listed}
@@ -54,10 +57,10 @@ def _find(key: str, cache: Cache, build: Callable[[], dict[str, ufl.Form]]) -> F
 
 
 @functools.cache
-def _sources() -> str:
-    """A digest of this folder's code, in which the forms are stated."""
+def _sources(own: Path) -> str:
+    """A digest of the file that states some forms, and of this folder, on which it builds."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    for path in (own, *sorted(Path(__file__).parent.rglob("*.py"))):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 

@@ -1,4 +1,4 @@
-"""A ribbon as a block of unknowns: its fields by name, and the maps from them to its surface."""
+"""A framed curve as a block of unknowns, with its fields by name."""
 
 from __future__ import annotations
 
@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Array, Indices
-from ..core.frames import Curve, across, cross, dot, interpolate, mean, unit
+from ..core.frames import Curve, across, cross, dot, interpolate, mean, norm, unit
 from .fields import MULTIPLIERS, NODAL, ON_CELLS, PARTS, WIDTH
-from .layout import Block, Layout
 from .ordering import Ordering
+from .strip import Map, Strip
 
-SLOTS = 9  # A support has up to three multipliers each for y, t and b.
 _FRAME = slice(NODAL["t"].start, NODAL["b"].stop)
 _COLUMNS = {name: np.arange(WIDTH)[part] for name, part in PARTS.items()}
 _PAIRS = np.kron(np.eye(2), np.ones((3, 1)))  # Sums the squares of t and those of b.
@@ -22,17 +21,11 @@ _ORDER = "t_mid lambda_mid y t b lambda_t lambda_b mu mu_mid nu n"
 _RANKS = {name: k / 12 for k, name in enumerate(_ORDER.split())}
 
 
-class Discretisation(Block):
-    """The fields of one ribbon on a mesh. The solvers know their indices in u only through this.
-
-    Attributes:
-        nodes: The scaled arclengths.
-        h: The lengths of the cells.
-    """
+class Discretisation(Strip):
+    """The fields of a one-dimensional model on a mesh, as `fields` lays them out."""
 
     def __init__(self, nodes: Array) -> None:
-        super().__init__(len(nodes) * WIDTH)
-        self.nodes, self.h, self.cells = nodes, nodes[1:] - nodes[:-1], len(nodes) - 1
+        super().__init__(len(nodes) * WIDTH, nodes)
 
     def _rows(self, u: Array) -> Array:
         return u[self.start : self.start + self.size].reshape(-1, WIDTH)
@@ -53,19 +46,12 @@ class Discretisation(Block):
             pairs = np.c_[nodes[:-1], nodes[1:]] if name in ON_CELLS else np.c_[nodes, nodes]
             ordering.add(self.indices(name), pairs, rank, name in MULTIPLIERS, name in ("y", "b"))
 
-    def nearest(self, s: Array) -> Indices:
-        """The nodes nearest to these arclengths."""
-        return np.searchsorted(mean(self.nodes), s)
+    def at_nodes(self, name: str, nodes: Indices) -> Map:
+        """These are unknowns themselves."""
+        return self.indices(name, nodes)[:, None], np.ones((len(nodes), 1))
 
-    def interpolation(
-        self, name: str, s: Array, cells: Indices | None = None
-    ) -> tuple[Indices, Array]:
-        """The linear map from u to the cubic y or to b, at arclengths in their own or given cells.
-
-        Returns:
-            Indices by [point, term, component], and weights by [point, term].
-        """
-        i = np.searchsorted(self.nodes[1:-1], s, side="right") if cells is None else cells
+    def _interpolation(self, name: str, s: Array, i: Indices) -> Map:
+        """The map to the cubic y or to b, at arclengths in the cells `i`."""
         z = (s - self.nodes[i]) / self.h[i]
         terms, weights = [(name, i), (name, i + 1)], [1 - z, z]
         if name == "y":
@@ -75,33 +61,29 @@ class Discretisation(Block):
         indices = np.array([self.indices(*term) for term in terms]).swapaxes(0, 1)
         return indices, np.array(weights).T
 
-    def surface(self, z: Array, offsets: Array) -> tuple[Indices, Array]:
-        """The map to y + offset × b, at the fractions `z` of each cell and at its `offsets`.
-
-        Returns:
-            Indices by [cell, term, component], and weights by [cell, point, term].
-        """
+    def surface(self, z: Array, offsets: Array) -> Map:
+        """It is y + offset × b."""
         s = (self.nodes[:-1, None] + self.h[:, None] * z).ravel()
         cells = np.arange(self.cells).repeat(len(z))
-        (y, on_y), (b, on_b) = (self.interpolation(name, s, cells) for name in "yb")
+        (y, on_y), (b, on_b) = (self._interpolation(name, s, cells) for name in "yb")
         on_y = on_y.reshape(self.cells, len(z), 1, -1).repeat(offsets.shape[1], axis=2)
         on_b = on_b.reshape(self.cells, len(z), 1, -1) * offsets[:, None, :, None]
         weights = np.concatenate([on_y, on_b], axis=3)
         indices = np.concatenate([y, b], axis=1)[:: len(z)]
         return indices, weights.reshape(self.cells, -1, indices.shape[1])
 
-    def edge_map(self, nodes: Indices, offsets: Array) -> Any:
-        """The SciPy matrix that gives y + offset × b at some nodes, for each of their `offsets`."""
+    def edge_map(self, corners: Indices, offsets: Array) -> Any:
+        """The corners are the nodes."""
         from scipy.sparse import csr_array
 
         shape = (*offsets.shape, 3)
-        y, b = (np.broadcast_to(self.indices(name, nodes)[:, None], shape) for name in "yb")
+        y, b = (np.broadcast_to(self.indices(name, corners)[:, None], shape) for name in "yb")
         values = np.stack([np.ones(shape), np.broadcast_to(offsets[:, :, None], shape)], axis=3)
         parts = values.ravel(), np.stack([y, b], axis=3).ravel(), 2 * np.arange(y.size + 1)
         return csr_array(parts, shape=(y.size, self.start + self.size))
 
     def wrenches(self, u: Array, loads: Array) -> Array:
-        """By [node, force or moment]: the generalised forces `loads`, which do work on u."""
+        """Those at a midpoint are shared between its two nodes."""
         moments = sum(cross(self.field(u, name), self.field(loads, name)) for name in "tb")
         wrenches = np.stack([self.field(loads, "y"), moments], axis=1)
         middle = cross(self.field(u, "t_mid"), self.field(loads, "t_mid")) / 2
@@ -109,8 +91,9 @@ class Discretisation(Block):
         wrenches[:-1, 1] += middle
         return wrenches
 
-    def put(self, u: Array, curve: Curve, middle: Array) -> None:
-        """Write a curve on these nodes into u, with these tangents at the midpoints."""
+    def put(self, u: Array, curve: Curve, middle: Array | None = None) -> None:
+        """The tangents at the midpoints are `middle`, or else the cubic's with length one."""
+        middle = unit(curve.mid_tangent) if middle is None else middle
         for name, value in {"y": curve.y, "t": curve.t, "b": curve.b, "t_mid": middle}.items():
             self.field(u, name)[:] = value
 
@@ -153,24 +136,12 @@ class Discretisation(Block):
         jumps = frames[1:] - frames[:-1]
         return float((dot(jumps, jumps) / self.h).sum())
 
+    def largest_force(self, u: Array) -> float:
+        """It is the multiplier n."""
+        return float(norm(self.field(u, "n")).max())
 
-class RibbonLayout(Layout):
-    """The unknowns of one ribbon with its supports.
-
-    Attributes:
-        mesh: The ribbon's block.
-        reactions: The supports' multipliers, with `SLOTS` for each.
-        angles: The turns of some points about their axes, remembered so as to count full turns.
-    """
-
-    def __init__(self, nodes: Array, supports: int, angles: int) -> None:
-        self.mesh = Discretisation(nodes)
-        self.reactions, self.angles = Block(SLOTS * supports), Block(angles)
-        super().__init__({"ribbon": self.mesh, "reactions": self.reactions, "angles": self.angles})
-
-    def pack(self, curve: Curve, angles: Array | float = 0.0) -> Array:
-        """The unknowns of a curve on the mesh's nodes, with all multipliers zero."""
-        u = np.zeros(self.size)
-        self.mesh.put(u, curve, unit(curve.mid_tangent))
-        self.angles.part(u)[:] = angles if self.angles.size else 0.0
-        return u
+    def turn_weights(self) -> tuple[Array, Array]:
+        """Those of t and b at the nodes."""
+        weights = np.zeros((self.cells + 1, WIDTH))
+        weights[:, _FRAME] = np.convolve(self.h, [0.5, 0.5])[:, None] / self.nodes[-1]
+        return weights.ravel(), self.nodes.repeat(WIDTH)

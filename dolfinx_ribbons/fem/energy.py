@@ -16,12 +16,13 @@ import ufl
 from ufl import dot
 from ufl.core.expr import Expr
 
-from .spaces import DOMAIN, constant
+from .spaces import DOMAIN, cellwise, coefficient, constant
 
 type Ends = tuple[Expr, Expr]
 
 UNIT = constant("unit")  # The user's length over 2π.
 ARCS = constant("arcs")  # 1 for a ribbon that is curved at rest: helices then have no mesh error.
+FIBRES = coefficient("fibres", cellwise(2))  # The squared radius of gyration r², and τ₀² at rest.
 h = ufl.CellDiameter(DOMAIN) / UNIT
 _vertices = ufl.geometry.CellVertices(DOMAIN)
 _midpoint = (_vertices[0, 0] + _vertices[1, 0]) / 2
@@ -122,6 +123,11 @@ def slip(y: Expr, t: Expr) -> Expr:
     return D(y) - t - h**2 / 24 * D(D(t))
 
 
+def shortening(b: Expr) -> Expr:
+    """r² (τ² − τ₀²) / 2: by what a twisted strip's centreline is shorter than its mean fibre."""
+    return FIBRES[0] * (dot(D(b), D(b)) - FIBRES[1]) / 2
+
+
 def edgewise_ripple(t: Expr, b: Expr) -> Expr:
     """−h² t''·b / 8, or with `ARCS` −h² (t'·b)' / 8: a ripple in the ribbon's own plane."""
     return dot(t - M_h(t), b) - ARCS * h**2 / 8 * dot(D(t), D(b))
@@ -141,7 +147,7 @@ def constraints(u: dict[str, Expr], m: dict[str, Expr]) -> Expr:
     """The Lagrange terms of the limit ε₁ = ε₂ = 0, for the fields `u` and the multipliers `m`."""
     y, t, b = u["y"], u["t"], u["b"]
     return (
-        dot(m["n"], slip(y, t))
+        dot(m["n"], slip(y, t) + shortening(b) * M_h(t))
         + (unit_length(m["lambda_t"], t) + 2 * m["lambda_mid"] * stretch(t)) / 3  # Simpson's rule
         + unit_length(m["lambda_b"], b)
         + I_h(lambda mu, t, b: mu * dot(t, b), m["mu"], t, b)

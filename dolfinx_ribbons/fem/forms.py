@@ -25,7 +25,7 @@ FRAME = spaces.coefficient("frame", spaces.mixed("t", "b"))
 DELTA, EPS1, EPS2, TIME_STEP = map(spaces.constant, ("delta", "eps1", "eps2", "time step"))
 # The columns of `cell_values`.
 DENSITY, STRAINS, MOMENTS = 0, slice(1, 3), slice(3, 5)
-BY_CHORDS, SECOND_DERIVATIVES = slice(5, 10), slice(7, 10)
+BY_CHORDS, FIRST_DERIVATIVES, SECOND_DERIVATIVES = slice(5, 10), slice(5, 7), slice(7, 10)
 
 _u = spaces.named(STATE, ALL)
 t, b = _u["t"], _u["b"]
@@ -52,10 +52,15 @@ def _vary(
     return ufl.derivative(form, state, ufl.as_vector(parts))
 
 
-def _on_cells(*terms: Expr) -> ufl.Form:
+def on_cells(*terms: Expr) -> ufl.Form:
     """A linear form whose entries are the means of these terms on each cell."""
     v = ufl.TestFunction(spaces.cellwise(len(terms)))
     return integral(sum(term * v[k] for k, term in enumerate(terms)) / h)
+
+
+def by_frame(form: ufl.Form) -> ufl.Form:
+    """A functional's derivative by t and b."""
+    return _vary(form, _test("t", "b"))
 
 
 def _centreline(v: Mapping[str, Expr]) -> Expr:
@@ -78,10 +83,11 @@ def cell_values(potential: Potential) -> dict[str, ufl.Form]:
     moments = ufl.diff(density, kappa), ufl.diff(density, tau)
     first = [ufl.diff(density, chord) for chord in chords]
     second = [ufl.diff(first[i], chords[j]) for i, j in ((0, 0), (0, 1), (1, 1))]
-    return {"values": _on_cells(density + _stabilisation(), kappa, tau, *moments, *first, *second)}
+    return {"values": on_cells(density + stabilisation(), kappa, tau, *moments, *first, *second)}
 
 
-def _stabilisation() -> Expr:
+def stabilisation() -> Expr:
+    """The one of the two in `energy` that the `WEIGHTS` choose."""
     return WEIGHTS[0] * energy.stabilisation(t, b) + WEIGHTS[1] * energy.face_ripple(t, b)
 
 
@@ -105,7 +111,7 @@ def newton() -> dict[str, ufl.Form]:
     v, w = _test(*PRIMAL), _trial(*PRIMAL)
     strains = ufl.as_vector(energy.strains(t, b))
     by_kappa, by_tau, kk, kt, tt = DERIVATIVES
-    elastic = by_kappa * strains[0] + by_tau * strains[1] + _stabilisation()
+    elastic = by_kappa * strains[0] + by_tau * strains[1] + stabilisation()
     gradient = _vary(integral(elastic + energy.constraints(_u, _u)), v)
     stiffness = dot(_vary(strains, v), ufl.as_matrix([[kk, kt], [kt, tt]]) * _vary(strains, w))
 
@@ -165,7 +171,7 @@ def _varying(field: str) -> ufl.Form:
     lagrangian = TIME_STEP * sum(energy.penalties(ends["t"], ends["b"], EPS1, EPS2))
     lagrangian += (x[6] * energy.stretch(left) + x[7] * energy.stretch(right)) / 2
     hessian = ufl.diff(ufl.diff(h * lagrangian, x), x)
-    return _on_cells(*(hessian[i, j] for i in range(8) for j in range(i, 8)))
+    return on_cells(*(hessian[i, j] for i in range(8) for j in range(i, 8)))
 
 
 def _ends() -> dict[str, energy.Ends]:
@@ -203,5 +209,5 @@ def flow_vectors() -> dict[str, ufl.Form]:
         # At the old state: the whole gradient by t, and the explicit part of that by b.
         "old": _vary(implicit, {"t": v["t"]}, FRAME) + _vary(integral(nonlinear), v, FRAME),
         "director": _vary(implicit, _test("b"), FRAME),
-        "energies": _on_cells(energy.bending(t), energy.twist(b), nonlinear, *_penalties()),
+        "energies": on_cells(energy.bending(t), energy.twist(b), nonlinear, *_penalties()),
     }

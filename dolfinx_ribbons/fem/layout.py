@@ -33,8 +33,9 @@ class Block:
         return 0.0
 
     def transfer(self, source: Self, u: Array, new: Array) -> None:
-        """Fill in its part of `new`, from the same block of another layout."""
-        self.part(new)[:] = source.part(u)
+        """Fill in its part of `new`, from the same block of another layout, if that fits."""
+        if source.size == self.size:
+            self.part(new)[:] = source.part(u)
 
 
 class Layout:

@@ -53,9 +53,12 @@ class System:
         conservative: Whether every term has an energy.
         load: The size of the loads.
         precision: The round-off in a constraint.
+        neutral: The eigenvalue, relative to the metric, below which a motion counts as free.
+        least_shift: Keeps the matrix regular for a body that can move freely.
     """
 
     load, precision = 0.0, tol.CONSTRAINT_ROUND_OFF
+    neutral, least_shift = tol.NEUTRAL, tol.NEUTRAL / 1000
 
     def __init__(
         self,
@@ -239,9 +242,9 @@ class System:
         """Likewise, and say if the matrix is positive where the constraints hold."""
         return self.negative_modes(shift, product) == 0
 
-    def solve(self, rhs: Array) -> Array:
-        """Apply the last factors. The caller measures a true residual of its own."""
-        return self.matrix.solve(rhs, check=False)
+    def solve(self, rhs: Array, check: bool = False) -> Array:
+        """Apply the last factors. Without a `check`, the caller measures a residual of its own."""
+        return self.matrix.solve(rhs, check)
 
     def yielded(self, u: Array) -> Array:
         """By how much that compliance lets the constraints give way under the multipliers in u."""

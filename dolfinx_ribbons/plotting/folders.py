@@ -69,8 +69,12 @@ def _of_result(folder: Path, style: Mapping[str, Any]) -> Pictures:
             yield folder / PATH.picture, functools.partial(charts.finish, charts.load_path(record))
     for name in ("modes.png", "modes.gif") if len(result.eigenvalues) else ():
         yield folder / name, functools.partial(result.plot, mode="all", **style)
-    for name in ("ribbon.gif", "ribbon.png"):
-        yield folder / name, functools.partial(result.plot, **style)
+    if result.cells_across:
+        yield folder / "faces.png", functools.partial(result.plot, color="strain")
+    # The earlier steps of a film have no strains on their faces.
+    film = {**style, "color": "curvature"} if style.get("color") == "strain" else style
+    yield folder / "ribbon.gif", functools.partial(result.plot, **film)
+    yield folder / "ribbon.png", functools.partial(result.plot, **style)
 
 
 def _of_diagram(folder: Path, x: str | None, y: str | None) -> Pictures:

@@ -40,6 +40,12 @@ def plot(
     if suffix not in (None, ".png", ".gif"):
         raise InputError(f"cannot draw to '{path}': the name must end in .png or .gif")
     film = suffix == ".gif"
+    plain = film or width is not None or not result.cells_across
+    if style.color == "strain" and plain and mode is None:
+        raise InputError(
+            "only a still picture of a plate at its own width can be coloured by strain. "
+            'Solve with model = "plate"'
+        )
     if mode is None:
         rest, tiles = None, [stages_of(result, width, film)]
     else:
@@ -141,6 +147,6 @@ def _swing(result: ResultData, rest: Surface, k: int, film: bool) -> list[Stage]
     unit = {"frequency": " Hz", "eigenvalue": " N/m²"}[kind] * (result.case.get("units") == "SI")
     value = f"{values[k]:.5g}{unit}"
     title = f"mode {k}: " + (value if unit == " Hz" else f"{kind} {value}")
-    moves = modes.motion(rest, shapes[k])
+    moves = modes.motion(rest, shapes[k], k)
     amounts = np.cos(np.linspace(0, np.pi, _HALF_CYCLE + 1)) if film else [1.0]
     return [Stage(modes.moved(rest, moves, amount), result, title) for amount in amounts]

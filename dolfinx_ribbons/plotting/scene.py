@@ -23,6 +23,7 @@ _COLORS = {
     "curvature": ("viridis", "#ff7f50"),
     "twist": ("coolwarm", "black"),
     "energy_density": ("plasma", "white"),
+    "strain": ("inferno", "#00d0ff"),
 }
 _GLASS = 0.28  # The opacity of an obstacle.
 _ACROSS = 7  # Points across the drawn strip. With two, a twisted one would show its triangles.
@@ -66,7 +67,7 @@ class Scene:
         self._plotter, self._style, self._rest = plotter, style, rest
         surfaces = [stage.surface for stage in stages]
         self._space = Space(surfaces)
-        self._range = style.color_range or _color_range(surfaces, style.color)
+        self._range = style.color_range or _color_range(stages, style.color)
         self._direction = (
             _best_direction(surfaces)
             if style.view is None
@@ -82,11 +83,9 @@ class Scene:
         else:
             self._furnish(self._symbols, stages)
         if rest is not None:
-            points = self._space(rest.points)
-            ends = (
-                [] if stages[0].result.case["ribbon"].get("closed") else [points[:2], points[-2:]]
-            )
-            for line in (points[::2], points[1::2], *ends):
+            grid = self._grid(rest)
+            ends = [] if stages[0].result.case["ribbon"].get("closed") else [grid[0], grid[-1]]
+            for line in (grid[:, 0], grid[:, -1], *ends):
                 self._lines(mean(line), np.diff(line, axis=0), color="#a0a0a0", line_width=2)
             self._actors = []  # It stays.
 
@@ -141,10 +140,12 @@ class Scene:
             arrows = 0.07 * unit(points[1::2] - points[0::2])[::directors]
             self._actors.append(plotter.add_arrows(middle[::directors], arrows, color="firebrick"))
         else:
-            self._draw_strip(surface, points)
-            for edge in (points[0::2], points[1::2]):
+            self._draw_strip(surface.sheet or surface, grid := self._grid(surface))
+            for edge in (grid[:, 0], grid[:, -1]):
                 self._lines(mean(edge), np.diff(edge, axis=0), color="#222222", line_width=2)
-            if self._rest is None:
+            if self._rest is None and surface.sheet:
+                self._draw_on_sheet(stage, surface.sheet, grid)
+            elif self._rest is None:
                 self._draw_marks(surface, points)
         if self._symbols is not None:
             self._draw_sections(stage)
@@ -201,18 +202,46 @@ class Scene:
                 line_width=2,
             )
 
-    def _draw_strip(self, surface: Surface, points: Array) -> None:
+    def _draw_on_sheet(self, stage: Stage, sheet: Surface, grid: Array) -> None:
+        """A developable strip's rulings, or a dot at a plate's largest strain."""
         import pyvista
 
-        z = np.linspace(0, 1, _ACROSS)[None, :, None]
-        grid = (1 - z) * points[0::2, None] + z * points[1::2, None]
+        result, data = stage.result, sheet.point_data
+        if result.max_strain_across is None:
+            s = data["arclength"].reshape(-1, sheet.across).mean(axis=1)
+            rows = grid[np.diff(np.floor(s / s[-1] * 100 + 0.5), prepend=-1) > 0]
+            self._lines(rows.mean(axis=1), rows[:, -1] - rows[:, 0], color="white", line_width=2)
+        elif self._style.color == "strain" and stage.settled:
+            apart = (
+                data["arclength"] - (result.max_strain_at or 0),
+                data["across"] - result.max_strain_across,
+            )
+            spot = grid.reshape(-1, 3)[np.hypot(*apart).argmin()]
+            self._add(
+                pyvista.Sphere(radius=0.006, center=spot),
+                color=_COLORS["strain"][1],
+                lighting=False,
+            )
+            words = f"largest strain {result.max_strain:.3g}, on the {result.max_strain_face} face"
+            text = self._plotter.add_text(
+                words, position="upper_edge", font_size=11, color="black", render=False
+            )
+            self._actors.append(text)
+
+    def _grid(self, surface: Surface) -> Array:
+        """The points that are drawn, by [along, across]."""
+        own = surface.sheet or surface
+        return _across(own, self._space(own.points))
+
+    def _draw_strip(self, surface: Surface, grid: Array) -> None:
+        import pyvista
+
         mesh = pyvista.StructuredGrid(*grid.transpose(2, 1, 0)[..., None]).extract_surface(
             algorithm="dataset_surface"
         )
         color = self._style.color if self._rest is None else "displacement"
         label, values = color.replace("_", " "), surface.point_data[color]
-        spread = (1 - z[..., 0]) * values[0::2, None] + z[..., 0] * values[1::2, None]
-        mesh[label] = spread.ravel()[mesh["vtkOriginalPointIds"]]
+        mesh[label] = _across(surface, values[:, None]).ravel()[mesh["vtkOriginalPointIds"]]
         bar = {
             "color": "black",
             "position_x": 0.28,
@@ -241,6 +270,14 @@ class Scene:
         # Lines that lie in the surface must be seen from both of its sides.
         actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()
         actor.mapper.SetRelativeCoincidentTopologyPolygonOffsetParameters(6, 6)
+
+
+def _across(surface: Surface, rows: Array) -> Array:
+    """Rows for the points of a surface, by [along, across], with at least `_ACROSS` across."""
+    if surface.across > 2:
+        return rows.reshape(-1, surface.across, rows.shape[1])
+    z = np.linspace(0, 1, _ACROSS)[None, :, None]
+    return (1 - z) * rows[0::2, None] + z * rows[1::2, None]
 
 
 def _rulings(surface: Surface, points: Array, wanted: np.ndarray) -> Array:
@@ -274,7 +311,11 @@ def _best_direction(surfaces: Sequence[Surface]) -> Array:
     return unit(directions[score.argmax()])
 
 
-def _color_range(surfaces: Sequence[Surface], color: str) -> tuple[float, float]:
+def _color_range(stages: Sequence[Stage], color: str) -> tuple[float, float]:
+    surfaces, result = [stage.surface.sheet or stage.surface for stage in stages], stages[-1].result
+    # A clamp's singular corners, and the tip of a fan of rulings, must not fill the scale.
+    if color == "strain":
+        return 0.0, max(result.max_strain or 0.0, 1e-12)
     # A state that was saved in the middle of a solve has no energy density.
     values = np.nan_to_num(np.concatenate([surface.point_data[color] for surface in surfaces]))
     last = surfaces[-1].point_data
@@ -282,4 +323,6 @@ def _color_range(surfaces: Sequence[Surface], color: str) -> tuple[float, float]
     strain = np.hypot(last["curvature"], last["twist"]).max() + 1e-7 / last["arclength"][-1]
     least = 1e-30 if color == "energy_density" else 0.1 * strain
     top = float(max(np.quantile(abs(values), 0.99), abs(np.nan_to_num(last[color])).max(), least))
+    if result.surface and color == "curvature":
+        top = max(min(top, float(np.quantile(values, 0.98)) * 1.5), least)
     return (-top, top) if color == "twist" else (min(0.0, values.min()), top)

@@ -50,7 +50,7 @@ class Space:
     """
 
     def __init__(self, surfaces: Sequence[Surface]) -> None:
-        points = np.concatenate([surface.points for surface in surfaces])
+        points = np.concatenate([(surface.sheet or surface).points for surface in surfaces])
         self._centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.size = float(norm(np.ptp(points, axis=0)))
         self.points = self(points)

@@ -20,6 +20,7 @@ SUMMARY = (
     "obstacle_forces", "self_contact_force",
 )  # fmt: skip
 _FORMAT_1 = SUMMARY[: SUMMARY.index("max_curvature")]
+OF_PLATES = ("cells_across", "stretching_energy", "max_strain_across", "max_strain_face")
 NODE_FIELDS = ("position", "tangent", "director")
 CELL_FIELDS = ("curvature", "twist", "energy_density", "force", "moment")
 
@@ -36,6 +37,7 @@ class Internals:
         angles: How far each support's point has turned about its axis, if any has a moment.
         places: A point of each obstacle, by which a later solve sees that it has moved.
         housings: By the obstacle's number, the triangles of those that came from files.
+        patch: A plate's mid-surface as a B-spline.
         kinds: The `findings.Kind` of each warning.
         writes: Of the ranks that share a ribbon, only the first writes files. It is not stored.
         source: The folder from which it was loaded, if any. It is not stored.
@@ -50,6 +52,7 @@ class Internals:
     angles: Sequence[float] = ()
     places: Sequence[Sequence[float]] = ()
     housings: dict[int, Array] = field(default_factory=dict)
+    patch: dict[str, Array] = field(default_factory=dict)
     kinds: Sequence[str] = ()
     writes: bool = True
     source: str | None = None
@@ -61,8 +64,8 @@ class Internals:
 class ResultData:
     """A ribbon's shape, with its energies, its reactions and the verdict on it.
 
-    The attributes up to `self_contact_force` are those of ``summary.json``. Arrays are in
-    arclength order.
+    The attributes up to `self_contact_force` are those of ``summary.json``, and for a plate the
+    next four too. Arrays are in arclength order.
 
     Attributes:
         status: ``converged``, ``time_reached`` (flow), ``failed`` or ``interrupted``.
@@ -87,6 +90,12 @@ class ResultData:
         frequencies: Those of the requested modes, if there is a mass: in cycles per unit time.
         obstacle_forces: What each obstacle exerts on the ribbon.
         self_contact_force: The summed sizes of the forces between its own parts, each pair once.
+        cells_across: A plate's number of cells across its width.
+        stretching_energy: The part of a plate's `elastic_energy` that is not bending.
+        max_strain_across: Where its largest strain is, from the middle along the director.
+        max_strain_face: And on which face: ``top``, to which the normal points, or ``bottom``.
+        surface: For a plate and for Wunderlich's strip, arrays by [along, across] on the true
+            surface: ``position``, ``arclength``, ``across``, ``normal`` and the strains.
         arclength: The nodes, at which `position`, `tangent` and `director` are given.
         energy_density: The elastic energy per length on each cell.
         force: On each cell, the force that the rest of the ribbon exerts on the part before it.
@@ -125,6 +134,11 @@ class ResultData:
     frequencies: Array = field(default_factory=lambda: np.zeros(0))
     obstacle_forces: list[list[float]] = field(default_factory=list)
     self_contact_force: float = 0.0
+    cells_across: int | None = None
+    stretching_energy: float | None = None
+    max_strain_across: float | None = None
+    max_strain_face: str | None = None
+    surface: dict[str, Array] = field(default_factory=dict)
     arclength: Array
     position: Array
     tangent: Array
@@ -171,6 +185,7 @@ class ResultData:
     def summary(self) -> dict[str, Any]:
         """What ``summary.json`` holds."""
         keys = _FORMAT_1 if self.max_curvature is None else SUMMARY
+        keys += OF_PLATES if self.cells_across else ()
         values = {key: getattr(self, key) for key in keys}
         return {
             k: (v + 0.0).tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()
@@ -179,6 +194,5 @@ class ResultData:
 
 def curve_of(result: ResultData) -> Curve:
     """A result's centreline with its frame."""
-    return Curve(
-        result.arclength, result.position, result.tangent, result.director, result.internals.arcs
-    )
+    fields = result.arclength, result.position, result.tangent, result.director
+    return Curve(*fields, result.internals.arcs, bool(result.cells_across))

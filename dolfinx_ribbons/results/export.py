@@ -22,7 +22,7 @@ from .history import Frame
 from .modes import modes_of, motion
 from .ownership import FRAMES_FOLDER, MODES_FILE, OBSTACLES_FILE, SERIES_FILE, WRITTEN
 from .solids import shared_corners
-from .surface import DEFAULT_WIDTH, Surface, at_nodes, strip
+from .surface import DEFAULT_WIDTH, Surface, at_nodes, sheet_of, strip
 
 logger = logging.getLogger(__name__)
 
@@ -39,6 +39,8 @@ def surface(result: ResultData, width: float | None = None, frame: Frame | None 
     if len(result.contact):  # It is not kept for the earlier frames.
         forces = result.contact if frame is None else np.full_like(curve.y, np.nan)
         made.point_data["contact"] = forces.repeat(2, axis=0)
+    if result.surface and frame is None and width is None:
+        return replace(made, sheet=sheet_of(result.surface, made))
     return made
 
 
@@ -80,7 +82,9 @@ def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
 
     names = {step: free(step) for step in series}
     for step, name in names.items():
-        files.write_atomically(frames / name, _vtp(series[step]))
+        files.write_atomically(
+            frames / name, _vtp(_without_modes(series[step].sheet or series[step]))
+        )
     entries = "".join(
         f'<DataSet timestep="{step}" file="{FRAMES_FOLDER}/{name}"/>\n'
         for step, name in names.items()
@@ -114,9 +118,14 @@ def write_extras(result: ResultData, folder: Path) -> None:
 
 
 def _with_modes(result: ResultData, strip: Surface) -> Surface:
-    shapes = modes_of(result).shapes
-    moves = {f"mode_{k}": motion(strip, shape) for k, shape in enumerate(shapes)}
-    return replace(strip, point_data=strip.point_data | moves)
+    shapes, own = modes_of(result).shapes, _without_modes(strip.sheet or strip)
+    moves = {f"mode_{k}": motion(strip, shape, k) for k, shape in enumerate(shapes)}
+    return replace(own, point_data=own.point_data | moves)
+
+
+def _without_modes(strip: Surface) -> Surface:
+    kept = {name: v for name, v in strip.point_data.items() if not name.startswith("mode_")}
+    return replace(strip, point_data=kept)
 
 
 def _vtk_file(kind: str, body: str) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.checks import Array
-from ..core.frames import norm, unit
+from ..core.frames import interpolate, norm, unit
 from .data import ResultData
 from .surface import Surface
 
@@ -38,14 +38,18 @@ def modes_of(result: ResultData) -> Modes:
     return Modes("eigenvalue", result.eigenvalues, result.modes)
 
 
-def motion(surface: Surface, shape: Array) -> Array:
-    """How far a mode moves each point of the surface, at a size that shows it well."""
-    across = surface.points[1::2] - surface.points[::2]
+def motion(surface: Surface, shape: Array, number: int) -> Array:
+    """How far a mode moves each point of the surface, or of its sheet, at a size that shows it."""
+    across, steepest = surface.points[1::2] - surface.points[::2], 0.0
     turn = norm(across)[:, None] / 2 * shape[:, 1]
     moves = np.stack([shape[:, 0] - turn, shape[:, 0] + turn], axis=1).reshape(-1, 3)
+    if sheet := surface.sheet:
+        moves = sheet.point_data[f"mode_{number}"]
+        rows = (each.reshape(-1, sheet.across, 3) for each in (moves, sheet.points))
+        steepest = float(np.divide(*(norm(np.diff(each, axis=1)) for each in rows)).max())
     slopes = norm(np.diff(shape[:, 0], axis=0)) / np.diff(surface.point_data["arclength"][::2])
     furthest = norm(moves).max() / norm(np.ptp(surface.points, axis=0))
-    steepest = np.r_[slopes, norm(shape[:, 1])].max()
+    steepest = np.r_[slopes, norm(shape[:, 1]), steepest].max()
     size = float(max(furthest / _FURTHEST, steepest / _STEEPEST))
     return moves / (size or 1)
 
@@ -53,6 +57,17 @@ def motion(surface: Surface, shape: Array) -> Array:
 def moved(surface: Surface, moves: Array, amount: float) -> Surface:
     """The surface after some part of a motion, with the field ``displacement`` for its colour."""
     share = norm(moves) / (norm(moves).max() or 1)
+    if sheet := surface.sheet:
+        data = sheet.point_data | {"displacement": share}
+        moved = replace(sheet, points=sheet.points + amount * moves, point_data=data)
+        # Its two edges carry the supports' symbols along.
+        s, edges = (
+            each.reshape(-1, sheet.across, each.shape[1])
+            for each in (data["arclength"][:, None], moved.points)
+        )
+        at = surface.point_data["arclength"][::2]
+        points = np.hstack([interpolate(at, s.mean(axis=1)[:, 0], edges[:, k]) for k in (0, -1)])
+        return replace(surface, points=points.reshape(-1, 3), sheet=moved)
     left, right = (surface.points[k::2] + amount * moves[k::2] for k in (0, 1))
     # The linear motion would widen a strip that turns.
     half = unit(right - left) * norm(surface.points[1::2] - surface.points[::2])[:, None] / 2

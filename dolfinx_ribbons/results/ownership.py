@@ -28,7 +28,15 @@ RESULT_FILES = (
     "summary.json",
     STATE_FILE,
 )
-PICTURES = ("ribbon.png", "ribbon.gif", "history.png", "strains.png", "modes.png", "modes.gif")
+PICTURES: tuple[str, ...] = (
+    "ribbon.png",
+    "ribbon.gif",
+    "history.png",
+    "strains.png",
+    "modes.png",
+    "modes.gif",
+)
+PICTURES += ("faces.png",)  # A plate's strains.
 MODES_FILE, OBSTACLES_FILE = EXTRAS = (
     "modes.vtp",
     "obstacles.vtp",

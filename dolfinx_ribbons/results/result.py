@@ -73,8 +73,9 @@ class Result(ResultData):
 
         Args:
             path: The file to write; no display is needed for that.
-            color: ``curvature``, ``twist`` or ``energy_density``.
+            color: ``curvature``, ``twist``, ``energy_density``, or for a plate ``strain``.
             width: The drawn width; by default the real one, or else a twentieth of the length.
+                With it, a plate or Wunderlich's strip is drawn with straight sections.
             rulings: Whether to draw the straight lines of the developable surface.
             directors: Draw the centreline with the director at every so many nodes, and no surface.
             view: The direction from the ribbon to the eye; by default one that shows it well.

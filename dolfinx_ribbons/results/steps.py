@@ -77,7 +77,8 @@ def as_one[R: ResultData](values: Sequence[float], results: Sequence[R]) -> R:
         key: np.array([getattr(r, key) for r in results]) for key in ("energy", "elastic_energy")
     }
     frames = {k: Frame(curve_of(r), r.energy_density) for k, r in enumerate(earlier)}
-    internals = Internals(frames, housings=last.internals.housings, kinds=last.internals.kinds)
+    own = last.internals
+    internals = Internals(frames, housings=own.housings, patch=own.patch, kinds=own.kinds)
     return dataclasses.replace(last, steps=len(earlier), history=history, internals=internals)
 
 

@@ -20,19 +20,23 @@ from ..core import files, memory
 from ..core.errors import InputError
 from ..core.frames import Curve
 from . import export, ownership
-from .data import Internals, ResultData
+from .data import OF_PLATES, Internals, ResultData
 from .findings import kind_of_released
 from .history import Frame
 from .ownership import STATE_FILE
 
-FORMAT_VERSION = 2
-_GROUPS = ("multipliers", "history", "checkpoint")
+FORMAT_VERSION = 3  # It adds the true surface. A result without one is written as format 2.
+_GROUPS = ("multipliers", "history", "checkpoint", "surface")
 _LARGEST = 2_000_000_000  # Bytes, unpacked.
 
 
 def holds_result(folder: files.PathLike) -> bool:
     """Whether a result was saved in `folder`."""
     return (Path(folder) / STATE_FILE).is_file()
+
+
+def _version(result: ResultData) -> int:
+    return FORMAT_VERSION if result.surface else 2
 
 
 def write_state(result: ResultData, path: Path) -> None:
@@ -42,13 +46,15 @@ def write_state(result: ResultData, path: Path) -> None:
         f"frames/{step}": np.c_[c.s, c.y, c.t, c.b, np.r_[0, w]]
         for step, (c, w) in own.frames.items()
     }
-    meta: dict[str, Any] = {"format_version": FORMAT_VERSION, "escaped": own.escaped}
+    meta: dict[str, Any] = {"format_version": _version(result), "escaped": own.escaped}
     meta |= {"arcs": own.arcs, "angles": list(own.angles), "places": list(own.places)}
     arrays |= {f"housings/{k}": triangles for k, triangles in own.housings.items()}
     # Among the checkpoint's arrays, which every reader of this format passes on unread.
     checkpoint = own.checkpoint | {"kinds": np.array(own.kinds, dtype=str)}
     values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    del values["internals"]
+    for key in ("internals", *OF_PLATES * (not result.cells_across)):
+        del values[key]
+    arrays |= {f"patch/{name}": part for name, part in own.patch.items()}
     for key, value in (values | {"checkpoint": checkpoint}).items():
         if key in _GROUPS:
             arrays |= {f"{key}/{name}": item for name, item in value.items()}
@@ -79,7 +85,8 @@ def save(result: ResultData, folder: Path, series: bool = True) -> None:
     if replaces:
         ownership.drop(folder, ownership.PICTURES)
     files.write_atomically(
-        folder / "summary.json", files.to_json(result.summary | {"format_version": FORMAT_VERSION})
+        folder / "summary.json",
+        files.to_json(result.summary | {"format_version": _version(result)}),
     )
     files.write_atomically(folder / "case.json", files.to_json(result.case))
     columns = [
@@ -137,7 +144,7 @@ def read_state[R: ResultData](path: Path, kind: type[R]) -> R:
 
 
 def _from_arrays[R: ResultData](kind: type[R], values: dict[str, Any], arrays: dict[str, Any]) -> R:
-    values |= {"multipliers": {}, "history": {}, "checkpoint": {}, "frames": {}, "housings": {}}
+    values |= {group: {} for group in (*_GROUPS, "frames", "housings", "patch")}
     for key, array in arrays.items():
         group, _, name = key.partition("/")
         if group == "frames":
@@ -152,12 +159,8 @@ def _from_arrays[R: ResultData](kind: type[R], values: dict[str, Any], arrays: d
     values.setdefault("arcs", False)  # Format 1 has none of these.
     values.setdefault("angles", ())
     values.setdefault("places", ())
-    own = Internals(
-        **{
-            key: values.pop(key)
-            for key in ("checkpoint", "frames", "escaped", "arcs", "angles", "places", "housings")
-        }
-    )
+    names = "checkpoint", "frames", "escaped", "arcs", "angles", "places", "housings", "patch"
+    own = Internals(**{key: values.pop(key) for key in names})
     own.kinds = np.ravel(own.checkpoint.pop("kinds", [])).tolist()
     if len(own.kinds) != len(values["warnings"]):
         own.kinds = [*map(kind_of_released, values["warnings"])]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.checks import Array, Indices
-from ..core.frames import STRAIN_NOISE, Curve, dot, mean, norm, unit
+from ..core.frames import STRAIN_NOISE, Curve, dot, interpolate, mean, norm, unit
 
 DEFAULT_WIDTH = 1 / 20  # Of the length.
 
@@ -21,12 +22,16 @@ class Surface:
         quads: Four points for each cell.
         point_data: Fields by name, with a row for each point.
         cell_data: Fields by name, with a row for each cell.
+        sheet: The true surface, if the model has one. It is drawn and exported in this one's place.
+        across: The number of points across.
     """
 
     points: Array
     quads: Indices
     point_data: dict[str, Array]
     cell_data: dict[str, Array]
+    sheet: Surface | None = None
+    across: int = 2
 
 
 def is_closed(curve: Curve) -> bool:
@@ -81,3 +86,19 @@ def strip(curve: Curve, width: Array, density: Array) -> Surface:
         {name: values.repeat(2, axis=0) for name, values in nodal.items()},
         {"twist_dominates": dominates.astype(float), "ruling": ruling},
     )
+
+
+def sheet_of(grid: Mapping[str, Array], plain: Surface) -> Surface:
+    """A result's true surface. It gets the fields of its `plain` strip that it lacks."""
+    rows, across, _ = grid["position"].shape
+    data = {name: v.reshape(rows * across, *v.shape[2:]) for name, v in grid.items()}
+    own, s = data["arclength"], plain.point_data["arclength"][::2]
+    for name, values in plain.point_data.items():
+        if name not in data:
+            spread = interpolate(own, s, values[::2].reshape(len(s), -1))
+            data[name] = spread.reshape(-1, *values.shape[1:])
+    if "strain_top" in data:
+        data["strain"] = np.maximum(abs(data["strain_top"]), abs(data["strain_bottom"]))
+    first = (across * np.arange(rows - 1)[:, None] + np.arange(across - 1)).reshape(-1, 1)
+    quads = first + np.array([0, across, across + 1, 1])
+    return Surface(data.pop("position"), quads, data, {}, across=across)

@@ -8,7 +8,7 @@ from typing import Any
 from ..core import checks
 from ..core.errors import InputError
 from .branches import Survey
-from .data import SUMMARY, ResultData
+from .data import OF_PLATES, SUMMARY, ResultData
 from .marks import Mark, Sketch, mark
 from .ownership import DIAGRAM
 
@@ -18,7 +18,7 @@ _VECTORS = ("end_position", "start_force", "start_moment", "end_force", "end_mom
 # The summary's lists, with the columns' names for an item. They are as many as the case makes.
 _LISTS = {"stations": "station_{}", "frequencies": "frequency_{}"}
 _LISTS["obstacle_forces"] = "obstacle_{}_force"
-_TEXTS = ("status", "method", "stability", "warnings", "reason")
+_TEXTS = ("status", "method", "stability", "warnings", "reason", "max_strain_face")
 COLUMNS = [
     f"{key}_{axis}" if axis else key
     for key in SUMMARY
@@ -54,7 +54,9 @@ def row_of(result: ResultData) -> Row:
 
 def require_axes(axes: Iterable[str | None], varied: Iterable[str]) -> None:
     """Refuse an axis that no diagram has as a column of numbers, before any is traced."""
-    known = [name for name in (*varied, *COLUMNS, *DIAGRAM_COLUMNS) if name not in _TEXTS]
+    known = [
+        name for name in (*varied, *COLUMNS, *OF_PLATES, *DIAGRAM_COLUMNS) if name not in _TEXTS
+    ]
     numbered = tuple(name.partition("{")[0] for name in _LISTS.values())
     for axis in axes:
         if axis is not None and not axis.startswith(numbered):

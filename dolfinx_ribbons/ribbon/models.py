@@ -111,12 +111,21 @@ BUILT_IN: dict[str, Density] = {
     "audoly-neukirch": audoly_neukirch,
     "sano-wada": sano_wada,
 }
+# These have fields beyond a framed curve. They start from Sadowsky's model, their narrow limit.
+WITH_WIDTH = ("wunderlich", "plate")
+
+
+def name_of(model: str | Density) -> str:
+    """What a case file calls a built-in model. A user's own has the empty name."""
+    if isinstance(model, str):
+        return model
+    return next((name for name, density in BUILT_IN.items() if density is model), "")
 
 
 def density_of(model: str | Density) -> Density:
     """The function that a problem's `model` stands for."""
     if callable(model):
         return model
-    if not isinstance(model, str) or model not in BUILT_IN:
-        raise InputError(f"model {model!r} is unknown. {checks.suggestion(model, BUILT_IN)}")
-    return BUILT_IN[model]
+    if not isinstance(model, str) or model not in (names := (*BUILT_IN, *WITH_WIDTH)):
+        raise InputError(f"model {model!r} is unknown. {checks.suggestion(model, names)}")
+    return BUILT_IN.get(model, sadowsky)

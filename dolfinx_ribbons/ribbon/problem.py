@@ -37,6 +37,7 @@ class Internals:
         slipped: Whether a loop has slipped over a support on the way to it.
         mesh_start: The coordinate at which the user's mesh has the arclength zero.
         refines: Whether the mesh was left to the solver, which then refines it as needed.
+        default_mesh: The same. It stays so while a load path turns refinement off for a step.
         own_nodes: Whether the user gave the nodes, which are then all kept.
         units: ``SI`` if the case gave units, or else empty.
         warnings: What to distrust in the input. Every result repeats them.
@@ -47,6 +48,7 @@ class Internals:
     slipped: bool = False
     mesh_start: float = 0.0
     refines: bool = False
+    default_mesh: bool = False
     own_nodes: bool = False
     units: str = ""
     warnings: tuple[str, ...] = ()
@@ -69,7 +71,8 @@ class RibbonProblem:
         grading: The last cell's length over the first's.
         mesh: In place of `cells`: a DOLFINx interval mesh, or the arclengths of the nodes.
         material: By default the paper's, with the stiffness B = 2.
-        model: The name of a built-in energy density, or a function as in `models`.
+        model: The name of a built-in model, or an energy density as in `models`.
+        cells_across: A plate's number of cells across its width. By default it is chosen.
         potential: Further terms of the energy: a function that returns a UFL form. It takes, by
             name, any of y, t, b, d, kappa, tau, s, dx, ds, and whatever a model can take.
         parameters: Numbers or functions of arclength that `model` and `potential` take by name.
@@ -99,6 +102,7 @@ class RibbonProblem:
         mesh: Mesh | ArrayLike | None = None,
         material: Material | None = None,
         model: str | models.Density = "sadowsky",
+        cells_across: int | None = None,
         potential: Callable[..., ufl.Form] | None = None,
         parameters: Mapping[str, Profile] | None = None,
         start: Support | None = None,
@@ -114,8 +118,9 @@ class RibbonProblem:
     ) -> None:
         if not isinstance(shape, Shape):
             raise InputError(f"shape must come from dolfinx_ribbons.shapes, not be {shape!r}")
+        default = cells is None and mesh is None
         self.internals = Internals(
-            shape, refines=cells is None and mesh is None, own_nodes=mesh is not None
+            shape, refines=default, default_mesh=default, own_nodes=mesh is not None
         )
         self.mesh = mesh if isinstance(mesh, Mesh) else None
         self.nodes: Array
@@ -132,6 +137,7 @@ class RibbonProblem:
         self.comm = comm or (self.mesh.comm if self.mesh else parallel.default_comm())
         self.material = material or Material()
         self.model = model
+        self.cells_across = cells_across
         self.potential = potential
         self.parameters = dict(parameters or {})
         self.start = start or (Free() if closed else Clamped())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -35,6 +35,7 @@ class Shape:
         supports: Likewise the arclength over the length, the kind and the twist of each support.
         nodes: Likewise its nodes over its length, if it had contact.
         obstacles: Likewise the places of its obstacles.
+        patch: Likewise its mid-surface, if it was a plate.
         unsmoothed: Likewise, for points whose noise was estimated, the curve that meets them all.
     """
 
@@ -46,6 +47,7 @@ class Shape:
     supports: tuple[tuple[float, str, float], ...] = ()
     nodes: tuple[float, ...] = ()
     obstacles: tuple[tuple[float, ...], ...] = ()
+    patch: dict[str, Array] = field(default_factory=dict)
     unsmoothed: Callable[[], Shape] | None = None
 
 
@@ -267,6 +269,7 @@ def from_result(result: ResultData, length: float | None = None) -> Shape:
         shape,
         supports=tuple(supports),
         solved_on=result.cells,
+        patch=result.internals.patch,
         angles=tuple(result.internals.angles),
         nodes=tuple(result.arclength / result.arclength[-1]) if len(result.contact) else (),
         obstacles=tuple(map(tuple, result.internals.places)),

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..ribbon import models
 from ..ribbon.boundary_conditions import BoundaryCondition
 from ..ribbon.obstacles import Obstacle
 from ..ribbon.supports import Support
@@ -56,17 +55,17 @@ def _obstacle(obstacle: Obstacle) -> dict[str, Any]:
 def describe(scaled: ScaledProblem, solver: Newton | Flow) -> dict[str, Any]:
     """The case with every default filled in."""
     problem = scaled.problem
-    names = {density: name for name, density in models.BUILT_IN.items()}
     sizes = np.diff(problem.nodes)
     ribbon = {
         "length": scaled.length,
         "cells": len(sizes),
         "grading": round(sizes[-1] / sizes[0], 9),
     }
-    ribbon |= {"model": names.get(scaled.model, scaled.model), **_fields(problem.material)}
+    ribbon |= {"model": scaled.model_name or scaled.model, **_fields(problem.material)}
     if problem.material.youngs_modulus is None and problem.material.stiffness is None:
         ribbon["stiffness"] = 2.0
     ribbon |= {"potential": problem.potential, "parameters": problem.parameters or None}
+    ribbon["cells_across"] = problem.cells_across
     ribbon["closed"] = bool(scaled.joint) or None
     case: dict[str, Any] = {"ribbon": ribbon, "shape": problem.shape.description}
     supports = problem.start, problem.end, *problem.stations

@@ -14,6 +14,7 @@ from ..results.result import Result
 from .description import describe
 from .flow.run import FlowRun
 from .flow.settings import Flow
+from .formulations import run_class
 from .outcome import result_of
 from .setup.scaling import ScaledProblem
 from .statics.run import NewtonRun
@@ -36,7 +37,7 @@ class Job:
         if isinstance(self._solver, Flow):
             run = self._run = self._run or FlowRun(self._scaled, self._solver, listener)
         else:
-            run = self._run = NewtonRun(self._scaled, self._solver, listener)
+            run = self._run = run_class(self._scaled)(self._scaled, self._solver, listener)
         try:
             try:
                 with np.errstate(all="ignore"), signals.allowed():  # Every step is checked.

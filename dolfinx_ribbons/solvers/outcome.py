@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Array
-from ..fem.discretisation import RibbonLayout
+from ..fem.discretisation import Discretisation
 from ..fem.state import State
+from ..fem.strip import RibbonLayout
 from ..results.data import Internals
 from ..results.findings import Finding
 from ..results.history import Record
 from ..results.result import Result
 from .checking.peak_strain import peak_strain
-from .checking.verdict import checked
+from .checking.verdict import Check, checked
 from .contact.schedule import ContactForces
 from .setup.scaling import ScaledProblem
 
@@ -28,13 +29,17 @@ class Outcome:
     Attributes:
         state: Its history says whether the ribbon has "crossed" itself or "escaped" from a saddle.
         density: The elastic energy per length on each cell.
-        moment: The internal moment on each cell.
+        force: The internal force on each cell.
+        moment: The moment that goes with it.
         reactions: By [support, force or moment].
         modes: Eigenvalues, and modes laid out like u.
         vibrations: Frequencies in the user's units, and their modes.
         contact: Its forces.
         findings: Those that only this solver can give.
         checkpoint: What a flow needs, beside its state, to go on.
+        further: A wider model's own attributes of the result, in the user's units.
+        patch: A plate's mid-surface as a B-spline, likewise.
+        check: That model's own check of the result.
     """
 
     method: str
@@ -43,6 +48,7 @@ class Outcome:
     steps: int
     energy: float
     density: Array
+    force: Array
     moment: Array
     reactions: Array
     constraint_error: float
@@ -54,6 +60,9 @@ class Outcome:
     contact: ContactForces | None = None
     findings: tuple[Finding, ...] = ()
     checkpoint: dict[str, object] = field(default_factory=dict)
+    further: dict[str, Any] = field(default_factory=dict)
+    patch: dict[str, Array] = field(default_factory=dict)
+    check: Check | None = None
 
 
 def result_of(
@@ -63,16 +72,17 @@ def result_of(
     unit, energy, force = scaled.unit, scaled.energy_unit, scaled.force_unit
     mesh, u, history = outcome.layout.mesh, outcome.state.u, outcome.state.history
     curve = scaled.unscaled(mesh.curve(u))
+    own = mesh.multipliers(u) if isinstance(mesh, Discretisation) else {"n": outcome.force}
     multipliers = {
-        name: values * (energy if name == "nu" else force)
-        for name, values in mesh.multipliers(u).items()
+        name: values * scaled.multiplier_unit(name)
+        for name, values in own.items()
         if outcome.method == "newton" or name in ("n", "lambda_t", "lambda_b")
     }
     eigenvalues, modes = outcome.modes or (np.zeros(0), [])
     frequencies, vibrations = outcome.vibrations or (np.zeros(0), [])
 
     def shapes(modes: Iterable[Array]) -> Array:
-        fields = [np.stack([mesh.field(m, "y") * unit, mesh.field(m, "b")], axis=1) for m in modes]
+        fields = [mesh.motion(mode) * [[unit], [1]] for mode in modes]
         return np.reshape(fields, (-1, len(curve.s), 2, 3))
 
     frames = {k: frame for k, frame in outcome.record.frames.items() if k < outcome.steps}
@@ -91,8 +101,8 @@ def result_of(
     ]
     jumps = np.concatenate([np.zeros(0), *(feature.jumps for feature in scaled.features)])
     breaks = np.union1d(mesh.nearest(scaled.plan.nodes[scaled.plan.fixed]), mesh.nearest(jumps))
-    further: dict[str, Any] = peak_strain(
-        replace(curve, arcs=True), breaks, case["ribbon"]["model"], scaled.profiles.at
+    further: dict[str, Any] = dict(outcome.further) or peak_strain(
+        replace(curve, arcs=True), breaks, scaled.model_name, scaled.profiles.at
     )
     angles = outcome.layout.angles.part(u).tolist()
     touch = np.zeros((1, 0, 2, 3))
@@ -132,7 +142,7 @@ def result_of(
         tangent=curve.t,
         director=curve.b,
         energy_density=outcome.density * force,
-        force=multipliers["n"],
+        force=outcome.force * force,
         moment=outcome.moment * energy,
         width=section.get("width"),
         multipliers=multipliers,
@@ -148,11 +158,12 @@ def result_of(
             frames,
             outcome.checkpoint,
             bool(history.get("escaped")),
-            bool(scaled.natural),
+            bool(scaled.natural) or not isinstance(mesh, Discretisation),
             angles,
             places,
             housings,
+            outcome.patch,
         ),
     )
-    found = outcome.findings, bool(history.get("crossed"))
+    found = outcome.findings, bool(history.get("crossed")), outcome.check
     return checked(result, scaled.problem, scaled.given_bcs, reactions, touch, section, *found)

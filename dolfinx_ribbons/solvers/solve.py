@@ -16,7 +16,8 @@ from ..results.ownership import SOLVED
 from ..results.result import ConvergenceError, Result
 from ..ribbon import inputs, shapes
 from ..ribbon.problem import RibbonProblem
-from .equilibrium.system import BYTES_PER_CELL, FEWER_CELLS
+from .equilibrium.rod import BYTES_PER_CELL
+from .equilibrium.system import FEWER_CELLS
 from .flow.settings import Flow
 from .job import Job
 from .saving import SavedJob, began_unsmoothed

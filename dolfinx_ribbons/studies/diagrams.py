@@ -128,6 +128,11 @@ def diagram(
     if resume and out is None:
         raise InputError("only a diagram that was saved to a folder can be resumed")
     case = SharedCase(function, name, first, "a diagram")
+    if case.problem.model == "wunderlich":
+        raise InputError(
+            "a diagram cannot take the model wunderlich, whose rulings are not defined where the "
+            'strip is flat. Use follow, or model = "plate"'
+        )
     if case.problem.obstacles or case.problem.self_contact:
         raise InputError(
             "a diagram cannot have obstacles or self-contact, since unstable equilibria with "

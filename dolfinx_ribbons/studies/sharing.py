@@ -16,7 +16,7 @@ from ..core.errors import InputError
 from ..results import replacing
 from ..results.result import Result
 from ..ribbon.problem import RibbonProblem
-from ..solvers.continuation.family import Family, FamilyProblem
+from ..solvers.continuation.family import Family
 from ..solvers.description import describe
 from ..solvers.equilibrium.system import FEWER_CELLS
 from ..solvers.setup.scaling import ScaledProblem
@@ -78,7 +78,7 @@ class SharedCase:
         for name in ("stations", "sections", "obstacles"):
             setattr(own, name, copy.copy(getattr(own, name)))
         own.comm, own.mesh = MPI.COMM_SELF, None
-        self._made[:] = [(FamilyProblem(own), solver)]
+        self._made[:] = [(ScaledProblem(own), solver)]
 
     def described(self, value: float) -> dict[str, Any]:
         """The case at a value, as a result would have it."""

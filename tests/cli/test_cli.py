@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import call, script
+from helpers import call, other_warnings, script
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.cases import examples
@@ -69,7 +69,7 @@ def test_every_example_is_a_case_file_that_runs(cli, name):
     short = ["--set", "solver.final_time=0.05"] if name.startswith("paper") else []
     summary = json.loads(cli("run", "case.toml", "--json", *short).stdout)
     assert summary["status"] == ("time_reached" if short else "converged")
-    assert summary["warnings"] == []
+    assert other_warnings(summary["warnings"]) == []
 
 
 @pytest.mark.parametrize(

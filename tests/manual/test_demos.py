@@ -141,3 +141,11 @@ def test_coiling_tape(demo):
     assert writhe > 0.9
     assert coiled.self_contact_force > 0
     assert (demo["folder"] / "ribbon.gif").exists()
+
+
+def test_three_bands(demo):
+    sadowsky, wunderlich, plate = demo["bands"].values()
+    assert plate.energy == pytest.approx(1.65056e-3, rel=0.01)  # From a trial plate.
+    assert sadowsky.energy < plate.energy < wunderlich.energy
+    assert sadowsky.max_strain / plate.max_strain == pytest.approx(0.56, abs=0.03)
+    assert Path("results/demo_three_bands/bands.png").exists()

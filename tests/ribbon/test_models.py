@@ -105,10 +105,12 @@ def test_audoly_neukirch_lies_between_the_rod_and_sadowsky():
 
 
 def test_sadowsky_warns_out_of_its_range():
-    assert "audoly-neukirch" in " ".join(band("sadowsky", 1e-3).warnings)
+    assert 'model = "plate"' in " ".join(band("sadowsky", 1e-3).warnings)
     assert not band("sadowsky", 0.1).warnings
     narrow = dr.Material(stiffness=1, poisson_ratio=0.4, width=0.01, thickness=1e-3)
-    assert not dr.solve(cantilever((0, 0, -10), material=narrow)).warnings
+    # It is too stiff by 1 / (1 − ν²), and Kirchhoff's strip is right.
+    assert dr.solve(cantilever((0, 0, -10), material=narrow)).warnings
+    assert not dr.solve(cantilever((0, 0, -10), material=narrow, model="kirchhoff")).warnings
 
 
 @pytest.mark.parametrize(

@@ -82,8 +82,8 @@ def test_a_stiffness_that_was_missed_is_named(sound):
 def test_every_solve_is_checked(monkeypatch):
     set_up = DeadForces.__init__
 
-    def too_light(self, grid, mesh, line_force, *others):
-        set_up(self, grid, mesh, 0.9 * line_force, *others)
+    def too_light(self, mesh, work, *others):
+        set_up(self, mesh, 0.9 * work, *others)
 
     monkeypatch.setattr(DeadForces, "__init__", too_light)
     assert "The reactions miss the loads" in dr.solve(beam()).warnings[0]

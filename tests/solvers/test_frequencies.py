@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import strip
+from helpers import other_warnings, strip
 
 import dolfinx_ribbons as dr
 
@@ -72,7 +72,8 @@ def test_torsion_takes_the_real_width():
     assert result.frequencies[torsion] == pytest.approx(
         [np.sqrt(rigidity / 7800 / polar) / 1.2], rel=1e-4
     )
-    assert not result.warnings
+    assert not other_warnings(result.warnings)
+    assert "in its own plane" in result.warnings[0]  # That mode lies below the torsion.
     assert "out of its range for torsion" in " ".join(blade("sadowsky").warnings)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DATA, strip
+from helpers import DATA, other_warnings, strip
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
@@ -43,7 +43,7 @@ def test_a_steel_tape_measure_stays_straight(model):
     assert length_of(result) == pytest.approx(0.3, rel=1e-6)
     weight = 7800 * 0.025 * 0.00012 * 0.3 * 9.81
     assert result.start_moment == pytest.approx([0, -weight * 0.15, 0], rel=1e-4, abs=1e-9)
-    assert (result.stability, result.warnings) == ("stable", [])
+    assert (result.stability, other_warnings(result.warnings)) == ("stable", [])
 
 
 @pytest.mark.parametrize("sense", [1, -1])
@@ -72,7 +72,7 @@ def test_past_that_it_turns_about_a_plastic_hinge(sense):
     reach, rise = (over_fold(f, angle) + lever(angle) * f(angle) for f in (np.cos, np.sin))
     result = dr.solve(strip(None, material=TAPE, end=dr.Free(force=(0, 0, sense * force))))
     assert result.end_position == pytest.approx([reach, 0, sense * rise], abs=1e-3)
-    assert not result.warnings
+    assert not other_warnings(result.warnings)
 
 
 @pytest.mark.parametrize(

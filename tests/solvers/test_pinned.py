@@ -6,7 +6,8 @@ import pytest
 THEN = pinned.pinned()
 # The paper's flows take too long here, and test_flow.py holds their values.
 CASES = [name for name in THEN if isinstance(name, str) and not name.startswith("paper")]
-QUICK = [name for name in range(100, 160) if THEN[name]["steps"] < 30]
+PULLED = (143, 144)  # Tension stiffens their twist, which that release left out.
+QUICK = [name for name in range(100, 160) if THEN[name]["steps"] < 30 and name not in PULLED]
 
 
 @pytest.mark.parametrize("name", [*CASES, *QUICK])

@@ -12,7 +12,7 @@ from .. import forms
 from ..assembly import Grid, Matrix
 from ..density import mollified
 from ..discretisation import Discretisation
-from ..energy import ARCS
+from ..energy import ARCS, FIBRES
 from ..fields import MULTIPLIERS, ON_CELLS
 from ..potential import SMOOTHING, Potential
 from ..spaces import STATE
@@ -66,6 +66,13 @@ class Elastic(Constraint):
         self._values: Array | None = None
         self._violated: Array | None = None
 
+    def shorten(self, radii: Array | None, twists: Array) -> None:
+        """Give each cell its r², if any has one, and its twist at rest. See `energy.shortening`."""
+        self._shortens, self._violated = radii is not None, None
+        self.key = self.key or self._shortens
+        self.radii = 0 * twists if radii is None else radii
+        self._grid.set(FIBRES, np.column_stack([self.radii, twists**2]))
+
     def load(self, state: State) -> None:
         """Put a state on the grid, for all forms."""
         if self._u is not state.u:
@@ -113,7 +120,9 @@ class Elastic(Constraint):
     def sparsity(self) -> Iterator[Sparsity]:
         """The Hessian, and the constraints' Jacobian."""
         yield self._hessian.sparsity("t", "b", start=self._mesh.start)
-        yield self._jacobian.sparsity(mirror=True, start=self._mesh.start)
+        yield self._jacobian.sparsity(
+            *["n", "b"] * self._shortens, mirror=True, start=self._mesh.start
+        )
 
     def tangent(self, state: State) -> Iterator[Array]:
         """Their cell tensors. The Hessian is exact only along the constraints: see `forms`."""

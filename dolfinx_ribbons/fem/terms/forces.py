@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.checks import Array
 from ...core.frames import dot
 from ...ribbon.boundary_conditions import BoundaryCondition
-from .. import forms
-from ..assembly import Grid
-from ..discretisation import Discretisation
 from ..state import State
+from ..strip import Strip
 from .base import Term
 
 
@@ -21,33 +18,24 @@ class DeadForces(Term):
     """E = −∫ q·y ds − Σ F·y, for the line force q and the forces F at points.
 
     Args:
-        grid: The mesh.
         mesh: The ribbon's unknowns.
-        line_force: At each cell's two Gauss points, with a row for each cell.
+        work: The line force's work is this vector times the ribbon's block of u.
+        total: Its resultant.
         bcs: The points, with their forces.
-        jit: Options for compiling.
 
     Attributes:
-        vector: The work is vector·u, over the ribbon's block.
-        total: The sum of all forces.
+        vector: Like `work`, for all forces.
+        total: Their sum.
     """
 
     def __init__(
-        self,
-        grid: Grid,
-        mesh: Discretisation,
-        line_force: Array,
-        bcs: Sequence[BoundaryCondition],
-        jit: Mapping[str, Any],
+        self, mesh: Strip, work: Array, total: Array, bcs: Sequence[BoundaryCondition]
     ) -> None:
-        self._mesh, self.vector = mesh, np.zeros(mesh.size)
-        if line_force.any():
-            grid.set(forms.LINE_FORCE, line_force)
-            self.vector = grid.vector("work", forms.load(jit)["work"]).assemble(mesh.size)
-        if (forces := np.array([bc.force for bc in bcs])).any():
-            indices, weights = mesh.interpolation("y", np.array([bc.at for bc in bcs]))
+        self._mesh, self.vector, forces = mesh, work.copy(), np.array([bc.force for bc in bcs])
+        self.total = total + forces.sum(axis=0)
+        if forces.any():
+            indices, weights = mesh.at_nodes("y", mesh.nearest(np.array([bc.at for bc in bcs])))
             np.add.at(self.vector, indices - mesh.start, weights[:, :, None] * forces[:, None])
-        self.total = self.vector[mesh.indices("y") - mesh.start].sum(axis=0)
 
     def energy(self, state: State) -> float:
         """Minus the work, counted from the scaled origin."""

@@ -10,9 +10,9 @@ import numpy as np
 from ...core.checks import Array
 from ...core.frames import cross, dot, norm, unit
 from ...ribbon.boundary_conditions import BoundaryCondition
-from ..discretisation import RibbonLayout
 from ..sparsity import Sparsity
 from ..state import State
+from ..strip import RibbonLayout
 from .base import Term
 
 _SMALL_CHORD = 1e-4  # Below this squared chord, a series gives the angle's derivatives better.
@@ -33,8 +33,24 @@ class PointTerm(Term):
     ) -> None:
         self.which, self._bcs = which, [bcs[k] for k in which]
         nodes = layout.mesh.nearest(np.array([bc.at for bc in self._bcs]))
-        self._indices = np.hstack([layout.mesh.indices(name, nodes) for name in self.fields])
+        maps = [layout.mesh.at_nodes(name, nodes) for name in self.fields]
+        self._indices = np.hstack([indices.reshape(len(nodes), -1) for indices, _ in maps])
+        # By [point, component of the fields, entry of `_indices`].
+        own = np.eye(len(maps)).repeat([weights.shape[1] for _, weights in maps], axis=1)
+        self._map = np.kron(own * np.hstack([weights for _, weights in maps])[:, None], np.eye(3))
         self.key = self._indices.tobytes()
+
+    def values(self, state: State) -> Array:
+        """The fields, side by side, with a row for each point."""
+        return np.asarray(np.matvec(self._map, state.u[self._indices]))
+
+    def add(self, residual: Array, first: Array) -> None:
+        """Add rows that are conjugate to those `values`."""
+        np.add.at(residual, self._indices, np.vecmat(first, self._map))
+
+    def matrices(self, second: Array) -> Array:
+        """The tangent's values, from each point's derivatives of such a row by its `values`."""
+        return (self._map.transpose(0, 2, 1) @ second @ self._map).ravel()
 
     def sparsity(self) -> Iterator[Sparsity]:
         """A small, full matrix at each node."""
@@ -42,7 +58,7 @@ class PointTerm(Term):
 
     def reactions(self, state: State) -> Array:
         """What the supports exert through this term, by [support, force or moment]."""
-        raise NotImplementedError
+        return np.zeros((len(self.which), 2, 3))
 
 
 class Springs(PointTerm):
@@ -59,19 +75,19 @@ class Springs(PointTerm):
 
     def energy(self, state: State) -> float:
         """The energy."""
-        return float((self._stiffness * (state.u[self._indices] - self._anchors) ** 2).sum() / 2)
+        return float((self._stiffness * (self.values(state) - self._anchors) ** 2).sum() / 2)
 
     def add_residual(self, residual: Array, state: State) -> None:
         """Add the springs' tensions."""
-        np.add.at(residual, self._indices, -self.reactions(state)[:, 0])
+        self.add(residual, -self.reactions(state)[:, 0])
 
     def tangent(self, state: State) -> Iterator[Array]:
         """The stiffnesses."""
-        yield (self._stiffness[:, :, None] * np.eye(3)).ravel()
+        yield self.matrices(self._stiffness[:, :, None] * np.eye(3))
 
     def reactions(self, state: State) -> Array:
         """The pulls."""
-        pulls = self._stiffness * (self._anchors - state.u[self._indices])
+        pulls = self._stiffness * (self._anchors - self.values(state))
         return np.stack([pulls, 0 * pulls], axis=1)
 
 
@@ -93,7 +109,7 @@ class _FrameTerm(PointTerm):
     """A function of the frame at each node."""
 
     def _frames(self, state: State) -> Array:
-        t, b = np.hsplit(state.u[self._indices], 2)
+        t, b = np.hsplit(self.values(state), 2)
         return np.stack([t, b, cross(t, b)], axis=1)
 
     def _jet(self, state: State) -> _Jet:
@@ -115,8 +131,7 @@ class _FrameTerm(PointTerm):
 
     def add_residual(self, residual: Array, state: State) -> None:
         """Add the derivatives by t and b."""
-        first = np.einsum("ij,ijk->ik", self._jet(state).first, self._chain(state))
-        np.add.at(residual, self._indices, first)
+        self.add(residual, np.vecmat(self._jet(state).first, self._chain(state)))
 
     def tangent(self, state: State) -> Iterator[Array]:
         """The second derivatives by t and b."""
@@ -124,7 +139,7 @@ class _FrameTerm(PointTerm):
         hessian = chain.transpose(0, 2, 1) @ second @ chain
         hessian[:, :3, 3:] -= _skew(first[:, 6:])
         hessian[:, 3:, :3] += _skew(first[:, 6:])
-        yield hessian.ravel()
+        yield self.matrices(hessian)
 
 
 class AxialTurns(_FrameTerm):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,12 +11,14 @@ import numpy as np
 from ...core.checks import Array, Indices
 from ...core.frames import cross, dot
 from ...ribbon.boundary_conditions import BoundaryCondition
-from ..discretisation import SLOTS, RibbonLayout
+from ..discretisation import Discretisation
 from ..ordering import Ordering
 from ..sparsity import Sparsity
 from ..state import State
+from ..strip import RibbonLayout
 from .base import Constraint
 
+SLOTS = 9  # A support has up to three multipliers each for y, t and b.
 # The nodal constraints that hold by themselves once these vectors of the frame are prescribed.
 _IMPLIED = {"lambda_t": "t", "lambda_b": "b", "mu": "tb"}
 _COMPLIANCE = 1e-4  # Beside the ribbon's: redundant forces are shared as on much stiffer supports.
@@ -29,11 +32,30 @@ class Poses(NamedTuple):
     targets: Array
 
 
-class Supports(Constraint):
+class SupportTerm(Constraint, ABC):
+    """A ribbon's supports. The parameter "poses", if given, moves them from their own poses.
+
+    Attributes:
+        nodes: The node of each support.
+        slots: The indices of the multipliers.
+    """
+
+    nodes: Indices
+    slots: Indices
+
+    @abstractmethod
+    def poses(self, bcs: Sequence[BoundaryCondition]) -> object:
+        """The parameter that holds the same points as these supports do."""
+
+    @abstractmethod
+    def reactions(self, state: State) -> Array:
+        """What the supports exert, by [support, force or moment], each moment about its point."""
+
+
+class Supports(SupportTerm):
     """Rows e·(v − target) = 0, where v is y, t or b at a support's node and e is held there.
 
     A loop's joint is one more support, at the last node, whose targets are the first node's values.
-    The parameter "poses", if given, moves the supports from their own poses.
 
     Args:
         layout: The unknowns.
@@ -41,12 +63,12 @@ class Supports(Constraint):
         joint: 0 for none, or the sign with which the director comes round.
 
     Attributes:
-        nodes: The node of each support.
-        held_nodes: Those at which anything is held.
-        slots: The indices of the rows' multipliers.
+        held_nodes: The nodes at which anything is held.
     """
 
-    def __init__(self, layout: RibbonLayout, bcs: Sequence[BoundaryCondition], joint: int) -> None:
+    def __init__(
+        self, layout: RibbonLayout[Discretisation], bcs: Sequence[BoundaryCondition], joint: int
+    ) -> None:
         self._mesh = mesh = layout.mesh
         self.nodes = mesh.nearest(np.array([bc.at for bc in bcs]))
         nodes = np.array([*self.nodes, *[mesh.cells, 0] * bool(joint)])
@@ -74,7 +96,7 @@ class Supports(Constraint):
         self._poses = self.poses(bcs)
 
     def poses(self, bcs: Sequence[BoundaryCondition]) -> Poses:
-        """The parameter that holds the same points as these supports do."""
+        """The rows for these poses."""
         directions = np.tile(np.eye(3), (len(bcs), 3, 1))
         for rows, bc in zip(directions, bcs, strict=True):
             rows[: len(bc.held_directions)] = bc.held_directions
@@ -127,7 +149,7 @@ class Supports(Constraint):
         return np.stack([on_y, cross(curve.t[nodes], on_t) + cross(curve.b[nodes], on_b)], axis=1)
 
     def reactions(self, state: State) -> Array:
-        """What the supports exert, by [support, force or moment], each moment about its point."""
+        """They are −λ e."""
         pulls = np.zeros((SLOTS * len(self.nodes), 3))
         pulls[self._own] = -self._forces(state)[: len(self._own)]
         return self._wrenches(state, pulls, self.nodes)

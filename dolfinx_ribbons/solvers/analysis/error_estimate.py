@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import tolerances as tol
-from ...core.checks import Array
-from ...core.frames import Curve, across, dot, mean, norm
+from ...core.frames import Curve, across, mean, norm
 from ...ribbon import models
 from ...ribbon.boundary_conditions import CLAMPED
 from ..equilibrium.solution import Equilibrium
@@ -51,19 +50,34 @@ class Errors(NamedTuple):
         """The largest relative error."""
         return max(self[:4])
 
+    def times(self, factor: float) -> Errors:
+        """All of them times a factor."""
+        return Errors(*(factor * error for error in self))
+
+    def plus(self, other: Errors) -> Errors:
+        """With those of another source."""
+        return Errors(*(a + b for a, b in zip(self, other, strict=True)))
+
 
 def energy_scale(equilibrium: Equilibrium, scaled: ScaledProblem) -> float:
     """The energy beside which errors are measured."""
     least = tol.NO_TURN**2 * (1 + scaled.load) + tol.OF_NATURAL * scaled.natural
-    return max(equilibrium.work, least, 1e4 * equilibrium.noise)
+    return max(equilibrium.sections.work, least, 1e4 * equilibrium.noise)
 
 
-def compare(ours: Equilibrium, other: Equilibrium, scaled: ScaledProblem, taut: Spans) -> Errors:
-    """Richardson's estimate of the errors of `ours`."""
+def compare(
+    ours: Equilibrium,
+    other: Equilibrium,
+    scaled: ScaledProblem,
+    taut: Spans,
+    ratio: float | None = None,
+) -> Errors:
+    """Richardson's estimate of the errors of `ours`. With the `ratio` 0, the other is exact."""
     cells = np.searchsorted(other.plan.nodes, mean(ours.plan.nodes)) - 1
-    ratios, weights = other.mesh.h[cells] / ours.mesh.h, indicators(ours)
+    ratios = other.mesh.h[cells] / ours.mesh.h if ratio is None else np.full(len(cells), ratio)
+    weights = ours.sections.indicators
     rests = rests_on_triangles(ours, scaled)
-    order = 0.5 if ours.flat > _NOTABLY_FLAT else 1.5 if _is_smooth(ours, scaled) else 1
+    order = 0.5 if ours.sections.flat > _NOTABLY_FLAT else 1.5 if _is_smooth(ours, scaled) else 1
     slow, second = (
         float(weights.sum() / (abs(weights @ (ratios**p - 1)) + 1e-300)) for p in (order, 2)
     )
@@ -97,9 +111,11 @@ def rests_on_triangles(found: Equilibrium, scaled: ScaledProblem) -> bool:
 
 def _is_smooth(ours: Equilibrium, scaled: ScaledProblem) -> bool:
     """Whether nothing can make the strains jump inside a cell."""
+    if scaled.stretches:
+        return True
     if scaled.features or scaled.touches or scaled.model not in models.BUILT_IN.values():
         return False
-    plane = not scaled.natural and ours.mesh.h @ abs(ours.strains[:, 1]) < tol.NO_TURN
+    plane = not scaled.natural and ours.mesh.h @ abs(ours.sections.strains[:, 1]) < tol.NO_TURN
     return bool(plane or scaled.model is models.kirchhoff)
 
 
@@ -109,7 +125,8 @@ def _shape_error(ours: Equilibrium, other: Equilibrium, scaled: ScaledProblem) -
     if not any(bc.firmness == CLAMPED for bc in scaled.bcs):
         expected = _aligned(expected, curve)  # A free motion is no error.
     least = tol.NO_TURN + np.sqrt(tol.OF_NATURAL * scaled.natural)
-    angle = ours.mesh.h @ norm(ours.strains) + least
+    least += _SAG * ours.sections.stretch
+    angle = ours.mesh.h @ norm(ours.sections.strains) + least
     slope = max(coarse.mesh.h @ norm(mean(curve.t) - curve.t[end]) for end in (0, -1)) / LENGTH
     sag = (2 * slope + least + _OF_TWIST * angle) * LENGTH / _SAG
     size = min(sag, norm(np.ptp(curve.y, axis=0)))
@@ -149,21 +166,10 @@ def _reaction_errors(
     force, moment = norm(changes).max(axis=0)
     if ours.contact and other.contact:
         force = max(force, norm(ours.contact.totals - other.contact.totals).max(initial=0))
-    forces = max(norm(ours.reactions[:, 0]).max(), norm(ours.mesh.field(ours.state.u, "n")).max())
+    forces = max(norm(ours.reactions[:, 0]).max(), norm(ours.sections.force).max())
     forces = max(forces, norm(ours.contact.totals).max(initial=0)) if ours.contact else forces
-    moments = max(norm(ours.reactions[:, 1]).max(), norm(ours.moment).max())
+    moments = max(norm(ours.reactions[:, 1]).max(), norm(ours.sections.moment).max())
     moments += tol.NO_TURN * (1 + LENGTH * forces) + np.sqrt(
         tol.OF_NATURAL * scaled.natural / LENGTH
     )
     return float(force / max(forces, moments / LENGTH)), float(moment / moments)
-
-
-def indicators(equilibrium: Equilibrium) -> Array:
-    """Each cell's share in the energy's error, for strains ε: B h³ (|ε'|² + |ε|² |ε − ε₀|² / 4)."""
-    h, strains, deformation = equilibrium.mesh.h, equilibrium.strains, equilibrium.deformation
-    changes = norm(np.diff(strains, axis=0)) / mean(h)
-    changes[equilibrium.plan.fixed[1:-1] - 1] = 0  # A jump at such a node is no error.
-    slopes = np.maximum(np.r_[0, changes], np.r_[changes, 0])
-    turning = dot(strains, strains) * dot(deformation, deformation) / 4
-    sources = equilibrium.stiffness * h**3 * (slopes**2 + turning)
-    return sources + (1e-6 * sources.sum() + 1e-100) * h**3 / (h**3).sum()

@@ -12,6 +12,7 @@ from ...core.errors import Stalled
 from ...core.frames import cross, dot
 from ...fem.state import State
 from ..equilibrium.boundary_homotopy import ARRIVED, to_supports
+from ..equilibrium.rod import RodSystem
 from ..equilibrium.system import RibbonNewton, RibbonSystem
 from ..nonlinear.eigensolver import lowest_modes
 from ..nonlinear.minimise import minimise
@@ -26,7 +27,11 @@ def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
     """A lower state beside one whose K is indefinite, if there is one, and the verdict."""
     value, mode = _lowest(system := newton.system, state)
     lower, returns = _pushed(newton, state, mode), False
-    if lower is None and system.mesh.strain(state.u) < tol.STRAIGHT:
+    if (
+        lower is None
+        and isinstance(system, RodSystem)
+        and system.mesh.strain(state.u) < tol.STRAIGHT
+    ):
         lower, returns = _bent(system, state, mode)
     return (
         lower,
@@ -47,7 +52,7 @@ def least_stiffness(system: RibbonSystem, state: State) -> float:
     """The lowest eigenvalue of a loop that is not that of a free motion."""
     system.linearise(state)
     values = lowest_modes(system, system.metric, 7, 1e-2)[0]
-    return float(min(values[values > 10 * tol.NEUTRAL], default=np.inf))
+    return float(min(values[values > 10 * system.neutral], default=np.inf))
 
 
 def preferred_motion(system: RibbonSystem, u: Array) -> Array:
@@ -55,8 +60,13 @@ def preferred_motion(system: RibbonSystem, u: Array) -> Array:
     mesh, signs = system.mesh, system.scaled.chirality
     curve, motion = mesh.curve(u), np.zeros(len(u))
     x, d = curve.s[:, None] / curve.s[-1], signs.d * cross(curve.t, curve.b)
-    mesh.field(motion, "y")[:] = np.exp(x) * d + signs.b * np.cos(2 * x) / 10 * curve.b
-    mesh.field(motion, "b")[:] = signs.b * np.cos(3 * x) / 100 * d
+    moves = {
+        "y": np.exp(x) * d + signs.b * np.cos(2 * x) / 10 * curve.b,
+        "b": signs.b * np.cos(3 * x) / 100 * d,
+    }
+    for name, values in moves.items():
+        indices, weights = mesh.at_nodes(name, np.arange(len(x)))
+        np.add.at(motion, indices, weights[:, :, None] * values[:, None])
     return motion
 
 
@@ -64,6 +74,7 @@ def _lowest(system: RibbonSystem, state: State) -> tuple[float, Array]:
     """The lowest eigenvalue of the last K, and its mode with a largest turn of one."""
     preferred = preferred_motion(system, state.u)
     (value,), (mode,) = lowest_modes(system, system.metric, 1, 1e-6, preferred)
+    mode[system.dual] = 0
     return value, mode * np.copysign(1 / system.layout.largest_turn(mode), dot(mode, preferred))
 
 
@@ -81,7 +92,7 @@ def _pushed(newton: RibbonNewton, state: State, mode: Array) -> State | None:
     return None
 
 
-def _bent(system: RibbonSystem, straight: State, mode: Array) -> tuple[State | None, bool]:
+def _bent(system: RodSystem, straight: State, mode: Array) -> tuple[State | None, bool]:
     """A lower state beside a straight one if there is one, and whether the ribbon returns.
 
     A negative mode proves nothing there, for two reasons. Sadowsky's density has no second

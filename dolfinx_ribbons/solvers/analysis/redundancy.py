@@ -33,7 +33,7 @@ def without_self_stress(system: RibbonSystem, state: State) -> tuple[State, bool
 
 def is_nearly_redundant(system: RibbonSystem, state: State) -> bool:
     """Whether the reactions hang on a bend or a twist that is too slight to settle them."""
-    if system.taut or np.ptp(system.mesh.field(state.u, "b"), axis=0).max() < tol.NO_SELF_STRESS:
+    if system.taut or np.ptp(system.mesh.curve(state.u).b, axis=0).max() < tol.NO_SELF_STRESS:
         return False  # In a plane, a self-stress across it is redundant altogether.
     system.linearise(state)
     system.factorise(1.0)

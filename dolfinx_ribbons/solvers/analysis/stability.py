@@ -28,10 +28,10 @@ def settle(newton: RibbonNewton, state: State, tolerance: float, escape: bool) -
             state = minimise(newton, state, tolerance)[0] if notable else state
         if not system.conservative:
             return state, "undecided"
-        if state.proven_shift <= tol.NEUTRAL:
+        if state.proven_shift <= system.neutral:
             return state, "stable"
         system.linearise(state)
-        if (count := system.negative_modes(tol.NEUTRAL)) and count < 0:
+        if (count := system.negative_modes(system.neutral)) and count < 0:
             count = system.negative_modes(tol.HARMLESS / 10)  # Round-off, from redundant supports.
         if count == 0:
             return state, "stable"

@@ -12,7 +12,7 @@ from ...fem.density import principal_stiffness
 from ...fem.state import State
 from ...results.findings import Finding, Kind
 from ...ribbon import models
-from ..equilibrium.system import RibbonSystem
+from ..equilibrium.rod import RodSystem
 from ..setup.scaling import LENGTH
 
 _NOTABLE_SHARE, _NOTABLE_CELLS = 0.02, 4  # Less than this is just where the curvature jumps.
@@ -21,7 +21,7 @@ _DISTINCT = 0.05  # Strains that differ by this part of the largest are those of
 _PROBES = np.array([-1.0, -0.5, -0.2, -0.05, 0.0, 0.05, 0.2, 0.5, 1.0])  # Of the largest strain.
 
 
-def other_minima(system: RibbonSystem, state: State) -> tuple[Array, Array] | None:
+def other_minima(system: RodSystem, state: State) -> tuple[Array, Array] | None:
     """Under each cell's moment, the best other strains, and the energy per length they would gain.
 
     The gain is −∞ where there are none, and there is no answer if the density looks convex.
@@ -55,7 +55,7 @@ def other_minima(system: RibbonSystem, state: State) -> tuple[Array, Array] | No
     return best, gains
 
 
-def ambiguity(system: RibbonSystem, state: State) -> Finding | None:
+def ambiguity(system: RodSystem, state: State) -> Finding | None:
     """Why the shape is not unique, if it is not."""
     h = system.mesh.h
     stiffness, scaled = system.rest.stiffness, system.scaled

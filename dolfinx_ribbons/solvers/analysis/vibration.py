@@ -10,7 +10,7 @@ from ...core.frames import cross, dot, mean
 from ...fem.state import State
 from ...ribbon import models
 from ..checking.densities import kappa_star
-from ..checking.warnings import WELL_ABOVE
+from ..equilibrium.rod import RodSystem
 from ..equilibrium.solution import Vibrations
 from ..equilibrium.system import RibbonSystem
 from ..nonlinear.eigensolver import lowest_modes
@@ -20,6 +20,7 @@ from ..setup.scaling import LENGTH
 _TRACE = 1e-9  # Of the mass, given to what has none. Its modes are then left out.
 _RIGID = 1e-8  # A mode with less squared strain moves the ribbon as a whole, on its springs.
 _TWISTS = 0.1  # The part of a mode's squared strain from which it counts as torsion.
+_WELL_ABOVE = 50  # Times κ*: the strain from which Sadowsky's model holds for torsion.
 _STRAIGHT = 1e-3  # A scaled strain that is surely below a thin strip's κ*, if that is not known.
 
 
@@ -46,26 +47,27 @@ def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     values, modes = lowest_modes(system, product, count, tol.EIGENVALUES)
 
     metric = system.matrix.operator(*system.metric)
-    values[abs(values) < tol.NEUTRAL * dot(modes, (metric @ modes.T).T)] = 0
+    values[abs(values) < system.neutral * dot(modes, (metric @ modes.T).T)] = 0
     # The rest are the traces of mass and of compliance that keep the matrices regular.
-    strains = [_squared_strains(system, state, mode) for mode in modes]
-    taut = within(system.taut, mean(mesh.nodes))
-    sizes = np.array([part.sum() for part in strains]) + _RIGID * (values < 1 / _TRACE)
-    possible = 2 * np.array([part[2].sum() + part[1] @ taut for part in strains]) < sizes
-    kept = np.flatnonzero(((dot(modes, (real @ modes.T).T) > 0.5) & possible) | (values == 0))
-    values, modes = values[kept], modes[kept]
+    kept, doubtful = dot(modes, (real @ modes.T).T) > 0.5, np.zeros(len(values), dtype=bool)
+    if isinstance(system, RodSystem):
+        strains = np.array([squared_strains(system, state, mode) for mode in modes])
+        sizes = strains.sum(axis=(1, 2)) + _RIGID * (values < 1 / _TRACE)
+        barred = strains[:, 2].sum(axis=1) + strains[:, 1] @ within(system.taut, mean(mesh.nodes))
+        kept &= 2 * barred < sizes
+        if scaled.model is models.sadowsky:
+            least = _WELL_ABOVE * kappa_star(section) * scaled.unit if scaled.is_real else _STRAIGHT
+            slight = np.hypot(*mesh.curve(state.u).strains()) < least
+            doubtful = (strains[:, 0] @ slight > _TWISTS * sizes) & (values != 0)
+    kept |= values == 0
     rates = np.sqrt(abs(values) * scaled.energy_unit / (typical * scaled.unit**3))
-    doubtful = []
-    if scaled.model is models.sadowsky:
-        known = "width" in section and "thickness" in section
-        least = WELL_ABOVE * kappa_star(section) * scaled.unit if known else _STRAIGHT
-        slight = np.hypot(*mesh.curve(state.u).strains()) < least
-        twists = [strains[k][0] @ slight > _TWISTS * sizes[k] for k in kept]
-        doubtful = np.flatnonzero((values != 0) & twists).tolist() if twists else []
-    return Vibrations(np.sign(values) * rates / (2 * np.pi), modes, doubtful)
+    frequencies = np.sign(values) * rates / (2 * np.pi)
+    return Vibrations(
+        frequencies[kept], modes[kept], values[kept], np.flatnonzero(doubtful[kept]).tolist()
+    )
 
 
-def _squared_strains(system: RibbonSystem, state: State, mode: Array) -> Array:
+def squared_strains(system: RodSystem, state: State, mode: Array) -> Array:
     """A mode's integral of the squared twist, bending and bending on edge, on each cell."""
     curve, change = system.mesh.curve(state.u), system.mesh.curve(mode)
     d = cross(curve.t, curve.b)

@@ -11,6 +11,7 @@ from ...results.data import ResultData
 from ...ribbon.boundary_conditions import BoundaryCondition
 
 _EXACT = 1e-6  # For what Newton's method holds to round-off.
+_SHEAR = 0.02  # A plate's membrane shears, so its centreline leaves a clamp at a slight angle.
 _CHORD = 0.01  # Of a cell's length, beside what its turn allows.
 
 
@@ -34,6 +35,28 @@ def length_error(result: ResultData) -> float:
     return float(arcs.sum() / result.arclength[-1] - 1)
 
 
+def _stretched(result: ResultData, round_off: float) -> str:
+    """What a ribbon does that only a plate can, or else nothing."""
+    s, y, t, b = result.arclength, result.position, result.tangent, result.director
+    h, middle, bends = np.diff(s), (t[1:] + t[:-1]) / 2, np.diff(t, axis=0)
+    turns = np.hypot(lengths(bends), lengths(np.diff(b, axis=0)))
+    nearby = np.maximum(turns, np.maximum(np.r_[0, turns[:-1]], np.r_[turns[1:], 0]))
+    misfit = lengths(np.diff(y, axis=0) - h[:, None] * middle) - round_off
+    # Twist may shorten the centreline, since it is the mean fibre that keeps its length.
+    allowed = _CHORD + (0 * h if result.width is None else (result.width * result.twist) ** 2 / 20)
+    error = length_error(result)
+    if (
+        abs(error)
+        > (h @ allowed) / s[-1] + (h @ nearby**2) / s[-1] / 10 + len(h) * round_off / s[-1]
+    ):
+        return f"its centreline has {1 + error:.3g} of the ribbon's length"
+    if (astray := misfit > h * (allowed + nearby / 3)).any():
+        return f"its centreline does not follow its tangent at arclength {s[:-1][astray][0]:g}"
+    if (bent := abs((bends * (b[1:] + b[:-1])).sum(axis=1)) > _EXACT).any():
+        return f"it bends in its own plane at arclength {s[:-1][bent][0]:g}"
+    return ""
+
+
 def fault(result: ResultData, bcs: Sequence[BoundaryCondition], closed: bool) -> str:
     """What makes an equilibrium impossible, or else nothing. All is in the user's units."""
     s, y, t, b = result.arclength, result.position, result.tangent, result.director
@@ -42,17 +65,8 @@ def fault(result: ResultData, bcs: Sequence[BoundaryCondition], closed: bool) ->
     if abs(np.r_[lengths(t) - 1, lengths(b) - 1, (t * b).sum(axis=1)]).max() > _EXACT:
         return "its tangent and director are not unit vectors at right angles"
     round_off = 1e-15 * abs(y).max()  # A small ribbon may lie far from the origin.
-    h, middle, bends = np.diff(s), (t[1:] + t[:-1]) / 2, np.diff(t, axis=0)
-    turns = np.hypot(lengths(bends), lengths(np.diff(b, axis=0)))
-    nearby = np.maximum(turns, np.maximum(np.r_[0, turns[:-1]], np.r_[turns[1:], 0]))
-    misfit = lengths(np.diff(y, axis=0) - h[:, None] * middle) - round_off
-    error = length_error(result)
-    if abs(error) > _CHORD + (h @ nearby**2) / s[-1] / 10 + len(h) * round_off / s[-1]:
-        return f"its centreline has {1 + error:.3g} of the ribbon's length"
-    if (astray := misfit > h * (_CHORD + nearby / 3)).any():
-        return f"its centreline does not follow its tangent at arclength {s[:-1][astray][0]:g}"
-    if (bent := abs((bends * (b[1:] + b[:-1])).sum(axis=1)) > _EXACT).any():
-        return f"it bends in its own plane at arclength {s[:-1][bent][0]:g}"
+    if not result.cells_across and (found := _stretched(result, round_off)):
+        return found
     joint = lengths(y[-1] - y[0]) / s[-1], lengths(t[-1] - t[0]), lengths(np.cross(b[-1], b[0]))
     if closed and max(joint) > _EXACT:
         return "the loop is not closed"
@@ -61,6 +75,6 @@ def fault(result: ResultData, bcs: Sequence[BoundaryCondition], closed: bool) ->
         gaps = [(lengths(bc.held_directions @ (y[k] - bc.position)) - round_off) / s[-1]]
         gaps += [lengths(t[k] - bc.tangent) * ("t" in bc.held_vectors)]
         gaps += [lengths(b[k] - bc.twisted_director) * ("b" in bc.held_vectors)]
-        if max(gaps) > _EXACT:
+        if gaps[0] > _EXACT or max(gaps) > (_SHEAR if result.cells_across else _EXACT):
             return f"it is not where {bc.name} should hold it"
     return ""

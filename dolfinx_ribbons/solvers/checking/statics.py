@@ -94,6 +94,8 @@ def doubts(
         return
     size = np.sqrt(h @ lengths(moment) ** 2 / s[-1]) + least + _NOTHING * forces * s[-1]
     misfit = _misfit(result, moment, section, curl)
+    if result.width is not None:  # Tension carries some of the torque, by up to so much.
+        misfit = np.maximum(misfit - lengths(force) * abs(result.twist) * result.width**2 / 11, 0)
     if len(contact):  # Its forces are known at the nodes only.
         pushes = lengths(contact[:, 0])
         misfit = np.maximum(misfit - h * (pushes[1:] + pushes[:-1]) / 2, 0)

@@ -15,6 +15,7 @@ from .geometry import centreline, lengths
 _SAMPLES = np.linspace(0, 1, 8)  # Along a cell and across the width; not the solver's points.
 _SUNK = 2e-4  # Of the length: the depth that is worth a warning, beside a cell's own error.
 _THROUGH = 0.02  # Of the length: the depth at which a result has failed.
+_STEEP = 0.5  # The sine of such an angle.
 _PULL = 0.05  # Of an obstacle's whole push.
 _BATCH = 48  # Lines that follow each other, and so are near to the same few triangles.
 
@@ -64,16 +65,14 @@ def fault(result: ResultData, problem: RibbonProblem) -> str:
         else np.interp(s, result.midpoints, result.width)[:, None] / 2 * result.director
     )
     left, right = y - half, y + half
-    # An edge that crosses right at a node shows on the lines between the middles of the cells.
-    edges = left, right, *(np.r_[v[:1], (v[1:] + v[:-1]) / 2] for v in (left, right))
-    lines = np.concatenate([np.stack([v[:-1], v[1:]], axis=1) for v in edges])
+    lines = np.concatenate([np.stack([v[:-1], v[1:]], axis=1) for v in (left, right)])
     for k, triangles in result.internals.housings.items():
         if _cut(lines, triangles, None, s[-1]):
             return f"it goes through obstacle {k}"
     if problem.self_contact:
         # A thin sliver of each cell along an edge, where its triangles and its surface agree.
         strips = [np.stack([v[:-1], v[1:], y[:-1] / 2 + y[1:] / 2], axis=1) for v in (left, right)]
-        cells = np.tile(np.arange(result.cells), len(edges))
+        cells = np.tile(np.arange(result.cells), 2)
         if _cut(lines, np.concatenate(strips), cells, s[-1]):
             return "it goes through itself"
     return ""
@@ -95,7 +94,12 @@ def _cut(lines: Array, triangles: Array, cells: np.ndarray | None, length: float
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         normals /= lengths(normals)[:, None] + 1e-300
         before, after = ((ends - corners[:, :1]) * normals[:, None]).sum(axis=2).T
-        through = (before * after < 0) & (np.minimum(abs(before), abs(after)) > _SUNK * length)
+        deep = np.minimum(abs(before), abs(after)) > _SUNK * length
+        if (
+            cells is not None
+        ):  # An edge that crosses steeply goes on, even if a node is right there.
+            deep |= abs(after - before) > _STEEP * lengths(ends[:, 1] - ends[:, 0])
+        through = (before * after < 0) & deep
         z = (before[through] / (before - after)[through])[:, None]
         hits = (1 - z) * ends[through, 0] + z * ends[through, 1]
         corners = corners[through]

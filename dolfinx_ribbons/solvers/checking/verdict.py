@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from ...core.checks import Array
 from ...results.findings import Finding, Kind, noted
@@ -17,6 +17,8 @@ from .densities import Section
 # The flow keeps its constraints only to the order of its time step. Of the ribbon's length:
 _FLOW_STRETCHED, _FLOW_BROKEN = 0.01, 0.1
 
+type Check = Callable[[Result, RibbonProblem], Iterable[Finding]]
+
 
 def checked(
     result: Result,
@@ -27,6 +29,7 @@ def checked(
     section: Section,
     findings: Sequence[Finding] = (),
     crossed: bool = False,
+    check: Check | None = None,
 ) -> Result:
     """The result with all its warnings, or as a failure if its shape is no ribbon's.
 
@@ -39,6 +42,7 @@ def checked(
         section: The material on each cell.
         findings: The solver's own.
         crossed: Whether the ribbon passed through itself on the way.
+        check: A wider model's own.
     """
     given = [
         *problem.internals.warnings,
@@ -67,6 +71,7 @@ def checked(
         if not fault and all(finding.kind != Kind.COARSE_MESH for finding in own):
             misses = statics.doubts(result, problem, bcs, reactions, contact.sum(axis=0))
             own += (Finding(Kind.IMBALANCE, sentence) for sentence in misses)
+        own += check(result, problem) if check and not fault else ()
     if fault:
         reason = f"the shape that was found is no ribbon's: {fault}"
         result = dataclasses.replace(

@@ -9,7 +9,7 @@ import numpy as np
 from ...results.data import ResultData, curve_of
 from ...results.findings import Finding, Kind
 from ...ribbon.problem import RibbonProblem
-from .densities import Section, kappa_star
+from .densities import Section
 from .self_intersection import intersects
 
 PASSED_THROUGH = Finding(
@@ -17,9 +17,7 @@ PASSED_THROUGH = Finding(
     "The ribbon has passed through itself on the way, so it may have lost twist or come "
     "unknotted. To prevent that, set ribbon.self_contact = true.",
 )
-_NO_TWIST, _FROM_CONTACT = 1e-6, 1e-3  # Radians in all, from round-off and from facets.
 _SHARP_TURN = 0.5  # Radians within one cell.
-WELL_ABOVE = 50  # Times κ*.
 
 
 def about_shape(result: ResultData, problem: RibbonProblem, crossed: bool) -> Iterator[Finding]:
@@ -49,21 +47,9 @@ def about_model(result: ResultData, problem: RibbonProblem, section: Section) ->
     """Sentences on the model's range, given the material on each cell."""
     material, h, length = problem.material, np.diff(result.arclength), result.arclength[-1]
     real = material.width is not None and material.thickness is not None
-    kappa, tau = curve_of(result).strains()
-    twisted = h * tau**2
-    noise = _FROM_CONTACT if problem.obstacles else _NO_TWIST
-    twists = twisted.sum() > 1e-4 * (h @ kappa**2) + noise**2 / length
-    if real and twists and result.case["ribbon"]["model"] == "sadowsky":
-        ratio = twisted @ (np.hypot(kappa, tau) / kappa_star(section)) / twisted.sum()
-        if ratio < WELL_ABOVE:
-            yield (
-                "Sadowsky's model is out of its range: where the ribbon twists its strains are "
-                f"{ratio:.2g} κ*, and should be above {WELL_ABOVE} κ*. It is too stiff "
-                "here; use the model 'audoly-neukirch'."
-            )
     if real and (section["thickness"] > section["width"] / 3).any():
         yield "The thickness is not small beside the width, so this is no ribbon. Are they swapped?"
-    if real and section["width"].max() > length / 2:
+    if real and section["width"].max() > length / 2 and not result.cells_across:
         yield "The width is not small beside the length, so this is a plate rather than a ribbon."
     unknown = np.full(len(h), material.poisson_ratio is None)
     for part in (part for part in problem.sections if part.poisson_ratio is not None):

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from ...core.checks import Array, Indices
-from ...fem.discretisation import Discretisation
 from ...fem.state import State
+from ...fem.strip import Strip
 from ...fem.terms.base import Term
 from ...results.solids import shared_corners
 from .candidates import CandidateSearch, toolkit
@@ -53,7 +53,7 @@ class BarrierPotential(Term):
 
     Args:
         mesh: The ribbon's unknowns.
-        nodes: The numbers of those nodes that are corners.
+        nodes: The numbers of those of its `corners` that are used.
         offsets: By [node, side], their places across the width. A line has one side.
         number: That of the obstacle. The ribbon itself comes after them all.
         triangles: The obstacle's, if there is one.
@@ -69,14 +69,14 @@ class BarrierPotential(Term):
 
     def __init__(
         self,
-        mesh: Discretisation,
+        mesh: Strip,
         nodes: Indices,
         offsets: Array,
         number: int,
         triangles: Array,
         cyclic: bool = False,
     ) -> None:
-        self._tk, self.arclengths, self._mesh = toolkit(), mesh.nodes[nodes], mesh
+        self._tk, self.arclengths, self._mesh = toolkit(), mesh.corners[nodes], mesh
         self.number, self.name = number, f"barrier {number}"
         self._map, self._own = mesh.edge_map(nodes, offsets), offsets.size
         self.obstacle, self.faces = shared_corners(triangles)

@@ -10,8 +10,8 @@ import numpy as np
 from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.frames import cross, dot, unit
-from ...fem.discretisation import Discretisation
 from ...fem.state import State
+from ...fem.strip import Strip
 from ..setup.scaling import LENGTH, ScaledProblem
 from .barrier import BarrierStiffness
 from .barrier_stiffness import BarrierContact
@@ -24,7 +24,7 @@ _BISECTIONS = 6
 
 
 def depenetrated(
-    barrier: BarrierContact, state: State, scaled: ScaledProblem, mesh: Discretisation
+    barrier: BarrierContact, state: State, scaled: ScaledProblem, mesh: Strip
 ) -> Array | None:
     """The lag that takes an obstacle clear of the ribbon, or None if it is clear already."""
     is_box, curve = scaled.bodies[barrier.number].triangles is None, mesh.curve(state.u)

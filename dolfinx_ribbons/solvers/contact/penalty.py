@@ -11,9 +11,9 @@ from ...core import tolerances as tol
 from ...core.checks import Array, Indices
 from ...core.errors import Stalled
 from ...core.frames import dot, norm
-from ...fem.discretisation import Discretisation
 from ...fem.sparsity import Sparsity
 from ...fem.state import State
+from ...fem.strip import Strip
 from ..nonlinear.active_set import Unilateral
 from ..nonlinear.newton import Progress
 from ..setup.obstacles import HalfSpace, RigidBody, Surface
@@ -73,7 +73,7 @@ class PenaltyContact(ContactTerm, Unilateral):
 
     def __init__(
         self,
-        mesh: Discretisation,
+        mesh: Strip,
         bodies: Mapping[int, RigidBody],
         widths: Array,
         clearances: list[Array],
@@ -85,7 +85,8 @@ class PenaltyContact(ContactTerm, Unilateral):
         self._radius = radius = min(body.inradius for body in bodies.values())
         # With one point alone on a roller, the direction of its force would jump from mesh to mesh.
         finest = min(_SPACING * radius / mesh.h.max(), np.sqrt(2 * radius * depth) / mesh.h.mean())
-        across = int(np.clip(1 + np.ceil(widths.max() / (_SPACING * radius)), 2, _MOST_ACROSS))
+        across = 1 + np.ceil(widths.max() / (_SPACING * radius))
+        across = int(np.clip(across, mesh.least_across, _MOST_ACROSS))
         most = np.clip(_MOST_POINTS // (2 * across * mesh.cells) * 2, 2, _MOST_ALONG)
         along = int(np.clip(2 * np.ceil(0.5 / finest), 2, most))
         etas = np.linspace(-0.5, 0.5, across) if widths.any() else np.zeros(1)

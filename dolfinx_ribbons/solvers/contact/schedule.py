@@ -14,8 +14,8 @@ from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.errors import Stalled
 from ...core.frames import mean, norm
-from ...fem.discretisation import Discretisation
 from ...fem.state import Parameters, State
+from ...fem.strip import Strip
 from ...ribbon.boundary_conditions import CLAMPED
 from ..nonlinear.homotopy import Homotopy
 from ..nonlinear.newton import NewtonSolver, Progress
@@ -55,13 +55,13 @@ class Contact:
         barriers: Those between triangles.
     """
 
-    def __init__(self, scaled: ScaledProblem, mesh: Discretisation, stiffness: Array) -> None:
+    def __init__(self, scaled: ScaledProblem, mesh: Strip, stiffness: Array) -> None:
         self._scaled, self._mesh, bodies = scaled, mesh, scaled.bodies
         section, zero = scaled.profiles.means(mesh.nodes * scaled.unit), np.zeros(mesh.cells)
         widths, thickness = (section.get(k, zero) / scaled.unit for k in ("width", "thickness"))
         self._bending, squared = (
             float(np.sort(stiffness)[mesh.cells // 2]),
-            (LENGTH / mesh.cells) ** 2,
+            (LENGTH / (len(mesh.corners) - 1)) ** 2,
         )
         depth, gap = (max(part * squared, tol.LEAST_GAP) for part in (tol.PENETRATION, tol.REACH))
         if thickness.any():  # What is thin must stay nearly as thick.
@@ -82,10 +82,10 @@ class Contact:
     ) -> list[BarrierContact]:
         mesh, scaled, barriers = self._mesh, self._scaled, []
         # Corners much closer than the thickness would add work, and no accuracy.
-        stride = np.floor(mesh.nodes / (thickness / 8)) if thickness else mesh.nodes
+        stride = np.floor(mesh.corners / (thickness / 8)) if thickness else mesh.corners
         nodes = np.flatnonzero(np.r_[True, np.diff(stride)[:-1] > 0, True])
         sides = scaled.chirality.b * np.array([-0.5, 0.5][: 1 + widths.any()])
-        offsets = np.outer(np.interp(mesh.nodes[nodes], mean(mesh.nodes), widths), sides)
+        offsets = np.outer(np.interp(mesh.corners[nodes], mean(mesh.nodes), widths), sides)
         clamps = mesh.nearest(np.array([bc.at for bc in scaled.bcs if bc.firmness == CLAMPED]))
         for k, body in enumerate(scaled.bodies):
             if not body.has_triangles:
@@ -97,10 +97,12 @@ class Contact:
             barrier.clearance, barrier.final = clearance + inset, gap
             if body.clearance < thickness / 2 + gap / 100:
                 cell = min(mesh.nearest(np.array([body.held_at]))[0], mesh.cells - 1)
-                share = max(mesh.h[cell], thickness / 8) / len(sides)
+                share = max(
+                    mesh.h[cell] * mesh.cells / (len(mesh.corners) - 1), thickness / 8
+                ) / len(sides)
                 barrier.weight = float(max(-loads[cell] @ body.held_normal, 0) * share)
             if barrier.weight:  # It is raised into the clamps, which must not feel that.
-                barrier.spared = np.hstack([mesh.indices(name, clamps) for name in "yb"])
+                barrier.spared = np.hstack([mesh.at_nodes(name, clamps)[0] for name in "yb"])
         if scaled.problem.self_contact:
             none, last = np.zeros((0, 3, 3)), len(scaled.bodies)
             barriers.append(BarrierContact(mesh, nodes, offsets, last, none, bool(scaled.welded)))
@@ -142,7 +144,7 @@ class Contact:
 
     def _force(self, state: State) -> float:
         """The size of the forces in the ribbon. Triangles that are on their way will bend it."""
-        internal = norm(self._mesh.field(state.u, "n")).max()
+        internal = self._mesh.largest_force(state.u)
         bent = (self._mesh.strain(state.u) + self._scaled.natural) / LENGTH
         bent = self._bending * max(bent, min(self._way_of_triangles(state), 1))
         return float(max(min(internal, 100 * bent), bent, self._scaled.load, 1e-6))

@@ -71,7 +71,7 @@ class Corrector:
     def factorise(self) -> Array:
         """Make new factors, and return the residual. Neutral motions count as stable."""
         residual = self.system.linearise(self.state) + self._gap()
-        if (unstable := self.system.negative_modes(tol.NEUTRAL)) is None or unstable < 0:
+        if (unstable := self.system.negative_modes(self.system.neutral)) is None or unstable < 0:
             raise Stalled("the equations are singular")
         self.unstable, self.stale = unstable, 0.0
         return residual
@@ -110,8 +110,7 @@ class Corrector:
             if size > 2 * last and not renew and size > tol.NOISY:
                 renew = True  # The old factors lead astray.
                 continue
-            flat = size > tol.NOISY and system.scaled.potential.smooths
-            part = system.without_overshoot(self.state, step[:-1]) if flat else 1.0
+            part = system.without_overshoot(self.state, step[:-1]) if size > tol.NOISY else 1.0
             self.state = system.commit(self.state.at(self.state.u + part * step[:-1]))
             self.value += part * step[-1]
             if part < 1:

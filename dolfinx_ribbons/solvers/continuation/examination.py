@@ -18,10 +18,10 @@ from ...results.marks import Sketch
 from ...results.result import Result
 from ..description import describe
 from ..equilibrium.solution import Equilibrium
+from ..formulations import run_class
 from ..outcome import result_of
 from ..setup.meshing import MeshPlan
 from ..statics.mesh_sequence import MeshSequence
-from ..statics.run import NewtonRun
 from .corrector import Corrector, corrected
 from .family import Family, MemberSystem
 from .points import BranchPoint
@@ -45,7 +45,7 @@ def examined(stepper: PseudoArclength, point: BranchPoint, critical: bool = Fals
     """
     begun, member = time.perf_counter(), stepper.family.at(point.value)
     settings = dataclasses.replace(member.settings, accuracy=None) if critical else member.settings
-    run = NewtonRun(member.scaled, settings, None)
+    run = run_class(member.scaled)(member.scaled, settings, None)
     run.meshes, status, reason = _Meshes(stepper, point, critical, run.record), "converged", ""
     try:
         try:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 from collections.abc import Callable
 from functools import cached_property
 from typing import Self
@@ -13,10 +15,12 @@ from ...core.checks import Array
 from ...core.errors import Stalled
 from ...core.frames import dot
 from ...fem import forms
-from ...fem.discretisation import RibbonLayout
 from ...fem.saddle import Options
 from ...fem.state import State
+from ...fem.strip import RibbonLayout
+from ..equilibrium.rod import RodSystem
 from ..equilibrium.system import RibbonSystem
+from ..formulations import run_class
 from ..setup import feasibility
 from ..setup.meshing import MeshPlan
 from ..setup.scaling import LENGTH, ScaledProblem
@@ -30,21 +34,11 @@ _KEPT_CELLS = 1500  # Setting up a larger mesh takes little beside solving on it
 _CUT, _MOST_CUTS = 0.6, 8
 
 
-class FamilyProblem(ScaledProblem):
-    """A problem whose unknowns count the turns of all supports, even while no moment needs that.
-
-    So the layouts of a family are all alike, also where the varied moment is zero.
-    """
-
-    def layout(self, nodes: Array) -> RibbonLayout:
-        """The unknowns on scaled nodes."""
-        return RibbonLayout(nodes, len(self.bcs) + bool(self.joint), len(self.bcs))
-
-
 class Member:
     """The problem at one value.
 
     Attributes:
+        equations: The class of its system.
         spans: The stretches that its supports pull straight.
         taut: How many they are.
         refines: Whether its mesh is left to the solver.
@@ -52,6 +46,9 @@ class Member:
 
     def __init__(self, value: float, scaled: ScaledProblem, settings: Newton) -> None:
         self.value, self.scaled, self.settings = value, scaled, settings
+        # All members count their supports' turns, so they are alike where a moment is zero too.
+        scaled.counted_turns = len(scaled.bcs)
+        self.equations = run_class(scaled).sequence.equations
         self.spans = feasibility.check(scaled)
         self.taut = len(self.spans)
         self.refines = scaled.problem.internals.refines or settings.accuracy is not None
@@ -74,7 +71,14 @@ class Member:
             return object()
         arrays = (scaled.origin, scaled.nodes, scaled.parameters, *scaled.properties.values())
         return (
-            (scaled.potential.signature, scaled.unit, scaled.energy_unit, scaled.joint, self.spans),
+            (
+                scaled.model_name,
+                scaled.potential.signature,
+                scaled.unit,
+                scaled.energy_unit,
+                scaled.joint,
+                self.spans,
+            ),
             [(bc.kind, bc.at, len(bc.held_directions)) for bc in scaled.bcs],
             [array.tobytes() for array in arrays],
             (self.settings, scaled.natural and scaled.chirality),
@@ -84,12 +88,12 @@ class Member:
         """Another member's mesh, stretched so that its fixed nodes are this one's."""
         own, fixed = self.scaled.plan, plan.nodes[plan.fixed]
         if not self.refines and len(own.fixed) == len(fixed) == 2 and own.cells == plan.cells:
-            return own
+            return dataclasses.replace(own, across=plan.across)
         if len(fixed) != len(self.anchors):
             raise Stalled("two points at which the mesh needs a node meet")
         if abs(fixed - self.anchors).max() < 1e-14 * LENGTH:
             return plan
-        return MeshPlan(np.interp(plan.nodes, fixed, self.anchors), plan.fixed)
+        return dataclasses.replace(plan, nodes=np.interp(plan.nodes, fixed, self.anchors))
 
 
 class Family:
@@ -126,13 +130,13 @@ class Family:
     def system_of(self, member: Member, plan: MeshPlan) -> MemberSystem:
         """A member's system on this very mesh. An idle one is used again if it can be."""
         if (idle := self._idle.pop(plan.cells, None)) is not None:
-            if idle.member.ribbon == member.ribbon and np.array_equal(idle.plan.nodes, plan.nodes):
+            if idle.member.ribbon == member.ribbon and _same(idle.plan, plan):
                 if member is not idle.member:
-                    idle.reload(member.scaled)
+                    idle.terms |= idle.all_terms(member.scaled)
                 idle.member, idle.plan = member, plan
                 return idle
             idle.release()
-        return MemberSystem(member, plan, self._keep)
+        return _member_class(member.equations)(member, plan, self._keep)
 
     def _keep(self, system: MemberSystem) -> None:
         if (other := self._idle.pop(system.plan.cells, None)) is not None:
@@ -154,8 +158,8 @@ class MemberSystem(RibbonSystem):
         self, member: Member, plan: MeshPlan, done: Callable[[MemberSystem], None]
     ) -> None:
         options = Options(member.settings.petsc_options or {}, member.settings.petsc_options_prefix)
-        super().__init__(member.scaled, plan.nodes, member.spans, options)
-        self.member, self.plan, self._done = member, plan, done
+        super().__init__(member.scaled, plan, member.spans, options)
+        self.member, self._done = member, done
 
     def __enter__(self) -> Self:
         return self
@@ -163,19 +167,42 @@ class MemberSystem(RibbonSystem):
     def __exit__(self, *_: object) -> None:
         self._done(self)
 
+    @cached_property
+    def weights(self) -> Array:
+        """See `frame_weights`."""
+        return frame_weights(self.layout)
+
+    def state(self, u: Array, mollification: Array | None = None) -> State:
+        """A state with the final parameters, and this or else a fitting mollification."""
+        return self.final(State(u)).given({"mollification": np.zeros(0)})
+
     def has_corner(self, u: Array) -> bool:
-        """Whether the ribbon is straight and its density has no second derivative there."""
+        """Whether the energy has no second derivative here."""
+        return False
+
+    def without_overshoot(self, state: State, step: Array) -> float:
+        """The part of a step over which the moments grow no faster than a whole step expects."""
+        return 1.0
+
+
+class MemberRod(MemberSystem, RodSystem):
+    """That of a one-dimensional model, whose density may have a corner and flat parts."""
+
+    def has_corner(self, u: Array) -> bool:
+        """Sadowsky's has one where the ribbon is straight."""
         flat = self.scaled.potential.smooths and not self.scaled.natural
         return flat and self.mesh.strain(u) < tol.EXACTLY_STRAIGHT
 
     def state(self, u: Array, mollification: Array | None = None) -> State:
-        """A state with the smoothing that suits it, and this or else a fitting mollification."""
+        """With the smoothing that suits it."""
         state = self.smoothing.set(State(u), _STRAIGHT_SMOOTHING * self.has_corner(u))
         spread = widths(self, state) if mollification is None else mollification
         return state.given({"mollification": spread, "mollifier": mollifier(self, state, spread)})
 
     def without_overshoot(self, state: State, step: Array) -> float:
-        """The part of a step over which the moments grow no faster than a whole step expects."""
+        """It is cut only for a density that is smoothed."""
+        if not self.scaled.potential.smooths:
+            return 1.0
         here, h, part = self.elastic.cell_values(state), self.mesh.h, 1.0
         for _ in range(_MOST_CUTS):
             change = self.elastic.cell_values(state.at(state.u + part * step)) - here
@@ -187,15 +214,17 @@ class MemberSystem(RibbonSystem):
             part *= _CUT
         return part
 
-    @cached_property
-    def weights(self) -> Array:
-        """See `frame_weights`."""
-        return frame_weights(self.layout)
+
+@functools.cache
+def _member_class(equations: type[RibbonSystem]) -> type[MemberSystem]:
+    return MemberRod if equations is RodSystem else type("Member", (MemberSystem, equations), {})
+
+
+def _same(first: MeshPlan, second: MeshPlan) -> bool:
+    return first.across == second.across and np.array_equal(first.nodes, second.nodes)
 
 
 def frame_weights(layout: RibbonLayout) -> Array:
     """Weights w for which Σ w Δu² is the frames' mean squared turn. Shapes are compared so."""
-    weights, mesh = np.zeros(layout.size), layout.mesh
-    shares = np.convolve(mesh.h, [0.5, 0.5])[:, None] / LENGTH
-    mesh.field(weights, "t")[:] = mesh.field(weights, "b")[:] = shares
+    layout.mesh.part(weights := np.zeros(layout.size))[:] = layout.mesh.turn_weights()[0]
     return weights

@@ -71,7 +71,7 @@ class _Follower:
         # The last point that was not right at the goal, and the number of events up to it.
         self._clear: tuple[BranchPoint, int] | None = None
         self._escapes = member.settings.escape
-        self._has_contact = member.scaled.touches
+        self._traceable = not member.scaled.touches and member.scaled.model_name != "wunderlich"
         limits = Range(min(behind, self._goal), max(behind, self._goal), span)
         if member.taut > family.at(leg.value).taut:  # The equations are singular there.
             self._edge -= self._heading * min(
@@ -83,7 +83,7 @@ class _Follower:
     def entered(self) -> BranchPoint | None:
         """The point at the leg's last result, if the corrector can go on from there."""
         value, result = self._leg.value, self._leg.result
-        if self._has_contact or (self._edge - value) * self._heading <= 0:
+        if not self._traceable or (self._edge - value) * self._heading <= 0:
             return None
         if "place" in (saved := result.internals.checkpoint):
             point = BranchPoint.restored(saved, self._family.at(self._goal))

@@ -1,7 +1,8 @@
 """Load steps: the homotopy in the varied value, with a whole solve as its corrector.
 
-They serve where pseudo-arclength continuation cannot: with contact, where a phase boundary glides,
-and across a place at which the equations are singular. Halving the stride locates an event.
+They serve where pseudo-arclength continuation cannot: with contact, for Wunderlich's strip, where a
+phase boundary glides, and across a place at which the equations are singular. Halving the stride
+locates an event.
 """
 
 from __future__ import annotations

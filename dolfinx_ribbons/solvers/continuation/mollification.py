@@ -26,7 +26,7 @@ from ...core.frames import cross, dot, mean
 from ...fem import forms
 from ...fem.state import State
 from ...ribbon import models
-from ..equilibrium.system import RibbonSystem
+from ..equilibrium.rod import RodSystem
 from ..setup.scaling import ScaledProblem
 
 # With these two, a jump is spread like a bell with a deviation of 0.75 cells. The compliance of its
@@ -43,7 +43,7 @@ _AT_ENDS, _NARROWED = 0.65, 1.8
 _NO_TWIST = 1e-6  # Of the largest squared strain.
 
 
-def widths(system: RibbonSystem, state: State) -> Array:
+def widths(system: RodSystem, state: State) -> Array:
     """The wall's width and the further smoothing that suit a state, or else an empty array.
 
     That smoothing is given as a part of ∫ κ² + τ², so that it serves at any amplitude.
@@ -77,7 +77,7 @@ def widths(system: RibbonSystem, state: State) -> Array:
     return np.array([_NARROWEST + WIDEST * part, (part * change) ** 2 / mesh.strain(state.u)])
 
 
-def mollifier(system: RibbonSystem, state: State, spread: Array) -> Callable[[Array], Array] | None:
+def mollifier(system: RodSystem, state: State, spread: Array) -> Callable[[Array], Array] | None:
     """What gives the cell values of Sadowsky's density these `widths`, if there are any."""
     if not spread.size or not _has_jumps(system.scaled):
         return None

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.checks import Array
 from ...core.frames import Curve
-from ...fem.discretisation import RibbonLayout
+from ...fem.strip import RibbonLayout
 from ..setup.meshing import MeshPlan
 from .family import Member, frame_weights
 from .spectrum import Spectrum
@@ -97,15 +97,16 @@ class BranchPoint:
     def saved(self) -> dict[str, Any]:
         """As arrays and numbers, for a result's checkpoint."""
         data = {key: getattr(self, name) for name, key in _SAVED.items()}
-        data |= {"nodes": self.plan.nodes, "fixed": self.plan.fixed}
+        data |= {"nodes": self.plan.nodes, "fixed": self.plan.fixed, "across": self.plan.across}
         return data | {"eigenvalues": self.spectrum.values, "shapes": self.spectrum.shapes}
 
     @classmethod
     def restored(cls, data: Mapping[str, Any], member: Member) -> BranchPoint:
         """The point that was `saved`."""
+        plan = MeshPlan(data["nodes"], data["fixed"], data.get("across", 0))
         return cls(
-            plan=MeshPlan(data["nodes"], data["fixed"]),
-            layout=member.scaled.layout(data["nodes"]),
+            plan=plan,
+            layout=member.equations.layout_of(member.scaled, plan),
             spectrum=Spectrum(data["eigenvalues"], data["shapes"], np.zeros(0)),
             **{name: data[key] for name, key in _SAVED.items()},
         )

@@ -18,7 +18,7 @@ from ..checking.self_intersection import passes_through
 from ..equilibrium.phase_boundaries import driving_forces
 from ..setup.meshing import MeshPlan
 from .corrector import Corrector, Range, corrected, damped
-from .family import Family
+from .family import Family, MemberRod
 from .points import BranchPoint, between
 from .spectrum import spectrum_of
 from .straight_state import Undecided, judged
@@ -160,9 +160,12 @@ class PseudoArclength:
             corrector.factorise()
             spectrum = spectrum_of(system, spectrum, thorough)
         unstable, tangent, partial = corrector.unstable, corrector.direction(), False
-        if unstable and system.mesh.strain(state.u) < tol.EXACTLY_STRAIGHT:
+        rod, fronts = isinstance(system, MemberRod), False
+        if rod and unstable and system.mesh.strain(state.u) < tol.EXACTLY_STRAIGHT:
             bounds = spectrum_of(system, spectrum, thorough=True)
             unstable, spectrum, partial = judged(corrector, bounds)
+        if isinstance(system, MemberRod) and system.scaled.is_nonconvex:
+            fronts = bool(driving_forces(system, state, system.plan).any())
         return BranchPoint(
             x=corrector.x,
             plan=system.plan,
@@ -175,8 +178,7 @@ class PseudoArclength:
             spectrum=spectrum,
             size=_FIRST_STEP,
             reactions=system.reactions(state),
-            fronts=system.scaled.is_nonconvex
-            and bool(driving_forces(system, state, system.plan).any()),
+            fronts=fronts,
             mollification=state.parameters["mollification"],
             effort=corrector.effort,
             crossed=last is not None and last.crossed,

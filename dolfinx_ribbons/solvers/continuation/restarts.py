@@ -9,7 +9,7 @@ import numpy as np
 from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.errors import Breakdown, Stalled
-from ...core.frames import Curve, mean
+from ...core.frames import mean
 from ...results.data import ResultData
 from ..analysis.stability import settle
 from ..equilibrium.boundary_homotopy import to_supports
@@ -32,18 +32,10 @@ _ROUGH = 1e-10  # The minimiser's tolerance for a mollified density, which the c
 def from_result(stepper: PseudoArclength, value: float, result: ResultData) -> BranchPoint:
     """The point at a result of the minimiser, with the value rising."""
     member = stepper.family.at(value)
-    scaled = member.scaled
-    nodes = result.arclength / scaled.unit
-    plan = MeshPlan(nodes, np.searchsorted(mean(nodes), member.anchors))
-    y = (result.position - scaled.origin) / scaled.unit
-    layout, curve = scaled.layout(nodes), Curve(nodes, y, result.tangent, result.director)
-    u = layout.pack(curve, np.array(result.internals.angles or 0.0))
-    for name, values in result.multipliers.items():
-        field, unit = (
-            layout.mesh.field(u, name),
-            scaled.energy_unit if name == "nu" else scaled.force_unit,
-        )
-        field[:] = values.reshape(field.shape) / unit
+    nodes = result.arclength / member.scaled.unit
+    plan = MeshPlan(nodes, np.searchsorted(mean(nodes), member.anchors), result.cells_across or 0)
+    with stepper.family.system_of(member, plan) as system:
+        u = system.unknowns_of(result)
     return _settled(stepper, np.append(u, value), plan, None)
 
 
@@ -99,7 +91,7 @@ def _remeshed(stepper: PseudoArclength, point: BranchPoint) -> BranchPoint | Non
         return None
     member = stepper.family.at(point.value)
     if distorted:
-        plan = member.scaled.plan
+        plan = replace(member.scaled.plan, across=plan.across)
         plan = plan.resolving(member.scaled.features) if member.refines else plan
     if member.refines:
         turns = np.diff(plan.nodes) * np.hypot(*curve.smoothly_on(plan.nodes).strains())

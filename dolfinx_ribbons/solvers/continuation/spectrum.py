@@ -50,9 +50,10 @@ def spectrum_of(system: MemberSystem, earlier: Spectrum | None, thorough: bool) 
     if earlier is not None and earlier.shapes.shape[1] == len(frames):
         shapes = earlier.shapes
         rounds = _COLD if thorough else 1 if abs(earlier.values).min() > _FAR else _WARM
-    size, waves = max(len(shapes), _WATCHED), np.cos(np.outer(system.mesh.nodes, range(_WAVES)) / 2)
+    places = system.mesh.turn_weights()[1][frames - system.mesh.start]
+    size, waves = max(len(shapes), _WATCHED), np.cos(np.outer(range(_WAVES), places) / 2)
     while True:
-        fresh = (waves @ _AMOUNTS[:size]).reshape(size, -1)
+        fresh = (_AMOUNTS[:size, :, np.arange(len(frames)) % 6] * waves).sum(axis=1)
         modes = np.zeros((size, len(weights)))
         modes[:, frames] = np.vstack([shapes / roots, fresh[len(shapes) :]])
         # A symmetric shape would never show a mode of another symmetry than those it has.

@@ -17,7 +17,7 @@ from ...fem.state import State
 from ...fem.system import Product
 from ..setup.scaling import LENGTH
 from .corrector import Corrector
-from .family import MemberSystem
+from .family import MemberRod
 from .mollification import WIDEST, mollifier
 from .spectrum import Spectrum
 
@@ -55,11 +55,9 @@ def judged(corrector: Corrector, bounds: Spectrum) -> Verdict:
     The `bounds` are exact for pure bending. Sadowsky's density is homogeneous, so the lowest mode
     that twists is taken to a nonlinear eigenproblem. Higher ones have no order, and are left out.
     """
-    system, straight, negative = (
-        corrector.system,
-        corrector.state,
-        np.flatnonzero(bounds.values < 0),
-    )
+    system, straight = corrector.system, corrector.state
+    assert isinstance(system, MemberRod)
+    negative = np.flatnonzero(bounds.values < 0)
     states = [straight.at(straight.u + _AMPLITUDE * bounds.modes[k]) for k in negative]
     strains = [system.elastic.cell_values(state)[:, forms.STRAINS] for state in states]
     squares = [system.mesh.h @ each**2 / LENGTH for each in strains]
@@ -86,7 +84,7 @@ def judged(corrector: Corrector, bounds: Spectrum) -> Verdict:
     return Verdict(unstable, Spectrum(values, shapes, modes), bool(unstable) and len(negative) > 1)
 
 
-def _is_blocked(system: MemberSystem, straight: State, state: State) -> bool:
+def _is_blocked(system: MemberRod, straight: State, state: State) -> bool:
     """Whether redundant supports would have to give way to a mode, at second order."""
     violation = system.violation(state)[0] - system.violation(straight)[0]
     gaps = system.yielded(system.solve(violation))
@@ -94,7 +92,7 @@ def _is_blocked(system: MemberSystem, straight: State, state: State) -> bool:
 
 
 def _true_mode(
-    system: MemberSystem, straight: State, value: float, state: State, size: float
+    system: MemberRod, straight: State, value: float, state: State, size: float
 ) -> tuple[float, Array]:
     """Newton's method for r(straight + v) = value × weights × v, with v of a given size."""
     (frames,), weights = system.weights.nonzero(), system.weights

@@ -51,7 +51,7 @@ def to_supports(
         side: −1 to bend it against the problem's chirality.
     """
     system, scaled = newton.system, newton.system.scaled
-    slack = _slack(scaled.bcs, system.taut)
+    slack = 1.0 if scaled.stretches else _slack(scaled.bcs, system.taut)
     violation, error = system.violation(state)
     gap = abs(violation[system.supports.slots]).max(initial=0)
     # Beside triangles, even a small violation may have to go in strides.
@@ -81,7 +81,9 @@ def _travel(
     """Go as far as the state can follow, and return it with that z and the twists there."""
     system = newton.system
     poses = [*map(_poses, sources, system.scaled.bcs, turns)]
-    violation = system.violation(state)[0]
+    violation = system.violation(
+        state.given({"poses": system.supports.poses([at(0.0) for at in poses])})
+    )[0]
 
     def parameters(z: float) -> Parameters:
         if z == 1:

@@ -19,7 +19,8 @@ from ..nonlinear.minimise import minimise
 from ..setup.meshing import MeshPlan
 from ..setup.placement import placed
 from .boundary_homotopy import to_supports
-from .system import RibbonNewton, RibbonSystem
+from .rod import RodSystem
+from .system import RibbonNewton
 
 _JUMP = 0.03  # Of the largest strain. A smaller change from cell to cell is no front.
 _SHARP = 3  # A front changes the strains by more than this times the steps on both sides do.
@@ -28,7 +29,7 @@ _MOST_FRONTS = 8  # More are a fine pattern, which no mesh settles.
 _MOST_TRIALS, _MOST_STEPS = 30, 40
 
 
-def driving_forces(system: RibbonSystem, state: State, plan: MeshPlan) -> Array:
+def driving_forces(system: RodSystem, state: State, plan: MeshPlan) -> Array:
     """At each inner node, the part by which a front's moment misses Maxwell's, or else zero.
 
     It is positive if the front would gain by moving towards the end.
@@ -54,6 +55,7 @@ def driving_forces(system: RibbonSystem, state: State, plan: MeshPlan) -> Array:
 def glide(newton: RibbonNewton, state: State, plan: MeshPlan, tolerance: float) -> State:
     """Move fronts for as long as that lowers the energy. If none moves, return the same state."""
     system, stuck, cells = newton.system, np.zeros(plan.cells - 1, dtype=bool), 1
+    assert isinstance(system, RodSystem)
     for _ in range(_MOST_TRIALS):
         forces = np.where(stuck, 0, driving_forces(system, state, plan))
         if abs(forces[k := int(abs(forces).argmax())]) < tol.MAXWELL:
@@ -67,9 +69,7 @@ def glide(newton: RibbonNewton, state: State, plan: MeshPlan, tolerance: float) 
     return state
 
 
-def _shifted(
-    system: RibbonSystem, state: State, k: int, cells: int, tolerance: float
-) -> State | None:
+def _shifted(system: RodSystem, state: State, k: int, cells: int, tolerance: float) -> State | None:
     """The minimum with the front after cell `k` moved by so many cells, if that is lower."""
     mesh, scaled, quiet = system.mesh, system.scaled, system.newton()
     curve = mesh.curve(state.u)

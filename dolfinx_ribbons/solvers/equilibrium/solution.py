@@ -6,21 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from ...core.checks import Array
-from ...core.frames import Curve, cross, dot, mean, unit
-from ...fem import forms
-from ...fem.density import principal_stiffness
-from ...fem.discretisation import Discretisation, RibbonLayout
+from ...core.frames import Curve
 from ...fem.state import State
+from ...fem.strip import RibbonLayout, Strip
 from ...results.findings import Finding
 from ..contact.schedule import ContactForces
 from ..setup.meshing import MeshPlan
 from .phase_boundaries import driving_forces
-from .system import RibbonSystem
-
-_FLAT = 0.01  # Of the sheet's stiffness. It is above what stabilises a flat density.
+from .rod import RodSystem
+from .system import RibbonSystem, Sections
 
 
 class Vibrations(NamedTuple):
@@ -30,11 +25,13 @@ class Vibrations(NamedTuple):
         frequencies: In cycles per unit of the user's time. A mode that grows has minus its rate
             over 2π.
         modes: Each laid out like u.
+        values: The scaled eigenvalues.
         doubtful: The numbers of those that are beyond the model's range.
     """
 
     frequencies: Array
     modes: Array
+    values: Array
     doubtful: list[int]
 
 
@@ -44,14 +41,8 @@ class Equilibrium:
 
     Attributes:
         energy: With the loads' work counted from the user's origin.
-        density: The elastic energy per length on each cell.
-        strains: κ and τ on each cell.
-        deformation: The same, counted from the state of rest.
-        moments: What is conjugate to them.
-        stiffness: The sheet's bending stiffness on each cell.
+        sections: The strains and the stress resultants on each cell.
         reactions: By [support, force or moment].
-        work: About the energy that loads and supports have put in, and not natural curvature.
-        flat: The part of the length on which some strain meets no stiffness.
         pinning: The largest part by which the moment at a jump of curvature misses Maxwell's.
         noise: The round-off in the energy.
         contact: Its forces, if the problem has any.
@@ -64,15 +55,9 @@ class Equilibrium:
     layout: RibbonLayout
     state: State
     energy: float
-    density: Array
-    strains: Array
-    deformation: Array
-    moments: Array
-    stiffness: Array
+    sections: Sections
     reactions: Array
     constraint_error: float
-    work: float
-    flat: float
     pinning: float
     noise: float
     stability: str
@@ -84,33 +69,22 @@ class Equilibrium:
     @classmethod
     def of(cls, system: RibbonSystem, state: State, plan: MeshPlan, stability: str) -> Equilibrium:
         """Evaluate a state, while its system is there."""
-        values, h, rest = system.elastic.cell_values(state), system.mesh.h, system.rest
-        density, deformation = values[:, forms.DENSITY], values[:, forms.STRAINS] - rest.strains
-        work = h @ abs(dot(values[:, forms.MOMENTS], deformation)) / 2
-        if system.scaled.natural:  # Another minimum may be as low as the one at rest.
-            at_rest = system.density.at(rest.strains, state.parameters)[:, forms.DENSITY]
-            work = np.clip(h @ (density - at_rest), work / 10, work)
         # The contact's own energy only stands in for a constraint.
         contact = system.contact
         stand_ins, barriers = (contact.terms, contact.barriers) if contact else ({}, [])
         energy = sum(t.energy(state) for name, t in system.terms.items() if name not in stand_ins)
-        soft = principal_stiffness(values)[0][:, 0] < _FLAT * rest.stiffness
-        fronts = system.scaled.is_nonconvex and abs(driving_forces(system, state, plan)).max()
+        fronts = 0.0
+        if isinstance(system, RodSystem) and system.scaled.is_nonconvex:
+            fronts = float(abs(driving_forces(system, state, plan)).max())
         return cls(
             plan=plan,
             layout=system.layout,
             state=state,
             energy=energy - system.scaled.work_at_origin(system.loads),
-            density=density,
-            strains=values[:, forms.STRAINS],
-            deformation=deformation,
-            moments=values[:, forms.MOMENTS],
-            stiffness=rest.stiffness,
+            sections=system.sections(state),
             reactions=system.reactions(state),
             constraint_error=system.violation(state)[1],
-            work=float(work),
-            flat=float(h @ soft / h.sum()),
-            pinning=float(fronts),
+            pinning=fronts,
             noise=system.noise(state),
             stability=stability,
             contact=contact.forces(state) if contact else None,
@@ -118,7 +92,7 @@ class Equilibrium:
         )
 
     @property
-    def mesh(self) -> Discretisation:
+    def mesh(self) -> Strip:
         """The ribbon's block of the unknowns."""
         return self.layout.mesh
 
@@ -130,11 +104,4 @@ class Equilibrium:
     @property
     def elastic_energy(self) -> float:
         """The stored energy."""
-        return float(self.mesh.h @ self.density)
-
-    @property
-    def moment(self) -> Array:
-        """The internal moment on each cell, as a vector."""
-        t, b = unit(mean(self.curve.t)), unit(mean(self.curve.b))
-        bending, twisting = self.moments.T[:, :, None]
-        return twisting * t - bending * b - self.mesh.field(self.state.u, "nu") * cross(t, b)
+        return float(self.mesh.h @ self.sections.density)

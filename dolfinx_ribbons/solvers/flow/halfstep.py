@@ -11,10 +11,10 @@ from scipy import sparse
 from ...core.checks import Array, Indices
 from ...fem.assembly import Grid
 from ...fem.catalogue import Forms
-from ...fem.discretisation import RibbonLayout
 from ...fem.ordering import Ordering
 from ...fem.saddle import Options, SaddleSystem
 from ...fem.state import State
+from ...fem.strip import RibbonLayout
 from ...fem.terms.supports import Supports
 
 # The order of elimination. The tangents at the midpoints go first, since they make no fill.

@@ -18,8 +18,8 @@ from ...fem.terms.supports import Supports
 from ...results.data import ResultData
 from ...results.findings import Finding, Kind
 from ...results.history import Callback, Record
-from ...ribbon import models
 from ..checking.self_intersection import passes_through
+from ..equilibrium.rod import RodSystem
 from ..outcome import Outcome
 from ..setup import feasibility
 from ..setup.fingerprint import fingerprint
@@ -78,7 +78,7 @@ class FlowRun:
         self.record = Record(_COLUMNS, callback)
         self._halves: list[HalfStep] = []
         self._now: _Position | None = None
-        self._layout = scaled.layout(scaled.nodes)
+        self._layout = RodSystem.layout_of(scaled, scaled.plan)
         self._mesh, self._crossed = self._layout.mesh, False
         self._grids: list[Grid] = []
 
@@ -227,6 +227,7 @@ class FlowRun:
             steps=now.steps,
             energy=now.energy - self._work_at_origin,
             density=self._density(),
+            force=self._mesh.field(now.state, "n"),
             moment=moment,
             reactions=reactions,
             constraint_error=self._violation(now.state),
@@ -288,7 +289,7 @@ def _rises(before: Any, after: Any) -> Any:
 def _require_sadowsky(scaled: ScaledProblem) -> None:
     stiffness = scaled.properties["stiffness"]
     for found, what in (
-        (scaled.model is not models.sadowsky, "another model"),
+        (scaled.model_name != "sadowsky", "another model"),
         (scaled.potential.extra is not None, "further terms in the potential"),
         (scaled.properties["natural_curvature"].any(), "natural curvature"),
         (np.ptp(stiffness) > 1e-12 * stiffness.max(), "a stiffness that varies"),

@@ -6,7 +6,7 @@ from ...core.frames import Curve
 from ...fem.saddle import Options
 from ...fem.state import State
 from ..equilibrium.boundary_homotopy import to_supports
-from ..equilibrium.system import RibbonSystem
+from ..equilibrium.rod import RodSystem
 from ..setup.placement import Spans, needs_moving, placed
 from ..setup.scaling import ScaledProblem
 from ..setup.straightening import straightened
@@ -20,10 +20,10 @@ def onto_supports(scaled: ScaledProblem, taut: Spans) -> Curve:
         curve = placed(curve, scaled.bcs, none, solved=False)
     if not needs_moving(curve, scaled.bcs):
         return curve
-    system = RibbonSystem(scaled, scaled.nodes, taut, Options())
+    system = RodSystem(scaled, scaled.plan, taut, Options())
     try:
         newton, state = system.newton(), State(system.layout.pack(curve))
-        state = to_supports(newton, system.smoothing.start(state, near=False), none)
+        state = to_supports(newton, system.start(state, near=False), none)
         system.linearise(state)
         newton.factorise(max(state.shift, 1.0))
         return system.mesh.curve((newton.project(state, state, 0.0) or state).u)

@@ -77,7 +77,6 @@ def lowest_modes(
             system.factorise(shift, product)
     else:
         raise Stalled("the eigenvalues do not converge")
-    modes[:, system.dual] = 0
     if first is not None:
         same = modes[abs(values - values[0]) < np.sqrt(accuracy) * values[0]]
         parts = same @ (matrix @ first)

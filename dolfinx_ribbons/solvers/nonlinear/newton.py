@@ -23,7 +23,6 @@ from ...fem.system import System
 from .active_set import Unilateral, active_set_step
 
 MAX_TURN = 0.6  # The most that a step may turn a frame, in radians: sines are still near angles.
-LEAST_SHIFT = 1e-9  # Keeps the matrix regular for a body that can move freely.
 NEAR_SHIFT = 1e-4  # For a state that is close to a minimum.
 _HOPELESS_SHIFT = 1e14  # The tangent is then lost in the shift's round-off.
 _BLAMELESS_SHIFT = 1e4  # A linear solve that fails despite this shift has another reason.
@@ -117,7 +116,7 @@ class NewtonSolver[S: System]:
         gap, potential = system.gap(violation, error), system.energy(state)
         while True:
             try:
-                step, factor, changed = -system.matrix.solve(residual + gap), 8, False
+                step, factor, changed = -system.solve(residual + gap, check=True), 8, False
             except Breakdown:
                 if shift > _BLAMELESS_SHIFT:
                     raise
@@ -144,9 +143,8 @@ class NewtonSolver[S: System]:
         new = self.accept(state, new._replace(shift=shift))
         proven = shift if exact and not changed else np.inf
         if fraction == 1:
-            shift = max(
-                shift / (2 if indefinite else 5 if left > _FAR * scale else 30), LEAST_SHIFT
-            )
+            fall = 2 if indefinite else 5 if left > _FAR * scale else 30
+            shift = max(shift / fall, system.least_shift)
         elif fraction <= 1 / _BACKTRACK:
             shift = _raised(shift, 2)
         new = new._replace(shift=shift, proven_shift=proven)

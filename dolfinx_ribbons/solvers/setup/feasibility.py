@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core import tolerances as tol
+from ...core.checks import Array
 from ...core.errors import InputError
 from ...core.frames import norm, projection
 from ...ribbon.boundary_conditions import BoundaryCondition
@@ -20,28 +21,28 @@ from .taut import require_straight
 def check(scaled: ScaledProblem) -> Spans:
     """Refuse an impossible problem, and return the stretches of a possible one that are taut."""
     _check_loads(scaled)
-    spans = []
-    for first, second in _neighbours(scaled):
-        chord, free = (
-            second.position - first.position,
-            [first.free_directions, second.free_directions],
-        )
-        gap = chord - projection(chord, np.vstack(free))  # What no sliding can close.
+    taut = []
+    for first, second, gap in () if scaled.stretches else spans(scaled):
         if norm(gap) >= second.at - first.at - tol.TAUT * LENGTH:
             require_straight(scaled, first, second, gap)
-            spans.append((first.at, second.at))
-    return tuple(spans)
+            taut.append((first.at, second.at))
+    return tuple(taut)
 
 
-def _neighbours(scaled: ScaledProblem) -> Iterator[tuple[BoundaryCondition, BoundaryCondition]]:
-    """The supports that follow each other, and the fixed ones that do, past any that can move."""
+def spans(scaled: ScaledProblem) -> Iterator[tuple[BoundaryCondition, BoundaryCondition, Array]]:
+    """Pairs of supports that follow each other, with the gap between them that no sliding closes.
+
+    Fixed ones also follow each other past any that can move.
+    """
     holding = sorted((h for h in scaled.bcs if len(h.held_directions)), key=lambda h: h.at)
     fixed = [bc for bc in holding if len(bc.held_directions) == 3]
     for chain in (fixed, holding) if len(fixed) < len(holding) else (fixed,):
         around = [replace(chain[0], at=chain[0].at + LENGTH)] if scaled.joint and chain else []
         for first, second in itertools.pairwise([*chain, *around]):
             if chain is fixed or len(first.held_directions) + len(second.held_directions) < 6:
-                yield first, second
+                chord = second.position - first.position
+                free = np.vstack([first.free_directions, second.free_directions])
+                yield first, second, chord - projection(chord, free)
 
 
 def _check_loads(scaled: ScaledProblem) -> None:

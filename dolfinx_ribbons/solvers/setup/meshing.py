@@ -24,10 +24,12 @@ class MeshPlan:
     Attributes:
         nodes: The arclengths.
         fixed: The numbers of the nodes to keep, with the two ends.
+        across: A plate's number of cells across its width.
     """
 
     nodes: Array
     fixed: Indices
+    across: int = 0
 
     @classmethod
     def of(cls, nodes: Array) -> MeshPlan:
@@ -43,7 +45,9 @@ class MeshPlan:
         """The same grading with so many cells, or with as few as the fixed nodes allow."""
         if cells == self.cells:
             return self
-        return _spread(self.nodes, np.arange(self.cells + 1.0), self.nodes[self.fixed], cells, 1)
+        return self._spread(
+            self.nodes, np.arange(self.cells + 1.0), self.nodes[self.fixed], cells, 1
+        )
 
     def through(
         self, points: Array, least: int = 1, shares: Callable[[Array], Array] | None = None
@@ -59,14 +63,14 @@ class MeshPlan:
             s = np.union1d(self.nodes, points)
             own = np.diff(np.interp(s, self.nodes, counts))
             counts = np.r_[0, np.cumsum(np.maximum(own, self.cells * shares(s)))]
-        return _spread(s, counts, points, self.cells, least)
+        return self._spread(s, counts, points, self.cells, least)
 
     def adding(self, points: Array) -> MeshPlan:
         """All these nodes, and fixed ones at `points`, which replace any that are very close."""
         points = self._with(points)
         apart = abs(points[np.searchsorted(mean(points), self.nodes)] - self.nodes)
         nodes = np.union1d(self.nodes[apart > SHORTEST_CELL * self.nodes[-1] / 2], points)
-        return MeshPlan(nodes, np.searchsorted(nodes, points))
+        return MeshPlan(nodes, np.searchsorted(nodes, points), self.across)
 
     def split(self, parts: Array | float) -> MeshPlan:
         """A mesh with about so many cells in place of each of these."""
@@ -74,7 +78,7 @@ class MeshPlan:
         counts = np.r_[0, np.cumsum(np.minimum(parts, most))]
         points = self.nodes[self.fixed]
         between = np.ceil(np.diff(counts[self.fixed]) - 1e-9)
-        return _between(self.nodes, counts, points, np.r_[0, np.cumsum(between)].astype(int))
+        return self._between(self.nodes, counts, points, np.r_[0, np.cumsum(between)].astype(int))
 
     def resolving(self, features: Iterable[Feature]) -> MeshPlan:
         """A mesh with a node at each jump, and with short cells where a function needs them."""
@@ -89,7 +93,9 @@ class MeshPlan:
                 )
                 its *= min(1, _MOST_FOR_FEATURES / parts.sum()) / _PIECES_IN_A_CELL
                 counts = np.r_[0, np.cumsum(np.maximum(ours, its))]
-                plan = _spread(cuts, counts, plan.nodes[plan.fixed], int(np.ceil(counts[-1])), 2)
+                plan = self._spread(
+                    cuts, counts, plan.nodes[plan.fixed], int(np.ceil(counts[-1])), 2
+                )
         return plan
 
     def misses(self, feature: Feature) -> float | None:
@@ -106,6 +112,22 @@ class MeshPlan:
         points = np.sort(points[abs(fixed[np.searchsorted(mean(fixed), points)] - points) > least])
         return np.union1d(fixed, points[np.diff(points, prepend=-np.inf) > least])
 
+    def _spread(self, s: Array, counts: Array, points: Array, cells: int, least: int) -> MeshPlan:
+        """Cells as dense as `counts` rises with `s`, and at least `least` between two `points`."""
+        least_each = np.where(np.diff(points) > 2 * least * SHORTEST_CELL * s[-1], least, 1)
+        floor = np.r_[0, np.cumsum(least_each)]
+        cells = max(cells, floor[-1])
+        numbers = np.rint(np.interp(points, s, counts) * cells / counts[-1]).astype(int)
+        spare = np.minimum(np.maximum.accumulate(numbers - floor), cells - floor[-1])
+        return self._between(s, counts, points, spare + floor)
+
+    def _between(self, s: Array, counts: Array, points: Array, numbers: Indices) -> MeshPlan:
+        """The mesh in which the `points` are the nodes with these `numbers`."""
+        levels = np.interp(np.arange(numbers[-1] + 1), numbers, np.interp(points, s, counts))
+        nodes = np.interp(levels, counts, s)
+        nodes[numbers] = points
+        return MeshPlan(nodes, numbers, self.across)
+
 
 def _parts(nodes: Array, feature: Feature) -> Array:
     """Into how many parts each cell must be split to follow a function."""
@@ -113,21 +135,3 @@ def _parts(nodes: Array, feature: Feature) -> Array:
     plain = np.diff(nodes) / np.diff(feature.pieces).max()  # Those that any function has.
     parts = np.diff(pieces) / _PIECES_IN_A_CELL
     return np.where(np.diff(pieces) > 2 * plain, parts, np.minimum(parts, 1))
-
-
-def _spread(s: Array, counts: Array, points: Array, cells: int, least: int) -> MeshPlan:
-    """Cells as dense as `counts` rises with `s`, and at least `least` between two `points`."""
-    least_each = np.where(np.diff(points) > 2 * least * SHORTEST_CELL * s[-1], least, 1)
-    floor = np.r_[0, np.cumsum(least_each)]
-    cells = max(cells, floor[-1])
-    numbers = np.rint(np.interp(points, s, counts) * cells / counts[-1]).astype(int)
-    spare = np.minimum(np.maximum.accumulate(numbers - floor), cells - floor[-1])
-    return _between(s, counts, points, spare + floor)
-
-
-def _between(s: Array, counts: Array, points: Array, numbers: Indices) -> MeshPlan:
-    """The mesh in which the `points` are the nodes with these `numbers`."""
-    levels = np.interp(np.arange(numbers[-1] + 1), numbers, np.interp(points, s, counts))
-    nodes = np.interp(levels, counts, s)
-    nodes[numbers] = points
-    return MeshPlan(nodes, numbers)

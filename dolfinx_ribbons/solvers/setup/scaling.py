@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ...core import checks
 from ...core.checks import Array
 from ...core.errors import InputError
 from ...core.frames import Curve, dot, mean, norm
-from ...fem import pool, potential
+from ...fem import forms, pool, potential
 from ...fem.assembly import Grid
 from ...fem.density import Density
-from ...fem.discretisation import Discretisation, RibbonLayout
+from ...fem.discretisation import Discretisation
 from ...fem.energy import UNIT
 from ...fem.terms.forces import DeadForces
 from ...ribbon import models
@@ -60,6 +61,10 @@ class ScaledProblem:
         bcs: The supports, scaled: the start, the end, and then the stations.
         given_bcs: The same in the user's units.
         twists: Their turns about the tangent, in radians.
+        counted_turns: Their number if any has a moment or a spring about an axis, or else 0.
+        model_name: That of a built-in model, or else empty.
+        stretches: Whether its centreline can stretch, and bend on edge.
+        model: The one-dimensional density, or the one from which a wider model starts.
         joint: 0 for an open ribbon, or the sign with which a loop's director comes round.
         shape: The first guess.
         guess: The shape to start from, which may be the last solve's.
@@ -79,6 +84,7 @@ class ScaledProblem:
         parameters: What the model takes, on each cell of the problem's mesh.
         natural: The integral of the squared natural curvature, scaled.
         is_nonconvex: Whether the density may have several minima under one moment, or flat parts.
+        is_real: Whether its width and its thickness are known.
         has_mass: Whether the ribbon or any point on it has one.
         load: The sum of the sizes of all scaled dead forces.
     """
@@ -106,6 +112,10 @@ class ScaledProblem:
                 own.guess, own.twists, self.given_bcs
             )
         self.model = models.density_of(problem.model)
+        self.model_name = models.name_of(problem.model)
+        self.stretches = self.model_name == "plate"
+        if problem.cells_across is not None:
+            checks.count("cells_across", problem.cells_across, 1, checks.MAX_ACROSS)
         needs = {models.kirchhoff: 1, models.audoly_neukirch: 3, models.sano_wada: 3}
         if self.model in models.BUILT_IN.values():
             wanted = ("poisson_ratio", "width", "thickness")[: needs.get(self.model, 0)]
@@ -121,6 +131,7 @@ class ScaledProblem:
         self.plan = self._plan()
         self.nodes = self.plan.nodes
         self.properties = self.profiles.means(self.nodes * self.unit)
+        self.is_real = {"width", "thickness"} <= self.properties.keys()
         self.has_mass = "mass_per_length" in self.properties or any(h.mass for h in self.given_bcs)
         if np.any(problem.loads.gravity) and not self.has_mass:
             problem.material.require("gravity", "density", "width", "thickness")
@@ -133,6 +144,7 @@ class ScaledProblem:
         self.force_unit = self.energy_unit / self.unit
         self.bcs = [self._scaled(bc) for bc in self.given_bcs]
         self.twists = tuple(bc.twist for bc in self.bcs)
+        self.counted_turns = len(self.bcs) * any(bc.axis is not None for bc in self.bcs)
         self.forces = self.line_force(self.nodes).mean(axis=1) * np.diff(self.nodes)[:, None]
         self.load = float(norm(self.forces).sum() + sum(norm(bc.force) for bc in self.bcs))
         self.moments = float(sum(norm(bc.moment) for bc in self.bcs))
@@ -159,7 +171,7 @@ class ScaledProblem:
         convex = self.model is models.kirchhoff or (
             self.model is models.sadowsky and not self.natural
         )
-        self.is_nonconvex = not convex
+        self.is_nonconvex = not convex and self.model_name not in models.WITH_WIDTH
         if any(bc.axis is not None and not bc.held_vectors for bc in self.bcs):
             self._note_unloaded_frames()
 
@@ -258,10 +270,19 @@ class ScaledProblem:
             self._uniform_rest = rest
         return rest
 
-    def layout(self, nodes: Array) -> RibbonLayout:
-        """The unknowns of this problem on scaled nodes."""
-        angles = len(self.bcs) * any(bc.axis is not None for bc in self.bcs)
-        return RibbonLayout(nodes, len(self.bcs) + bool(self.joint), angles)
+    def section(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """The scaled cross-section of a strip that `is_real`, from the material's values."""
+        return {
+            "stiffness": values["stiffness"] / (self.energy_unit * self.unit),
+            "width": values["width"] / self.unit,
+            "thickness": values["thickness"] / self.unit,
+            "poisson_ratio": values["poisson_ratio"],
+            "natural_curvature": values["natural_curvature"] * self.unit,
+        }
+
+    def multiplier_unit(self, name: str) -> float:
+        """The user's value for a scaled multiplier of 1."""
+        return self.energy_unit if name == "nu" else self.force_unit
 
     def curve(self, shape: Shape, nodes: Array) -> Curve:
         """A shape on scaled nodes."""
@@ -300,8 +321,12 @@ class ScaledProblem:
 
     def dead_forces(self, grid: Grid, mesh: Discretisation) -> DeadForces:
         """The forces of fixed direction on a mesh."""
-        jit = self.problem.jit_options
-        return DeadForces(grid, mesh, self.line_force(mesh.nodes).reshape(-1, 6), self.bcs, jit)
+        line_force, work = self.line_force(mesh.nodes), np.zeros(mesh.size)
+        if line_force.any():
+            grid.set(forms.LINE_FORCE, line_force.reshape(-1, 6))
+            form = forms.load(self.problem.jit_options)["work"]
+            work = grid.vector("work", form).assemble(mesh.size)
+        return DeadForces(mesh, work, mesh.h @ line_force.mean(axis=1), self.bcs)
 
     def work_at_origin(self, forces: DeadForces) -> float:
         """The scaled work of these forces on the way from the user's origin to the scaled one."""

@@ -37,8 +37,10 @@ _NO_ESTIMATE = Finding(
 )
 
 
-def about(found: Equilibrium, scaled: ScaledProblem, errors: Errors | None) -> Iterator[Finding]:
-    """Findings on an equilibrium and on its mesh."""
+def about(
+    found: Equilibrium, scaled: ScaledProblem, errors: Errors | None, aim: float
+) -> Iterator[Finding]:
+    """Findings on an equilibrium and on its mesh, whose error by default has this `aim`."""
     by_default, half = scaled.problem.internals.refines, scaled.thickest / 2
     for body in scaled.bodies:
         if (clearance := body.clearance * scaled.unit) < half * (1 - 1e-6):
@@ -54,7 +56,7 @@ def about(found: Equilibrium, scaled: ScaledProblem, errors: Errors | None) -> I
     if errors is None:
         yield _NO_ESTIMATE
     elif errors.bound > tol.WARN or (
-        by_default and errors.worst > 2 * tol.AIM and not scaled.has_triangles
+        by_default and errors.worst > 2 * aim and not scaled.has_triangles
     ):
         what = ("energy", "shape", "reactions", "frequencies")[int(np.argmax(errors[:4]))]
         size = errors.bound if errors.worst < tol.WARN < errors.bound else errors.worst
@@ -73,8 +75,8 @@ def about(found: Equilibrium, scaled: ScaledProblem, errors: Errors | None) -> I
         yield Finding(
             Kind.MODEL_RANGE,
             f"Sadowsky's model is out of its range for torsion about a nearly straight shape, "
-            f"as in mode {', '.join(str(k + 1) for k in doubtful)}. Use the model "
-            "'audoly-neukirch' or 'kirchhoff'.",
+            f"as in mode {', '.join(str(k + 1) for k in doubtful)}. Use "
+            'model = "plate", or without a width and a thickness model = "kirchhoff".',
         )
     if found.stability != "stable":
         note = f"The equilibrium's stability is '{found.stability}': a small push may move it."

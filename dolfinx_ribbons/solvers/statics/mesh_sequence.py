@@ -8,7 +8,6 @@ from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.errors import Breakdown
 from ...core.frames import norm
-from ...fem import forms
 from ...fem.saddle import Options
 from ...fem.state import State
 from ...results.history import Record
@@ -16,6 +15,7 @@ from ..analysis.stability import settle
 from ..checking.self_intersection import intersects
 from ..equilibrium.boundary_homotopy import ARRIVED, to_supports
 from ..equilibrium.phase_boundaries import glide
+from ..equilibrium.rod import RodSystem
 from ..equilibrium.solution import Equilibrium
 from ..equilibrium.system import RibbonNewton, RibbonSystem
 from ..setup.initial_guesses import InitialGuess, initial_guesses
@@ -35,7 +35,15 @@ _MOST_UNREPORTED = 600  # Steps on a mesh that serves only as a check.
 
 
 class MeshSequence:
-    """The meshes of one solve. Only the present one has its system set up."""
+    """The meshes of one solve. Only the present one has its system set up.
+
+    Attributes:
+        equations: The model's system.
+        tolerance: For the last mesh.
+    """
+
+    equations: type[RibbonSystem] = RodSystem
+    tolerance = tol.TIGHT
 
     def __init__(
         self, scaled: ScaledProblem, settings: Newton, taut: Spans, record: Record
@@ -50,7 +58,7 @@ class MeshSequence:
         """The system on a mesh. It serves until another mesh is asked for."""
         if self._open is None or self._open[0] is not plan:
             self.release()
-            self._open = plan, RibbonSystem(self._scaled, plan.nodes, self._taut, self._options)
+            self._open = plan, self.equations(self._scaled, plan, self._taut, self._options)
         return self._open[1]
 
     def release(self) -> None:
@@ -70,8 +78,8 @@ class MeshSequence:
             turns = np.maximum(turns, h * scaled.unit * norm(natural * [1, 1, 0.3]))
         return turns
 
-    def solve(self, plan: MeshPlan, start: Equilibrium | None) -> list[Equilibrium]:
-        """Solve on ever finer meshes up to this one, and return the solutions."""
+    def levels(self, plan: MeshPlan, start: Equilibrium | None) -> list[MeshPlan]:
+        """The meshes that lead to this one, from a guess or from the solution on another."""
         scaled = self._scaled
         least = (
             1.4 * start.plan.cells
@@ -85,10 +93,20 @@ class MeshSequence:
                 scaled.cells_for_contact(plan),
             )
         )
+        return [*map(plan.resized, _levels(least, plan.cells))]
+
+    def solve(self, plan: MeshPlan, start: Equilibrium | None) -> list[Equilibrium]:
+        """Solve on ever finer meshes up to this one, and return the solutions."""
+        return self.solve_on(self.levels(plan, start), start)
+
+    def solve_on(self, levels: list[MeshPlan], start: Equilibrium | None) -> list[Equilibrium]:
+        """Solve on these meshes in turn. Only the last one must succeed."""
         solved: list[Equilibrium] = []
-        for level in map(plan.resized, _levels(least, plan.cells)):
-            last, source = level is plan, solved[-1] if solved else start
-            sharpest, tolerance = (_UNRESOLVED, tol.TIGHT) if last else (RESOLVED, enough(level))
+        for level in levels:
+            last, source = level is levels[-1], solved[-1] if solved else start
+            sharpest, tolerance = (
+                (_UNRESOLVED, self.tolerance) if last else (RESOLVED, enough(level))
+            )
             try:
                 state = self._transferred(source, level) if source else None
                 system = self.system_on(level)
@@ -124,7 +142,8 @@ class MeshSequence:
     def _from_guesses(self, newton: RibbonNewton, plan: MeshPlan, tolerance: float) -> Equilibrium:
         """Try each initial guess. Keep the lowest result that does not cut itself, if any."""
         system, scaled = newton.system, self._scaled
-        guesses = initial_guesses(scaled, plan.nodes, system.rest.strains, self._taut)
+        rest = system.rest.strains if isinstance(system, RodSystem) else np.zeros((plan.cells, 2))
+        guesses = initial_guesses(scaled, plan.nodes, rest, self._taut)
         found: list[Equilibrium] = []
         possible: list[Equilibrium] = []
         failures: list[Breakdown] = []
@@ -133,7 +152,7 @@ class MeshSequence:
             if guess.spare and possible and not failures:
                 break
             try:
-                state = self._started(newton, guess)
+                state = self._started(newton, self.unknowns(system, guess))
                 found.append(self._settled(newton, state, plan, tolerance, guess))
             except Hopeless:
                 raise
@@ -149,21 +168,31 @@ class MeshSequence:
                 possible.append(found[-1])
         if not found:
             raise failures[0]
-        if unresolved and not possible and scaled.touches and tolerance > tol.TIGHT:
+        if unresolved and not possible and scaled.touches and tolerance > self.tolerance:
             raise unresolved  # The tight bend between two plates may be the one that is meant.
         lowest = min(possible or found, key=lambda equilibrium: equilibrium.energy)
-        bar = lowest.energy + tol.SAME_ENERGY * lowest.work
+        bar = lowest.energy + tol.SAME_ENERGY * lowest.sections.work
         best = next(each for each in possible or found if each.energy <= bar)
         if best is not found[-1] or self._reported is None:
             newton.accept(best.state, best.state)  # The history goes on from the one that is kept.
         return best
 
-    def _started(self, newton: RibbonNewton, guess: InitialGuess) -> State:
-        system, near = newton.system, bool(self._scaled.guess.solved_on)
-        state = State(np.zeros(0)).at(system.layout.pack(guess.curve, guess.angles))
-        state = system.smoothing.start(state, near).noting(centreline=guess.curve.y)
+    def is_near(self) -> bool:
+        """Whether the guess is an earlier solution of these equations."""
+        return bool(self._scaled.guess.solved_on)
+
+    def unknowns(self, system: RibbonSystem, guess: InitialGuess) -> Array:
+        """Those of a guess."""
+        return system.layout.pack(guess.curve, guess.angles)
+
+    def _started(self, newton: RibbonNewton, u: Array, touching: bool = False) -> State:
+        """The first state. If it is `touching`, the obstacles are known to be in their places."""
+        system, near = newton.system, self.is_near()
+        state = system.start(State(u).at(u), near).noting(centreline=system.mesh.curve(u).y)
         if system.contact:
-            state = system.contact.start(state, near, self._scaled.lags)
+            state = system.contact.start(
+                state, near or touching, None if touching else self._scaled.lags
+            )
         if len(self._record):
             return state
         first = state._replace(energy=system.energy(state), error=system.violation(state)[1])
@@ -175,8 +204,8 @@ class MeshSequence:
         else:
             state = source.state.at(self.system_on(plan).transfer(source.layout, source.state.u))
         system = self.system_on(plan)
-        state = system.smoothing.start(state._replace(energy=0.0, proven_shift=np.inf), near=True)
-        return state.noting(centreline=system.mesh.field(state.u, "y"))
+        state = system.start(state._replace(energy=0.0, proven_shift=np.inf), near=True)
+        return state.noting(centreline=system.mesh.curve(state.u).y)
 
     def _settled(
         self,
@@ -205,7 +234,7 @@ class MeshSequence:
         self._record.add((system.mesh.cells, energy, size, state.error, state.shift))
         self._record.show(
             lambda: scaled.unscaled(system.mesh.curve(state.u)),
-            lambda: system.elastic.cell_values(state)[:, forms.DENSITY] * scaled.force_unit,
+            lambda: system.energy_density(state) * scaled.force_unit,
         )
 
 

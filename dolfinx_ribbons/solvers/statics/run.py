@@ -14,7 +14,7 @@ from ...core.checks import Array
 from ...core.errors import Breakdown, InputError
 from ...results.findings import Finding
 from ...results.history import Callback, Record
-from ..analysis import error_estimate
+from ..analysis import error_estimate, model_error
 from ..analysis.error_estimate import Errors
 from ..analysis.instability import least_stiffness
 from ..analysis.redundancy import is_nearly_redundant
@@ -22,6 +22,7 @@ from ..analysis.refinement import refined
 from ..analysis.uniqueness import ambiguity
 from ..analysis.vibration import stiffnesses, vibrations
 from ..contact.base import Penetration
+from ..equilibrium.rod import RodSystem
 from ..equilibrium.solution import Equilibrium
 from ..outcome import Outcome
 from ..setup import feasibility
@@ -37,6 +38,7 @@ _FADING = 0.6  # A stiffness that falls below this part on a finer mesh is large
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
 _MOST_WITH_TRIANGLES = 800  # Facets catch on each other, so that more cells gain little.
+_MOST_IF_AMBIGUOUS = 3000  # A shape that is not unique converges too slowly to be worth more.
 _MOST_TO_DOUBLE = 5000  # A larger mesh is checked against a coarser one only.
 
 
@@ -45,7 +47,11 @@ class NewtonRun:
 
     Attributes:
         meshes: Finds the equilibrium on each mesh. A study may put its own in their place.
+        sequence: Their class.
+        aim: The relative error that a default mesh may have.
     """
+
+    sequence, aim = MeshSequence, tol.AIM
 
     def __init__(self, scaled: ScaledProblem, settings: Newton, callback: Callback | None) -> None:
         self.scaled, self.settings = scaled, settings
@@ -55,7 +61,7 @@ class NewtonRun:
         self._refines = self._by_default or settings.accuracy is not None
         if settings.modes > (cells := len(scaled.nodes) - 1):
             raise InputError(f"{cells} cells are too few for {settings.modes} modes")
-        self.meshes = MeshSequence(scaled, settings, self.taut, self.record)
+        self.meshes = self.sequence(scaled, settings, self.taut, self.record)
         self._best: Equilibrium | None = None
         self._errors: Errors | None = None
         self._modes: tuple[Array, Array] | None = None
@@ -83,8 +89,10 @@ class NewtonRun:
                 break  # The last mesh's answer stands, with its warning.
             if (gain := self._shortfall(best)) <= 1:
                 break
+            if best.ambiguity and asked is None:
+                limit = min(limit, _MOST_IF_AMBIGUOUS)
             # If a local refinement has not sufficed, the error may also arise where it is not seen.
-            plan = refined(best, _MARGIN * gain, 1.0 if attempt == 1 else 1.5)
+            plan = self._refined(best, _MARGIN * gain, 1.0 if attempt == 1 else 1.5)
             if plan.cells > limit > 1.5 * best.plan.cells:
                 plan = plan.resized(limit)
             if plan.cells > limit or attempt >= _MOST_PASSES:
@@ -95,6 +103,10 @@ class NewtonRun:
             self._modes = stiffnesses(
                 self.meshes.system_on(found.plan), found.state, self.settings.modes
             )
+        if self.scaled.is_real and self.scaled.model_name and (found := self._best):
+            system = self.meshes.system_on(found.plan)
+            if isinstance(system, RodSystem) and (doubt := model_error.finding(system, found)):
+                self._doubts.append(doubt)
         self._converged = True
         return "converged"
 
@@ -114,6 +126,9 @@ class NewtonRun:
                 plan = plan.split(np.maximum(parts, 1))
         return plan.resized(min(plan.cells, checks.MAX_CELLS))
 
+    def _refined(self, found: Equilibrium, gain: float, least: float) -> MeshPlan:
+        return refined(found, gain, least)
+
     def _solve_on(self, plan: MeshPlan) -> Equilibrium:
         *coarser, found = self.meshes.solve(plan, self._best)
         system, state, scaled = self.meshes.system_on(plan), found.state, self.scaled
@@ -121,7 +136,7 @@ class NewtonRun:
             system, state
         )
         self._doubts = [findings.NEARLY_REDUNDANT] * unsure + [findings.TAUT] * bool(self.taut)
-        if scaled.is_nonconvex:
+        if isinstance(system, RodSystem) and scaled.is_nonconvex:
             found = dataclasses.replace(found, ambiguity=ambiguity(system, state))
         self._best, self._errors, other = (found := self._vibrating(found)), None, None
         for other in self._second_solutions(found, coarser):
@@ -131,7 +146,7 @@ class NewtonRun:
             trusted = tol.WARN * min(1, _TELLING * other.plan.cells / plan.cells)
             if errors.bound <= trusted or errors.worst > tol.SURELY_COARSE:
                 break
-            if self._by_default and errors.worst > tol.AIM:
+            if self._by_default and errors.worst > self.aim:
                 break  # It is to be refined in any case.
         if other and scaled.joint and scaled.load and not scaled.touches:
             # The cells, and not its loads, may keep a loop's bends from sliding round it.
@@ -141,7 +156,7 @@ class NewtonRun:
         return found
 
     def _vibrating(self, found: Equilibrium) -> Equilibrium:
-        if not self.settings.modes or not self.scaled.has_mass:
+        if not self.settings.modes or not self.scaled.has_mass or found.vibrations:
             return found
         modes = vibrations(self.meshes.system_on(found.plan), found.state, self.settings.modes)
         return dataclasses.replace(found, vibrations=modes)
@@ -184,7 +199,7 @@ class NewtonRun:
             or error_estimate.rests_on_triangles(found, self.scaled)
         ):
             return gain
-        return max(gain, errors.worst / tol.AIM, (found.curve.sharpest_turn() / COMFORTABLE) ** 2)
+        return max(gain, errors.worst / self.aim, (found.curve.sharpest_turn() / COMFORTABLE) ** 2)
 
     def outcome(self) -> Outcome | None:
         """The present state, scaled, or None before there is one."""
@@ -193,16 +208,18 @@ class NewtonRun:
             return None
         error = self._errors.absolute if self._errors else None
         if error is not None and self.scaled.natural and self.scaled.potential.smooths:
-            error += found.state.parameters["smoothing"] * LENGTH  # The most that it takes away.
-        doubts = findings.about(found, self.scaled, self._errors) if self._converged else ()
-        return Outcome(
+            # The most that the smoothing takes away.
+            error += found.state.parameters.get("smoothing", 0.0) * LENGTH
+        doubts = findings.about(found, self.scaled, self._errors, self.aim)
+        outcome = Outcome(
             method="newton",
             layout=found.layout,
             state=found.state,
             steps=max(len(self.record) - 1, 0),
             energy=found.energy,
-            density=found.density,
-            moment=found.moment,
+            density=found.sections.density,
+            force=found.sections.force,
+            moment=found.sections.moment,
             reactions=found.reactions,
             constraint_error=found.constraint_error,
             record=self.record,
@@ -211,8 +228,13 @@ class NewtonRun:
             modes=self._modes,
             vibrations=found.vibrations and found.vibrations[:2],
             contact=found.contact,
-            findings=(*doubts, *self._doubts * self._converged),
+            findings=(*doubts, *self._doubts) if self._converged else (),
         )
+        return self._completed(outcome, found)
+
+    def _completed(self, outcome: Outcome, found: Equilibrium) -> Outcome:
+        """With what only this model has."""
+        return outcome
 
     def destroy(self) -> None:
         """Leave the mesh to later solves."""

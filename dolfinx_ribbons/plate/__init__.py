@@ -1,0 +1,1 @@
+"""The strip as a thin elastic plate: Koiter's energy on tensor-product B-splines."""
