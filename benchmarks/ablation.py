@@ -49,7 +49,6 @@ MECHANISMS = {
     "curling up": ("setup.initial_guesses.curled_up", gives(None), NATURAL),
     "other guesses": ("setup.initial_guesses._ways", lambda first, *_: [first], ROUTES),
     "long way round": ("setup.initial_guesses._hits", gives(False), ROUTES),
-    "half turns": ("setup.initial_guesses._handed", lambda turns, _: turns, OWN),
     "cells for creases": ("setup.scaling._FOR_CREASES", 0.0, OWN),
     "local refinement": ("analysis.refinement._LOCAL_GAIN", 0.0, "solvers/test_accuracy.py"),
     "gliding fronts": ("statics.mesh_sequence.glide", same, NATURAL),
@@ -61,7 +60,6 @@ MECHANISMS = {
     "active set": ("nonlinear.newton.active_set_step", plain_step, OWN),
     "convex tangent": ("contact.barrier.BarrierPotential.can_be_convex", gives(False), OWN),
     "leaps": ("contact.schedule._LONGEST_LEAP", 0.0, CONTACT),
-    "roomy transfer": ("statics.contact_transfer._ROOMY_ATTEMPTS", 0, OWN),
     "resting": ("analysis.error_estimate.rests_on_triangles", gives(False), HOUSINGS),
     "overshoot": ("continuation.family.MemberRod.without_overshoot", gives(1.0), PATHS),
     "step back": ("continuation.load_path._Follower._step_back", gives(None), PATHS),
@@ -69,14 +67,7 @@ MECHANISMS = {
     "damped switch": ("continuation.corrector._DAMPED_STEPS", 0, BAND),
     "mollification": ("continuation.family.widths", gives(np.zeros(0)), PATHS),
 }  # fmt: skip
-WITH_CONTACT = (
-    "early escape",
-    "active set",
-    "convex tangent",
-    "leaps",
-    "roomy transfer",
-    "resting",
-)
+WITH_CONTACT = "early escape", "active set", "convex tangent", "leaps", "resting"
 SEEDS, TRIALS = [*range(100), *range(600, 700)], range(10)
 TESTS = Path(__file__).parents[1] / "tests"
 

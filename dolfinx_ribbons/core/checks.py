@@ -31,6 +31,7 @@ MAX_TURNS = 500
 MAX_CASE_BYTES = 1_000_000
 MAX_TABLE_BYTES = 50_000_000
 MAX_MAGNITUDE = 1e40
+_PLAIN = {float, int, type(None)}
 
 
 def is_live(value: Any) -> bool:
@@ -38,12 +39,12 @@ def is_live(value: Any) -> bool:
 
     These are read anew for each solve, and only then can they be checked.
     """
-    if (ufl := sys.modules.get("ufl.core.expr")) is None or isinstance(value, float | int | None):
+    if (ufl := sys.modules.get("ufl.core.expr")) is None or type(value) in _PLAIN:
         return False
-    if isinstance(value, list | tuple):
-        return any(map(is_live, value))
     if hasattr(value, "__dataclass_fields__") and not callable(value):
-        return any(map(is_live, getattr(value, "__dict__", {}).values()))
+        value = list(getattr(value, "__dict__", {}).values())
+    if isinstance(value, list | tuple):
+        return any(is_live(item) for item in value if type(item) not in _PLAIN)
     return isinstance(value, ufl.Expr)
 
 
@@ -51,7 +52,7 @@ def number(
     name: str, value: Any, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE
 ) -> float:
     """Return `value` as a finite float between `low` and `high`."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
         if is_live(value):
             raise InputError(f"{name} is read only once, so give it a number, not a DOLFINx object")
         raise InputError(f"{name} must be a number, not {value!r}")
@@ -90,7 +91,7 @@ def vector(name: str, value: Any) -> Array:
 def direction(name: str, value: Any) -> Array:
     """Return `value` as a unit vector."""
     v = vector(name, value)
-    if not (size := np.linalg.norm(v)):
+    if not (size := math.hypot(*v)):
         raise InputError(f"{name} is a direction and must not be zero")
     return v / size
 

@@ -21,7 +21,7 @@ from petsc4py import PETSc
 from ..core import tolerances as tol
 from ..core.checks import Array, Indices
 from ..core.errors import Breakdown, InputError
-from .sparsity import Scatter, Sparsity
+from .sparsity import Scatter, Sparsity, compressed_rows, keys_of
 
 logger = logging.getLogger(__name__)
 _serial = itertools.count()
@@ -97,7 +97,7 @@ class SaddleSystem:
         symmetric: bool = True,
     ) -> None:
         self._size, self.unknowns, self.dual = size, unknowns, dual
-        self._number = np.full(size, -1)
+        self._number = np.full(size, -1, dtype=np.int32)
         self._number[unknowns] = np.arange(len(unknowns))
         self._build_pattern(blocks, symmetric)
         self._matrix = self._symmetric = self._sharing(self.values, symmetric)
@@ -143,33 +143,28 @@ class SaddleSystem:
                 f"'{ordering}'. For another, set pc_factor_mat_solver_type to 'mumps'"
             )
 
-    def _keys(self, block: Sparsity) -> tuple[Indices, Indices]:
-        """Row × size + column for each entry between unknowns, and its source."""
+    def _among_unknowns(self, block: Sparsity) -> tuple[Any, Any, Indices]:
+        """The row, the column and the source of each entry between unknowns."""
         i, j = self._number[block.rows], self._number[block.columns]
-        kept, n = (i >= 0) & (j >= 0), len(self.unknowns)
-        keys, sources = (i * n + j)[kept], block.sources[kept]
-        if block.mirror:
-            return np.concatenate([keys, (j * n + i)[kept]]), np.tile(sources, 2)
-        return keys, sources
+        kept = (i >= 0) & (j >= 0)
+        i, j, sources = i[kept], j[kept], block.sources[kept]
+        return (np.r_[i, j], np.r_[j, i], np.tile(sources, 2)) if block.mirror else (i, j, sources)
 
     def _build_pattern(self, blocks: Iterable[tuple[str, Sparsity]], symmetric: bool) -> None:
-        n, entries = len(self.unknowns), [(name, *self._keys(block)) for name, block in blocks]
-        pattern = np.concatenate([*(keys for _, keys, _ in entries), np.arange(n) * (n + 1)])
-        if not symmetric:
-            pattern = np.r_[pattern, pattern % n * n + pattern // n]
-        pattern.sort()
-        pattern = pattern[np.r_[True, pattern[1:] != pattern[:-1]]]
-        self.scatters: dict[str, list[Scatter]] = {}
+        n = len(self.unknowns)
+        entries = [(name, *self._among_unknowns(block)) for name, block in blocks]
+        pairs = [(np.arange(n), np.arange(n)), *((i, j) for _, i, j, _ in entries)]
+        pairs += [] if symmetric else [(j, i) for i, j in pairs]
+        starts, columns, place_of = compressed_rows(pairs, n)
+        self._diagonal, self.scatters = place_of(*pairs[0]), dict[str, list[Scatter]]()
+        pairs.clear()
         while entries:
-            name, keys, sources = entries.pop(0)
-            keys[:] = np.searchsorted(pattern, keys)
-            self.scatters.setdefault(name, []).append(Scatter(keys, sources))
-        self._diagonal = np.searchsorted(pattern, np.arange(n) * (n + 1))
-        self._starts = np.searchsorted(pattern, np.arange(n + 1) * n).astype(PETSc.IntType)
-        self._columns = (pattern % n).astype(PETSc.IntType)
-        self.values = np.zeros(len(pattern))
+            name, i, j, sources = entries.pop(0)
+            self.scatters.setdefault(name, []).append(Scatter(place_of(i, j), sources))
+        self._starts, self._columns = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType)
+        self.values = np.zeros(len(columns))
         if not symmetric:
-            self._transposed = np.searchsorted(pattern, pattern % n * n + pattern // n)
+            self._transposed = place_of(columns, np.arange(n).repeat(np.diff(starts)))
 
     def _sharing(self, values: Array, symmetric: bool) -> PETSc.Mat:
         n, csr = len(self.unknowns), (self._starts, self._columns, values)
@@ -180,12 +175,12 @@ class SaddleSystem:
 
     def scatter(self, block: Sparsity) -> Scatter:
         """For a further block, whose entries the matrix already has."""
-        keys, sources = self._keys(block)
-        return Scatter(np.searchsorted(self._pattern, keys), sources)
+        i, j, sources = self._among_unknowns(block)
+        return Scatter(np.searchsorted(self._pattern, keys_of(i, j, len(self.unknowns))), sources)
 
     def add(self, rows: Indices, columns: Indices, values: Array) -> bool:
         """Add distinct entries if the matrix has them all, and say whether it has."""
-        keys = self._number[rows] * len(self.unknowns) + self._number[columns]
+        keys = keys_of(self._number[rows], self._number[columns], len(self.unknowns))
         places = np.minimum(np.searchsorted(self._pattern, keys), len(self.values) - 1)
         if fits := bool((self._pattern[places] == keys).all()):
             self.values[places] += values

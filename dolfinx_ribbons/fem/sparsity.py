@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.checks import Array, Indices
 
 # Beyond this, memory counts for more than speed: indices are short, and are used in batches.
 _MANY_ENTRIES = 200_000
+_FULL = 0.2  # The share of its envelope from which a matrix's entries are found without sorting.
 
 
 class Sparsity(NamedTuple):
@@ -34,6 +36,40 @@ class Sparsity(NamedTuple):
         size = indices.shape[1]
         rows, columns = indices.repeat(size, axis=1).ravel(), np.tile(indices, size).ravel()
         return cls(rows, columns, np.arange(len(rows)))
+
+
+def keys_of(rows: Any, columns: Any, size: int) -> Indices:
+    """One number for each entry of a square matrix, rising along its rows."""
+    return np.asarray(rows.astype(np.intp) * size + columns)
+
+
+def compressed_rows(
+    entries: Sequence[tuple[Any, Any]], size: int
+) -> tuple[Indices, Indices, Callable[[Any, Any], Indices]]:
+    """The CSR form of some rows and columns, which may repeat and must include the diagonal.
+
+    Returns:
+        The start of each row, the columns, and a map from rows and columns to their places.
+    """
+    first, last = np.arange(size, dtype=np.int32), np.arange(size, dtype=np.int32)
+    for i, j in entries:
+        np.minimum.at(first, i, j)
+        np.maximum.at(last, i, j)
+    bounds = np.r_[0, np.cumsum(last - first + 1)]
+    if _FULL * bounds[-1] > sum(len(i) for i, _ in entries):
+        keys = np.concatenate([keys_of(i, j, size) for i, j in entries])
+        keys.sort()
+        keys = keys[np.r_[True, keys[1:] != keys[:-1]]]
+        starts = np.searchsorted(keys, np.arange(size + 1) * size)
+        return starts, keys % size, lambda i, j: np.searchsorted(keys, keys_of(i, j, size))
+    offsets, present = bounds[:-1] - first, np.zeros(bounds[-1], dtype=bool)
+    for i, j in entries:
+        present[offsets[i] + j] = True
+    slots, places = np.flatnonzero(present), np.empty(bounds[-1], dtype=np.int32)
+    places[slots] = np.arange(len(slots))
+    starts = np.searchsorted(slots, bounds)
+    slots -= offsets.repeat(np.diff(starts))
+    return starts, slots, lambda i, j: places[offsets[i] + j].astype(np.intp)
 
 
 class Scatter:

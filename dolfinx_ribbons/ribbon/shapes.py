@@ -35,8 +35,8 @@ class Shape:
         supports: Likewise the arclength over the length, the kind and the twist of each support.
         nodes: Likewise its nodes over its length, if it had contact.
         obstacles: Likewise the places of its obstacles.
-        patch: Likewise its mid-surface, if it was a plate.
         unsmoothed: Likewise, for points whose noise was estimated, the curve that meets them all.
+        patch: Likewise the mid-surface of an earlier solution that was a plate.
     """
 
     length: float
@@ -47,8 +47,8 @@ class Shape:
     supports: tuple[tuple[float, str, float], ...] = ()
     nodes: tuple[float, ...] = ()
     obstacles: tuple[tuple[float, ...], ...] = ()
-    patch: dict[str, Array] = field(default_factory=dict)
     unsmoothed: Callable[[], Shape] | None = None
+    patch: dict[str, Array] = field(default_factory=dict)
 
 
 def _stretched(

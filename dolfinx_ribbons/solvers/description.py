@@ -18,6 +18,8 @@ from .statics.settings import Newton
 
 def plain(value: Any) -> Any:
     """`value` as JSON data. A function is recorded by its name alone."""
+    if type(value) in (float, int, str):
+        return value
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, np.ndarray | np.generic):
@@ -38,7 +40,9 @@ def _support(support: Support, bc: BoundaryCondition) -> dict[str, Any]:
     given, framed = _fields(support), bc.held_vectors or support.turning_spring is not None
     pose = {"position": bc.position} if bc.kind != "free" or support.spring is not None else {}
     pose |= {"tangent": bc.tangent, "director": bc.director} if framed else {}
-    lacking = [key for key in ("moment", "mass", "moves") if not np.any(given.get(key, 0))]
+    lacking = [
+        key for key in ("moment", "mass", "moves") if not np.count_nonzero(given.get(key, 0))
+    ]
     return {"support": bc.kind} | {
         key: pose.get(key) if value is None else value
         for key, value in given.items()

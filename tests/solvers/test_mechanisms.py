@@ -1,0 +1,31 @@
+"""Mechanisms that save steps or cells. benchmarks/ablation.py shows that each test needs its own."""
+
+import contact
+import pytest
+import touching
+from helpers import strip
+
+import dolfinx_ribbons as dr
+
+
+def test_a_soft_hinge_gets_cells_for_its_turn():
+    """An end moment M turns the end by M ∫ ds / B, here nearly all within a fifth of a cell."""
+    hinge = dr.Section(0.5, 0.505, stiffness=1e-3)
+    result = dr.solve(strip(40, sections=[hinge], end=dr.Free(moment=(0, -0.25, 0))))
+    assert not result.warnings
+    assert result.elastic_energy == pytest.approx(0.25**2 / 2 * (0.995 + 5), rel=2e-3)
+
+
+def test_a_step_finds_its_own_points_of_contact():
+    """Without the active set, each step frees or catches a few points, and 86 are needed."""
+    result = dr.solve(touching.u_bend(200), check=False)
+    assert result.energy == pytest.approx(2.87108 / 0.2, rel=1e-3)
+    assert result.steps < 55
+
+
+def test_a_loop_slides_over_itself_in_few_steps():
+    """With the barrier's exact tangent alone, which is indefinite, it takes 420."""
+    _, failed, faults, steps, _ = contact.judge(("loops", 3))
+    assert not failed
+    assert not faults
+    assert steps < 280
