@@ -3,7 +3,8 @@
 Both codes solve three clamped strips to 1% of the energy, from the same arch and on one core.
 CalculiX takes one layer of C3D20R bricks. It moves the clamp on a thick strip, with a slight detour
 that breaks the symmetry, and then thins the strip in stages, as we do. It is also timed with our
-ribbon's result as a free first guess. The settings are the quickest that ``--tune`` has found.
+ribbon's result as a free first guess. The settings are the quickest that were found, as by
+``--tune``. None was found with which it reaches sheared_200 alone, so there it always has that help.
 """
 
 import os
@@ -34,16 +35,8 @@ CASES = {
 }
 # CalculiX's bricks along and across, the width over the thickness in its earlier stages, and its
 # first increment on the clamp's way. Without one, it starts from our ribbon's result.
-ALONE = {
-    "sheared_50": (40, 2, (), 0.2),
-    "sheared_200": (60, 3, (20, 60), 0.2),
-    "half_turn": (40, 2, (), 0.2),
-}
-HELPED = {
-    "sheared_50": (40, 2, (), 0),
-    "sheared_200": (60, 3, (20, 60), 0),
-    "half_turn": (40, 2, (), 0),
-}
+ALONE = {"sheared_50": (50, 2, (10,), 0.25), "half_turn": (40, 2, (6,), 0.25)}
+HELPED = {"sheared_50": (50, 2, (), 0), "sheared_200": (70, 2, (), 0), "half_turn": (40, 2, (), 0)}
 CELLS = {"sheared_50": 21, "sheared_200": 42, "half_turn": 24}  # Ours, found likewise.
 DETOUR = np.array([0, 0, 0.02 * L])
 # A brick's nodes, in halves of its sides.
@@ -105,7 +98,7 @@ def stage(points, slender, poses, increment, folder):
     for k, pose in enumerate(poses):
         held = (handles, pose) if increment else (numbers[-1][used[-1]], moves[-1][used[-1]])
         lines += ["*STEP,NLGEOM,INC=1000", "*CONTROLS,PARAMETERS=TIME INCREMENTATION"]
-        lines += ["8,12,16,24,12,8,,20" if k else "60,60,60,60,60,,,0", "*STATIC"]
+        lines += ["8,12,16,24,12,8,,20" if k else "300,300,300,300,300,,,0", "*STATIC"]
         lines += [f"{increment if k else 1},1", "*BOUNDARY", "START,1,3", *by_component(*held, 2)]
         if k == len(poses) - 1:
             lines += ["*NODE PRINT,NSET=NODES,FREQUENCY=9999", "U"]
@@ -159,12 +152,12 @@ def is_right(found):
 def tune():
     """The mesh with the fewest bricks that reaches 1%, and then the quickest way on it."""
     for name, (slender, *_) in CASES.items():
-        stages = [(), (10,), (20,)] if slender < 100 else [(), (50,), (20,), (20, 60), (10, 50)]
-        meshes = itertools.product((24, 30, 36, 42, 50, 60, 70, 80, 100, 120), (2, 3, 4))
+        stages = [(), (6,), (10,), (20,)] + [(10, 30), (10, 50, 100)] * (slender > 100)
+        meshes = itertools.product((24, 30, 36, 40, 50, 60, 70, 80, 100, 120), (2, 3, 4))
         meshes = sorted(meshes, key=lambda mesh: mesh[0] * mesh[1] ** 1.5)
-        mesh = next(mesh for mesh in meshes if is_right(calculix(name, *mesh, stages[-2], 0)))
+        mesh = next(mesh for mesh in meshes if is_right(calculix(name, *mesh, (), 0)))
         for increments in ([0], [0.1, 0.25, 0.5]):
-            ways = list(itertools.product(stages[slender > 100 :], increments))
+            ways = list(itertools.product(stages, increments))
             times = [
                 found[2] if is_right(found := calculix(name, *mesh, *way)) else np.inf
                 for way in ways
@@ -189,11 +182,12 @@ def peer_of_plates():
             return result.seconds
 
         runs = [
-            [theirs(ALONE[name]), theirs(HELPED[name]), ours(CELLS[name]), ours(None)]
+            [theirs((HELPED | ALONE)[name]), theirs(HELPED[name]), ours(CELLS[name]), ours(None)]
             for _ in range(4)
         ]
         alone, helped, tuned, default = np.array(runs[1:]).T
         report(f"plate: {name}, our seconds on {CELLS[name]} cells", np.median(tuned))
+        report(f"plate: {name}, CalculiX's seconds", np.median(alone))
         report(f"plate: {name}, CalculiX's time / ours", np.median(alone / tuned), least=5)
         report(f"plate: {name}, the same with our default mesh", np.median(alone / default))
         report(f"plate: {name}, the same if it is given our ribbon", np.median(helped / tuned))

@@ -17,7 +17,7 @@ from real_strips import Strip, kind_of, real_strip
 
 import dolfinx_ribbons as dr
 
-MODELS = ("sadowsky", "kirchhoff", "audoly-neukirch", "sano-wada")
+MODELS = ("sadowsky", "kirchhoff", "audoly-neukirch", "sano-wada", "wunderlich")
 WARNING = 'model = "plate"'
 
 
@@ -72,18 +72,22 @@ def judge(seed):
     plate = numbers(seed, "plate")
     row = {"seed": seed, "plate": plate}
     for model in MODELS if not plate["reason"] else ():
-        if not (ours := numbers(seed, model))["reason"]:
+        try:
+            ours = numbers(seed, model)
+        except dr.InputError:
+            continue  # Wunderlich's strip takes no natural curvature.
+        if not ours["reason"]:
             warned = any(WARNING in warning for warning in ours["warnings"])
             row[model] = max(errors(ours, plate).values()), warned
     return row
 
 
 def chart(rows, path):
-    """Each model's error against the largest of the two ratios that decide it."""
+    """Each model's error against how wide and thin the strip is."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(12, 3.6), layout="constrained")
-    for axes, model in zip(figure.subplots(1, 4, sharey=True), MODELS, strict=True):
+    figure = Figure(figsize=(13, 3.4), layout="constrained")
+    for axes, model in zip(figure.subplots(1, 5, sharex=True, sharey=True), MODELS, strict=True):
         own = [(Strip(row["seed"]), *row[model]) for row in rows if model in row]
         for warned, color, label in ((False, "#1b7837", "no warning"), (True, "#d95f02", "warns")):
             points = [

@@ -44,6 +44,7 @@ class Conversion:
         def convert(item: Any, depth: int = 0) -> Any:
             item = _plain(item)
             if isinstance(item, str) and (whole := _LIST_WITH_UNIT.fullmatch(item)):
+                units.require_points(key, whole[1])
                 item = [f"{number} {whole[2]}" for number in whole[1].split(",")]
             if isinstance(item, list) and depth < 3:  # Deeper ones fail the check of the types.
                 return [convert(each, depth + 1) for each in item]

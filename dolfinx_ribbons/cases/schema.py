@@ -198,7 +198,8 @@ POSE = ("position", "tangent", "director")
 VECTORS = (*POSE, "force", "moment", "gravity", "line_force", "natural_curvature", "offset")
 # Other PETSc options can load code or write files, which a case file must never do.
 _PETSC_OPTIONS = re.compile(
-    r"ksp_(type|rtol|atol|max_it)|pc_type|pc_factor_mat_(solver|ordering)_type|mat_mumps_i?cntl_\d+"
+    r"ksp_(type|rtol|atol|max_it)|pc_type|pc_factor_mat_(solver|ordering)_type"
+    r"|mat_mumps_(cntl_\d+|icntl_(?!(1|2|3|22)$)[1-9]\d*)"  # Those pick files, or the disk.
 )
 _EXPECTED = {
     "float_type": "a number",

@@ -56,7 +56,7 @@ def number(
         if is_live(value):
             raise InputError(f"{name} is read only once, so give it a number, not a DOLFINx object")
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not low <= value <= high:  # type: ignore[operator]
+    if not low <= value <= high:
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"{name} must be a finite number, not {value}")
         raise InputError(f"{name} must lie between {low:g} and {high:g}, not {value}")
@@ -79,6 +79,12 @@ def count(name: str, value: Any, low: int, high: int) -> int:
     if not low <= int(value) <= high:
         raise InputError(f"{name} must lie between {low:,} and the limit of {high:,}, not {value}")
     return int(value)
+
+
+def flag(name: str, value: Any) -> None:
+    """Refuse what is true only by accident, such as the text "false"."""
+    if not isinstance(value, np.bool_ | Integral) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False, not {value!r:.80}")
 
 
 def vector(name: str, value: Any) -> Array:

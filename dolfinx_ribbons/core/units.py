@@ -30,6 +30,14 @@ _SPELLINGS = {
     r"\brevs?\b": "turn",
     r"^1\s*/": "/",
 }
+# Names that mean one thing to Pint and another to many people, with what to write instead.
+_AMBIGUOUS = {
+    r"grs?": "g for grams, or grain",
+    r"(kilo|k)?tons?": "t for 1000 kg, short_ton or long_ton",
+    r"ton_force|force_ton|tonf": "tf for the weight of 1000 kg, short_ton_force or long_ton_force",
+    r"grad[es]?": "deg for degrees, or gon for 400 in a turn",
+    r"cwt|hundredweight": "short_hundredweight, or long_hundredweight",
+}
 
 type _Powers = dict[str, int]
 
@@ -75,6 +83,15 @@ def split(text: str) -> tuple[float, str] | None:
     text = text.strip().replace("−", "-")
     found = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST else None
     return (float(found[1]), found[2].lstrip("*· ")) if found else None
+
+
+def require_points(name: str, items: str) -> None:
+    """Refuse a list such as "12,5, 10,5", in which some commas seem to be decimal ones."""
+    if (pair := re.search(r"(?<![\d.])\d+,\d+(?![\d.])", items)) and re.search(r"(,\s|;)", items):
+        raise InputError(
+            f"{name} has {pair[0]}. Is that a decimal comma? Write {pair[0].replace(',', '.')}, "
+            "or else put a space after each comma"
+        )
 
 
 def convert(name: str, number: float, unit: str, dimension: Dimension) -> float:
@@ -147,6 +164,9 @@ def _factors(unit: str) -> list[tuple[str, int]]:
 def _look_up(word: str) -> tuple[float, _Powers]:
     import pint
 
+    for pattern, choices in _AMBIGUOUS.items():
+        if re.fullmatch(pattern, word, re.IGNORECASE):
+            raise InputError(f"{word!r} is ambiguous: write {choices}")
     registry = _registry()
     try:
         name = registry.get_name({"°": "degree", "%": "percent"}.get(word, word))

@@ -67,7 +67,7 @@ def compressed_rows(
         present[offsets[i] + j] = True
     slots, places = np.flatnonzero(present), np.empty(bounds[-1], dtype=np.int32)
     places[slots] = np.arange(len(slots))
-    starts = np.searchsorted(slots, bounds)
+    starts = np.searchsorted(slots, np.asarray(bounds, dtype=np.intp))
     slots -= offsets.repeat(np.diff(starts))
     return starts, slots, lambda i, j: places[offsets[i] + j].astype(np.intp)
 

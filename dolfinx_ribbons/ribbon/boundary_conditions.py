@@ -149,6 +149,11 @@ class BoundaryCondition:
         return own[self.held_vectors] if self.held_vectors else unit(self.moment)
 
     @property
+    def counts_turns(self) -> bool:
+        """Whether a solve must remember how far the point has turned."""
+        return self.axis is not None or self.turning_spring > 0
+
+    @property
     def reference(self) -> Array:
         """The frame from which that turn is counted, as rows."""
         if self.unloaded is not None and not self.held_vectors:

@@ -15,6 +15,7 @@ from ..core.files import PathLike
 
 class _Body:
     def __post_init__(self) -> None:
+        checks.flag("inside", getattr(self, "inside", False))
         if not checks.is_live(self):
             self._check()
 

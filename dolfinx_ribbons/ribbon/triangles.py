@@ -1,4 +1,4 @@
-"""Reads the triangles of an STL or OBJ file."""
+"""Reads the triangles of an STL or OBJ file. A damaged one is refused, and never read in part."""
 
 from __future__ import annotations
 
@@ -14,10 +14,13 @@ from ..core.errors import InputError
 from ..core.files import PathLike
 from ..core.frames import cross, norm
 from ..core.text import read_text
+from .polygons import triangulated
 
 MAX_TRIANGLES, _MAX_BYTES = 200_000, 50_000_000
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _HEADER = 84  # Of a binary STL file. It ends with the number of triangles.
+_UTF_16, _PADDING = (b"\xff\xfe", b"\xfe\xff"), b"\0\x1a \r\n"
+_CUT_SHORT = "it is damaged or cut short"
 _SLIVER = 1e-12  # A triangle with so small a part of its longest side's square has no area.
 
 
@@ -41,7 +44,7 @@ def _read(path: Path, size: int, *_: int) -> Array:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (ValueError, IndexError) as error:
-        cause = "it is damaged or cut short" if isinstance(error, InputError) else error
+        cause = _CUT_SHORT if isinstance(error, InputError) else error
         raise InputError(f"{path}: its triangles cannot be read ({cause})") from None
     if not (abs(corners) <= checks.MAX_MAGNITUDE).all():
         raise InputError(f"{path}: it has coordinates that are not finite")
@@ -55,45 +58,47 @@ def _read(path: Path, size: int, *_: int) -> Array:
 
 
 def _stl(path: Path) -> Array:
-    data = path.read_bytes()  # A binary file may begin with "solid" too, so its size decides.
+    """A binary file may begin with "solid" too, but it has zero bytes and a size that fits."""
+    data = path.read_bytes()
     count = int.from_bytes(data[_HEADER - 4 : _HEADER], "little")
-    if 0 <= len(data) - _HEADER - count * _RECORD.itemsize < _RECORD.itemsize:
-        return np.frombuffer(data, _RECORD, count, _HEADER)["corners"].astype(float)
-    found = re.findall(r"(?i)\bvertex\s+(\S+)\s+(\S+)\s+(\S+)", read_text(path, _MAX_BYTES))
+    room, rest = divmod(len(data) - _HEADER, _RECORD.itemsize)
+    if count != room and (b"\0" not in data.rstrip(b"\0") or data.startswith(_UTF_16)):
+        return _ascii_stl(data.decode("utf-16" if data.startswith(_UTF_16) else "latin-1"))
+    if count > room or (not count and rest):
+        raise ValueError(_CUT_SHORT)
+    count = count or room  # Programs that write as they go leave it at zero.
+    if count < room and data[_HEADER + count * _RECORD.itemsize :].strip(_PADDING):
+        raise ValueError(f"it holds more than the {count:,} triangles that it states")
+    return np.frombuffer(data, _RECORD, count, _HEADER)["corners"].astype(float)
+
+
+def _ascii_stl(text: str) -> Array:
+    text = text.lower()
+    found = re.findall(r"\bloop" + r"\s+vertex\s+(\S+)\s+(\S+)\s+(\S+)" * 3 + r"\s+endloop", text)
+    if not re.search(r"end\s*solid", text.rpartition("endloop")[2]):
+        raise ValueError(_CUT_SHORT)
+    if len(found) != len(re.findall(r"\bouter\s+loop\s+vertex", text)):
+        raise ValueError("a facet has not three vertices of three numbers")
     return np.array(found, dtype=float).reshape(-1, 3, 3)
 
 
 def _obj(text: str) -> Array:
-    points, faces = [], []
-    for line in text.replace("\\\n", " ").split("\n"):
-        kind, *words = line.partition("#")[0].split() or [""]
-        if kind == "v":
-            points.append([float(words[k]) for k in range(3)])
-        elif kind == "f":
-            numbers = [int(word.partition("/")[0]) for word in words]
-            faces.append([k - 1 if k > 0 else len(points) + k for k in numbers])
-    corners = np.array(points).reshape(-1, 3)
-    return corners[
-        np.array([t for face in faces for t in _ears(face, corners)], int).reshape(-1, 3)
-    ]
-
-
-def _ears(face: list[int], points: Array) -> list[list[int]]:
-    """Cut a polygon, which need not be convex, into triangles."""
-    if len(face) < 3 or min(face) < 0 or max(face) >= len(points):
-        raise ValueError("a face names a vertex that is not there")
+    text = re.sub(r"\\[ \t]*\n", " ", re.sub(r"#.*", "", text))
+    lines = re.findall(r"\n[ \t]*([vf][ \t].*)", "\n" + text)
+    is_point = np.array([line[0] == "v" for line in lines], dtype=bool)
+    if is_point.all() or not is_point.any():
+        raise ValueError("it needs both vertices and faces")
+    points = np.loadtxt([line for line in lines if line[0] == "v"], usecols=(1, 2, 3), ndmin=2)
+    words = re.sub(r"/\S*", "", " ".join(line for line in lines if line[0] == "f"))
+    given = np.array(words.replace("f", "inf").split(), dtype=float)  # Those begin the faces.
+    (starts,) = np.isinf(given).nonzero()
+    sizes, before = np.diff(starts, append=len(given)) - 1, np.cumsum(is_point)[~is_point]
     triangles = []
-    while len(face) > 3:
-        ring = points[face] - points[face[0]]
-        normal = cross(ring, np.roll(ring, -1, axis=0)).sum(axis=0)
-        for k in range(len(face)):
-            ear = ring[[k - 2, k - 1, k]]
-            sides = cross(np.roll(ear, -1, axis=0) - ear, ring[:, None] - ear) @ normal
-            if (
-                cross(ear[1] - ear[0], ear[2] - ear[1]) @ normal >= 0
-                and not (sides > 0).all(1).any()
-            ):
-                break
-        triangles.append([face[k - 2], face[k - 1], face[k]])
-        del face[k - 1]
-    return [*triangles, face]
+    for size in np.unique(sizes):
+        faces = given[starts[sizes == size, None] + 1 + np.arange(size)]
+        # A negative number counts back from the last vertex so far, and zero is none.
+        faces = np.where(faces >= 0, faces - 1, faces + before[sizes == size, None])
+        if size < 3 or not ((faces >= 0) & (faces < len(points)) & (faces % 1 == 0)).all():
+            raise ValueError("a face names a vertex that is not there")
+        triangles.append(triangulated(faces.astype(np.intp), points))
+    return points[np.concatenate(triangles)]

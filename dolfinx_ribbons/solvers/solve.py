@@ -6,8 +6,6 @@ import logging
 import time
 from pathlib import Path
 
-import numpy as np
-
 from ..core import files, memory, parallel, signals
 from ..core.errors import InputError
 from ..results.findings import Kind
@@ -21,7 +19,7 @@ from .equilibrium.system import FEWER_CELLS
 from .flow.settings import Flow
 from .job import Job
 from .saving import SavedJob, began_unsmoothed
-from .setup.fingerprint import fingerprint
+from .setup.fingerprint import fingerprint, remainder
 from .setup.scaling import ScaledProblem
 from .statics.settings import Newton
 
@@ -113,9 +111,8 @@ def solve(
 
 def _require_agreement(scaled: ScaledProblem, solver: Newton | Flow) -> None:
     """Rank 0 solves for all, so a rank with a different problem would get a wrong answer."""
-    comm, model = scaled.problem.comm, scaled.potential.signature
-    parameters = scaled.parameters.astype(np.float32).tobytes()
-    mine = parallel.together(comm, lambda: fingerprint(scaled, solver, model, parameters))
+    comm = scaled.problem.comm
+    mine = parallel.together(comm, lambda: fingerprint(scaled, solver, remainder(scaled)))
     if len(set(comm.allgather(mine))) > 1:
         raise InputError(
             "the ranks share this ribbon but describe it differently. For a ribbon of its own on "

@@ -1,4 +1,4 @@
-"""Mechanisms that save steps or cells. benchmarks/ablation.py shows that each test needs its own."""
+"""Mechanisms that save steps or cells. benchmarks/ablation.py switches each one off."""
 
 import contact
 import pytest

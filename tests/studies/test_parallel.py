@@ -219,3 +219,28 @@ def test_no_rank_hangs_when_one_fails(tmp_path):
     assert done.stdout.count("all agreed") == 3
     assert done.returncode != 0
     assert "KeyError: 'mine'" in done.stderr
+
+
+DIFFERING = """
+from mpi4py import MPI
+import dolfinx_ribbons as dr
+
+k = MPI.COMM_WORLD.rank
+roller = dr.obstacles.Cylinder((0.5, 0, -0.2), (0, 1, 0), 0.1 + 0.05 * k)
+floor = dr.obstacles.Plane((0, 0, -1), (0, k, 1))
+strip = dr.Material(stiffness=1, width=0.1)
+for options in (
+    dict(obstacles=[roller]),
+    dict(obstacles=[floor]),
+    dict(material=strip, self_contact=k == 1),
+    dict(material=dr.Material(stiffness=1, width=0.1, thickness=0.001 * (1 + k))),
+):
+    try:
+        dr.solve(dr.RibbonProblem(dr.shapes.straight(1), 8, end=dr.Free(), **options))
+    except dr.InputError as error:
+        print(error)
+"""
+
+
+def test_ranks_that_share_a_ribbon_compare_all_of_it(tmp_path):
+    assert script(DIFFERING, tmp_path, ranks=2).stdout.count("describe it differently") == 8

@@ -16,6 +16,9 @@ from ..strip import RibbonLayout
 from .base import Term
 
 _SMALL_CHORD = 1e-4  # Below this squared chord, a series gives the angle's derivatives better.
+_STRIDE = 0.7  # Radians: a little more than any step turns a frame.
+_PIVOTS = np.array([5, 1, 1, 1])  # Weights that keep the usual angles away from a change of pivot.
+_UNEVEN = np.sqrt([3.0, 7.0, 2.0])  # No axis that people type is at right angles to this.
 
 
 class PointTerm(Term):
@@ -200,7 +203,11 @@ class AxialTurns(_FrameTerm):
 
 
 class TurningSprings(_FrameTerm):
-    """E = ½ k θ², where θ is the whole angle, up to π, between a frame and the one at rest."""
+    """E = ½ k θ², where θ is the whole angle between a frame and the one at rest.
+
+    It counts through full turns. A state holds the last θ, with the sign of its turn about a fixed
+    direction. A point with a moment has its turn about the moment's axis there instead.
+    """
 
     def __init__(
         self, layout: RibbonLayout, bcs: Sequence[BoundaryCondition], which: list[int]
@@ -208,17 +215,61 @@ class TurningSprings(_FrameTerm):
         super().__init__(layout, bcs, which)
         self._stiffness = np.array([bc.turning_spring for bc in self._bcs])
         self._rest = np.array([bc.frame for bc in self._bcs])
+        self._counters = layout.angles.start + np.array(which)
+        self._own = np.array([bc.axis is None for bc in self._bcs])
+        self._ways = np.array([_UNEVEN @ b.frame if b.axis is None else b.axis for b in self._bcs])
+        # 4 q qᵀ − I is linear in the frame, where q is the rotation's unit quaternion.
+        eye, linear = np.eye(3), np.zeros((len(which), 4, 4, 3, 3))
+        linear[:, 0, 0] = self._rest
+        linear[:, 0, 1:] = linear[:, 1:, 0] = (
+            _skew(self._rest.reshape(-1, 3)).reshape(-1, 3, 3, 3).swapaxes(1, 2)
+        )
+        outer = np.einsum("jc,pik->pjkic", eye, self._rest)
+        linear[:, 1:, 1:] = (
+            outer + outer.swapaxes(1, 2) - np.einsum("jk,pic->pjkic", eye, self._rest)
+        )
+        self._linear = linear.reshape(-1, 4, 4, 9)
+
+    def _quaternion(self, state: State) -> tuple[Array, Array]:
+        """A multiple of q by Shepperd's method (1978), and its derivatives by the frame."""
+        products = np.eye(4) + np.matvec(self._linear, self._frames(state).reshape(-1, 1, 9))
+        rows = np.arange(len(products)), (np.einsum("pjj->pj", products) * _PIVOTS).argmax(axis=1)
+        return products[rows], self._linear[rows]
+
+    def _angle(self, state: State) -> Array:
+        """Of all the signed angles that lead to each frame, the nearest to the last."""
+        p, last = self._quaternion(state)[0], state.u[self._counters, None]
+        least = 2 * np.arctan2(norm(p[:, 1:]), abs(p[:, 0]))
+        least = np.copysign(least, p[:, 0] * dot(p[:, 1:], self._ways))[:, None]
+        turns = np.rint(abs(last) / (2 * np.pi)) + np.array([-1, 0, 1])
+        angles = least + 2 * np.pi * np.hstack([turns, -turns])
+        # The sign also changes if the axis wanders, so it decides only between similar sizes.
+        misses = abs(abs(angles) - abs(last)) + _STRIDE * (angles * last < 0)
+        return np.asarray(angles[np.arange(len(angles)), misses.argmin(axis=1)])
+
+    def commit(self, state: State) -> State:
+        """Remember the angles, so that the next step's are counted on from them."""
+        u = state.u.copy()
+        u[self._counters[self._own]] = self._angle(state)[self._own]
+        return state.at(u)
 
     def _jet(self, state: State) -> _Jet:
-        away = (self._frames(state) - self._rest).reshape(-1, 9)
-        chord = _Jet(dot(away, away) / 2, away, np.eye(9)[None])  # (2 sin θ/2)²
-        theta = 2 * np.arcsin(np.minimum(norm(away) / np.sqrt(8), 1))
-        small, wide = chord.value < _SMALL_CHORD, np.maximum(theta, _SMALL_CHORD)
-        slope = 1 / np.sinc(theta / np.pi)
-        bend = np.where(
-            small, 1 / 6, (np.sin(wide) - wide * np.cos(wide)) / (2 * np.sin(wide) ** 3)
+        """By way of the squared chord 2 − 2 cos α of half the angle, which is smooth at π too."""
+        (p, slopes), half = self._quaternion(state), abs(self._angle(state)) / 2
+        scale = np.copysign(1 / norm(p), p[:, 0] * np.cos(half))[:, None]
+        q, slopes, real = scale * p, scale[:, :, None] * slopes, np.eye(4)[0]
+        first = np.c_[dot(q[:, 1:], q[:, 1:]), -q[:, :1] * q[:, 1:]]
+        second = q[:, :1, None] * (3 * q[:, :, None] * q[:, None] - np.eye(4))
+        second -= real[:, None] * q[:, None] + q[:, :, None] * real
+        chord = _Jet(
+            2 - 2 * q[:, 0],
+            -2 * np.vecmat(first, slopes),
+            -2 * slopes.swapaxes(1, 2) @ second @ slopes,
         )
-        return chord.through(*(self._stiffness / 2 * part for part in (theta**2, slope, bend)))
+        wide = np.maximum(half, _SMALL_CHORD)
+        bend = (np.sin(wide) - wide * np.cos(wide)) / (2 * np.sin(wide) ** 3)
+        parts = half**2, 1 / np.sinc(half / np.pi), np.where(half**2 < _SMALL_CHORD, 1 / 6, bend)
+        return chord.through(*(2 * self._stiffness * part for part in parts))
 
     def reactions(self, state: State) -> Array:
         """The springs' moments."""

@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from io import BufferedReader
+from io import BufferedReader, BytesIO
 from typing import Any
 
 from ...core import checks
@@ -18,7 +18,7 @@ type Line = tuple[int, str]  # With its number in the file.
 
 MAX_PREAMBLE = 1000  # Lines that are not points.
 _MAX_LINES = checks.MAX_POINTS + MAX_PREAMBLE
-_MAX_ROWS = 5 * checks.MAX_POINTS  # With the empty ones.
+_MAX_ROWS = 2**20  # With the empty ones. A sheet has so many.
 _MAX_LINE = 25 * checks.MAX_POINTS  # Characters: a coordinate of every point fits on one line.
 # A workbook is a zip archive, and these hold for what it unpacks to. Its sheets are read a row at
 # a time, but its texts and styles are held in memory.
@@ -26,6 +26,14 @@ _MAX_SHEETS_BYTES, _MAX_OTHER_BYTES = 100_000_000, 20_000_000
 _MAX_CELLS = 20 * checks.MAX_POINTS
 _WRAPPED = 3  # Further lines of one cell. A quote that stays open for longer is a stray one.
 _EMPTY = ' \t;,"|'
+# Strict Open XML differs from the usual kind by the names of its namespaces.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+# A formula with no value. One that gives an empty text has the type "str".
+_NO_VALUE = re.compile(
+    rb"<(\w+:|)c\b(?![^<>]*\bt=.str)([^<>]*)><\1f\b[^<>]*(?:/>|>[^<]*</\1f>)"
+    rb"(?:<\1v ?/>|<\1v></\1v>)?</\1c>"
+)
+UNCOMPUTED = "#UNCOMPUTED"  # It stands for a row whose point such formulas would have given.
 TOO_MANY = f"it has more rows than the limit of {checks.MAX_POINTS:,} points"
 
 
@@ -122,6 +130,29 @@ def _check_cells(count: int) -> None:
         raise InputError(f"it has more cells than the limit of {_MAX_CELLS:,}")
 
 
+def _readable(file: BufferedReader) -> BytesIO:
+    """A copy in the usual namespaces, in which a formula with no value gives `UNCOMPUTED`."""
+
+    def marked(cell: re.Match[bytes]) -> bytes:
+        prefix, rest = cell[1], re.sub(rb"\bt=.\w+.", b"", cell[2])
+        parts = prefix, rest, prefix, UNCOMPUTED.encode(), prefix, prefix
+        return b'<%bc%b t="e"><%bv>%b</%bv></%bc>' % parts
+
+    with zipfile.ZipFile(file) as archive, zipfile.ZipFile(copy := BytesIO(), "w") as own:
+        for name in (name for name in archive.namelist() if "/media/" not in name):
+            data = _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name))
+            has_formulas = any(start in data for start in (b"<f>", b"<f ", b":f>", b":f "))
+            own.writestr(name, _NO_VALUE.sub(marked, data) if has_formulas else data)
+    return copy
+
+
+def _line(row: tuple[Any, ...]) -> str:
+    numbers, unknown = sum(isinstance(cell, int | float) for cell in row), row.count(UNCOMPUTED)
+    if unknown and numbers < 3 and numbers + unknown > 1:
+        return UNCOMPUTED
+    return "\t".join("" if c in (None, UNCOMPUTED) else " ".join(str(c).split()) for c in row)
+
+
 def _workbook(file: BufferedReader) -> dict[str, list[Line]]:
     import openpyxl
 
@@ -132,14 +163,11 @@ def _workbook(file: BufferedReader) -> dict[str, list[Line]]:
         sheet.reset_dimensions()  # Some programs state a wrong size.
         for row in sheet.iter_rows(values_only=True):
             _check_cells(cells := cells + len(row))
-            yield "\t".join("" if cell is None else " ".join(str(cell).split()) for cell in row)
+            yield _line(row).translate(PLAIN) if row else ""
 
-    book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    book = openpyxl.load_workbook(_readable(file), read_only=True, data_only=True, keep_links=False)
     try:
         shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        return {
-            sheet.title: _filled(file.name, (line.translate(PLAIN) for line in lines(sheet)))
-            for sheet in shown
-        }
+        return {sheet.title: _filled(file.name, lines(sheet)) for sheet in shown}
     finally:
         book.close()

@@ -26,7 +26,7 @@ from .cells import (
 )
 from .layout import Layout, NoTable, find_layout, upright
 from .rows import Rows, collect, on_curve
-from .sources import TOO_MANY, Line, read_sheets
+from .sources import TOO_MANY, UNCOMPUTED, Line, read_sheets
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,11 @@ def read_points(path: PathLike) -> Table:
 
 
 def _parse(lines: list[Line]) -> Table:
+    for number in (number for number, line in lines if line == UNCOMPUTED):
+        raise InputError(
+            f"row {number} has formulas with no stored value. Open the workbook in a spreadsheet "
+            "program and save it"
+        )
     delimiter = find_delimiter([line for _, line in lines if not is_comment(line)])
     layout = find_layout(upright(lines, delimiter), delimiter)
     for _, line in layout.body[checks.MAX_POINTS :][:1]:

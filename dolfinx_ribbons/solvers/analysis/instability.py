@@ -16,6 +16,7 @@ from ..equilibrium.rod import RodSystem
 from ..equilibrium.system import RibbonNewton, RibbonSystem
 from ..nonlinear.eigensolver import lowest_modes
 from ..nonlinear.minimise import minimise
+from .free_motions import circulates
 
 _PUSHES = 0.3 / 3.0 ** np.arange(8)  # Turns in radians, down to where their energy is round-off.
 _BEND = 0.2  # The turn that a straight ribbon is given, to see whether it returns.
@@ -33,10 +34,11 @@ def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
         and system.mesh.strain(state.u) < tol.STRAIGHT
     ):
         lower, returns = _bent(system, state, mode)
-    return (
-        lower,
-        "unstable" if lower else "stable" if returns or value > -tol.HARMLESS else "undecided",
-    )
+    if lower or returns or value > -tol.HARMLESS:
+        return lower, "unstable" if lower else "stable"
+    system.linearise(state)
+    free = circulates(system, state, mode) and system.negative_modes(tol.HARMLESS) == 1
+    return None, "stable" if free else "undecided"
 
 
 def off_saddle(newton: RibbonNewton, state: State) -> State | None:

@@ -159,7 +159,9 @@ class ModelError:
         system.linearise(
             state.given({"mollifier": _replacing(forms.SECOND_DERIVATIVES, reference[:, 3:])})
         )
-        if not system.factorise(tol.HARMLESS) and found.stability == "stable":
+        scaled, count = system.scaled, system.negative_modes(tol.HARMLESS)
+        belt = bool(scaled.joint and scaled.bodies and scaled.is_uniform)  # It runs round freely.
+        if count not in (0, belt) and found.stability == "stable":
             return "buckling", 1.0
         step, levers = -system.solve(forces + others), np.array([[LENGTH], [1]])
         shifts = system.reactions(state.at(state.u + step)) - found.reactions

@@ -16,6 +16,7 @@ from ..equilibrium.system import RibbonSystem
 from ..nonlinear.eigensolver import lowest_modes
 from ..setup.placement import within
 from ..setup.scaling import LENGTH
+from .free_motions import circulates
 
 _TRACE = 1e-9  # Of the mass, given to what has none. Its modes are then left out.
 _RIGID = 1e-8  # A mode with less squared strain moves the ribbon as a whole, on its springs.
@@ -48,6 +49,11 @@ def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
 
     metric = system.matrix.operator(*system.metric)
     values[abs(values) < system.neutral * dot(modes, (metric @ modes.T).T)] = 0
+    for k in np.flatnonzero(values):
+        if circulates(system, state, modes[k], modes[values == 0]):
+            values[k] = 0
+            break
+    modes, values = modes[order := np.argsort(values, kind="stable")], values[order]
     # The rest are the traces of mass and of compliance that keep the matrices regular.
     kept, doubtful = dot(modes, (real @ modes.T).T) > 0.5, np.zeros(len(values), dtype=bool)
     if isinstance(system, RodSystem):

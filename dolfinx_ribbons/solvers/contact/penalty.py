@@ -19,16 +19,16 @@ from ..nonlinear.newton import Progress
 from ..setup.obstacles import HalfSpace, RigidBody, Surface
 from ..setup.scaling import LENGTH
 from .base import CLEAR_SIDE, ContactTerm, Penetration, Stage
+from .sampling import contact_points
 
-_SPACING = 0.1  # Of a round obstacle's radius. It then pokes in between points by 0.1% of that.
-_MOST_ALONG, _MOST_ACROSS = 12, 17  # Intervals in a cell, and points across the width.
-_MOST_POINTS, _BATCH = 300_000, 200  # In all, and cells that are assembled at once: for memory.
+_BATCH = 200  # Cells that are assembled at once, for memory.
 _DEEPEST = 0.5  # Of an obstacle's inradius. A step that leads deeper could come out beyond it.
 # The active set takes in points within this distance, and within this part of the inradius.
 _HORIZON, _OF_RADIUS = 1.0, 0.3
 _STRIDE = 0.25  # The most that an obstacle moves into the ribbon at once, or that part again.
 _SOFTEST = LENGTH / 20  # The length over which a point force spreads in the first stage.
 _STIFFEN, _AT_ONCE = 100.0, 30.0  # The largest factors from stage to stage, and from mesh to mesh.
+_FOR_THIN = 10.0  # The factor for each step that sinks further than `_OF_RADIUS` into an obstacle.
 _SETTLED = 0.1  # A stage ends once this part of the penalty's own energy is left to gain.
 
 
@@ -81,14 +81,11 @@ class PenaltyContact(ContactTerm, Unilateral):
         depth: float,
         bending: float,
     ) -> None:
-        self._mesh, self._bodies, self._depth, self._bending = mesh, bodies, depth, bending
-        self._radius = radius = min(body.inradius for body in bodies.values())
-        # With one point alone on a roller, the direction of its force would jump from mesh to mesh.
-        finest = min(_SPACING * radius / mesh.h.max(), np.sqrt(2 * radius * depth) / mesh.h.mean())
-        across = 1 + np.ceil(widths.max() / (_SPACING * radius))
-        across = int(np.clip(across, mesh.least_across, _MOST_ACROSS))
-        most = np.clip(_MOST_POINTS // (2 * across * mesh.cells) * 2, 2, _MOST_ALONG)
-        along = int(np.clip(2 * np.ceil(0.5 / finest), 2, most))
+        self._mesh, self._bodies, self._bending = mesh, bodies, bending
+        self._radius = min(body.inradius for body in bodies.values())
+        along, across, self._depth = contact_points(
+            mesh, list(bodies.values()), widths.max(), depth
+        )
         etas = np.linspace(-0.5, 0.5, across) if widths.any() else np.zeros(1)
         self._indices, self._shapes = mesh.surface(
             np.arange(along + 1) / along, np.outer(widths, etas)
@@ -101,6 +98,7 @@ class PenaltyContact(ContactTerm, Unilateral):
             for k, body in bodies.items()
             for surface in body.surfaces
         ]
+        self._clear = [clearance.max() for clearance in clearances]
         self._last: tuple[State, _Springs] | None = None
         self._sloped: tuple[_Springs, Array, Array | None] | None = None
 
@@ -212,7 +210,7 @@ class PenaltyContact(ContactTerm, Unilateral):
             start = ends[0] + state.parameters["lags"][k]
             (surface,), move = body.surfaces, ends[1] + target.parameters["lags"][k] - start
             gaps, sizes = surface.gaps(start), norm(move)
-            floor = min(-_DEEPEST * body.inradius, (gaps.min() - body.inradius) / 2)
+            floor = min(-_DEEPEST * body.inradius, gaps.min() - (gaps.min() + body.inradius) / 5)
             near, reached = gaps - sizes < floor, 0.0
             while near.any() and reached < allowed:  # Conservative advancement.
                 room = surface.gaps(start[near] + reached * move[near]) - floor
@@ -232,9 +230,7 @@ class PenaltyContact(ContactTerm, Unilateral):
         retreats = np.zeros(self._count)
         for k, body in self._bodies.items():
             retreats[k] = depths[k] if depths[k] > _STRIDE and body.inradius == np.inf else 0.0
-            if depths[k] > CLEAR_SIDE * body.inradius + max(
-                c.max() for _, _, c, _ in self._surfaces
-            ):
+            if depths[k] > CLEAR_SIDE * body.inradius + self._clear[k]:
                 raise Penetration(
                     f"the first guess goes through the middle of obstacle {k}, so it is not clear "
                     "on which side the ribbon belongs. Move one of them aside"
@@ -257,9 +253,14 @@ class PenaltyContact(ContactTerm, Unilateral):
         return all(depth < most / 2 for _, most, depth in self._ways(state))
 
     def adapt(self, state: State, progress: Progress, force: float) -> tuple[State, bool]:
-        """Stiffen if the ribbon does not make way for an obstacle."""
+        """Stiffen if the ribbon does not make way for an obstacle, or sinks far into one."""
         if progress.whole and state.history.get("moving") and not self.has_yielded(state):
             state = state.given({self.name: self._stiffened(state, 2)})
+        depths = self._look(state).depths
+        sunk = max((depths[k] - self._clear[k]) / b.inradius for k, b in self._bodies.items())
+        if sunk > max(_OF_RADIUS, state.history.get("sunk", np.inf)):
+            state = state.given({self.name: self._stiffened(state, _FOR_THIN)})
+        state = state.noting(sunk=sunk)
         return state, True
 
     def next_stage(self, state: State, progress: Progress, force: float) -> Stage | bool:

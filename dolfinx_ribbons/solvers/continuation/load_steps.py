@@ -21,6 +21,7 @@ from ...results.result import Result
 from ...ribbon import shapes
 from ..checking.warnings import PASSED_THROUGH
 from ..nonlinear.homotopy import Stepper
+from ..setup.scaling import ScaledProblem
 from ..solve import solve
 from .family import Family
 
@@ -28,6 +29,7 @@ _LONGEST = 0.15  # The most that a step may turn the frames, in radians on avera
 _SMALLEST_SNAP = 0.02  # What is left of a step at the resolution, if the shape moves continuously.
 _SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than in the last one.
 _STRAIGHT = 1e-7  # A bend in radians that is round-off.
+_UNSTRESSED = 1e-3  # A scaled force or moment far below any buckling load.
 _RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
 
 
@@ -102,7 +104,7 @@ def advance(
         allowed = min(max(_graininess(last), _SUDDEN * speed * way), _LONGEST)
         jumped = moved > allowed and not (slackens and fine)
         kinds = [] if failed else _changes(last, result, jumped, slackens)
-        if not failed and not kinds and _is_straight(result) and not _is_straight(last):
+        if not failed and not kinds and _has_unbuckled(last, result, family.at(target).scaled):
             # It has come back through a buckling load, unless it is straight at the goal alone.
             kinds = ["buckling"] * (not fine or (z < 1 and not family.at(target).taut))
         if (failed or kinds) and (not fine or (jumped and way > _RESOLUTION * resolution(target))):
@@ -119,6 +121,18 @@ def advance(
         if not stepper.advance(attempt):
             return
         stepper.grow(2 if stepper.stride == stride else 1)
+
+
+def _has_unbuckled(last: Result, result: Result, scaled: ScaledProblem) -> bool:
+    """Whether it has become straight under a stress. With none, it has merely been put down."""
+    stress = (
+        abs(result.force).max() / scaled.force_unit + abs(result.moment).max() / scaled.energy_unit
+    )
+    return (
+        _is_straight(result)
+        and not _is_straight(last)
+        and bool(stress + scaled.natural > _UNSTRESSED)
+    )
 
 
 def _is_straight(result: Result) -> bool:

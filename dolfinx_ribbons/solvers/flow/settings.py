@@ -43,6 +43,7 @@ class Flow:
 
     def __post_init__(self) -> None:
         checks.number("final_time", self.final_time, 0)
+        checks.flag("adaptive", self.adaptive)
         for name in ("time_step", "eps1", "eps2", "delta", "tolerance"):
             if (value := getattr(self, name)) is not None:
                 checks.positive(name, value)

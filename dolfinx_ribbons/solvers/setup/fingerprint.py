@@ -43,3 +43,21 @@ def fingerprint(scaled: ScaledProblem, *more: object) -> str:
     for array in arrays:
         digest.update((np.round(array, 8) + 0.0).astype("<f8").tobytes())
     return digest.hexdigest()
+
+
+def remainder(scaled: ScaledProblem) -> str:
+    """A digest of the rest of the problem, to single precision. It is never saved."""
+    problem, arrays = scaled.problem, [scaled.parameters, *scaled.properties.values()]
+    for body in scaled.bodies:
+        arrays += [np.array(part) for surface in body.surfaces for part in surface]  # type: ignore[attr-defined]
+        arrays += [] if body.triangles is None else [body.triangles]
+    words = (
+        scaled.model_name,
+        scaled.potential.signature,
+        problem.self_contact,
+        problem.cells_across,
+    )
+    digest = hashlib.sha256(repr((words, problem.internals.refines)).encode())
+    for array in arrays:
+        digest.update((array + 0.0).astype(np.float32).tobytes())
+    return digest.hexdigest()

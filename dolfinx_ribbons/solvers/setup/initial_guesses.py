@@ -69,7 +69,11 @@ def initial_guesses(
     angles = np.array([-bc.twist * (bc.kind == "swivel" and bc.axis is not None) for bc in bcs])
     if shape.solved_on and not all_taut:
         angles = angles if scaled.guess_angles is None else scaled.guess_angles
-        return [_direct(curve, bcs, scaled.guess_twists, solved=True)._replace(angles=angles)]
+        if not scaled.presses:
+            curve = placed(curve, bcs, scaled.guess_twists)
+        return [_carried(curve, bcs, scaled.guess_twists)._replace(angles=angles)]
+    if scaled.presses:
+        return [_carried(curve, bcs, (0.0,) * len(bcs))._replace(angles=angles)]
     guesses = _from_shape(scaled, curve, bool(all_taut))
     if curled := curled_up(curve, bcs, rest):  # Among obstacles, the curl may have no room.
         spare = [guess._replace(spare=True) for guess in guesses if scaled.touches]
@@ -87,10 +91,11 @@ def _from_shape(scaled: ScaledProblem, curve: Curve, all_taut: bool) -> list[Ini
     return sorted(_ways(first, scaled, flat and not any(twists)), key=lambda guess: guess.spare)
 
 
-def _direct(
-    curve: Curve, bcs: Sequence[BoundaryCondition], twists: Twists, solved: bool = False
-) -> InitialGuess:
-    curve = placed(curve, bcs, twists, solved)
+def _direct(curve: Curve, bcs: Sequence[BoundaryCondition], twists: Twists) -> InitialGuess:
+    return _carried(placed(curve, bcs, twists, solved=False), bcs, twists)
+
+
+def _carried(curve: Curve, bcs: Sequence[BoundaryCondition], twists: Twists) -> InitialGuess:
     now = as_held(curve, bcs, twists)
     return InitialGuess(curve, twists, np.array([*map(rotation_between, now, bcs)]))
 

@@ -13,7 +13,7 @@ from ...core.frames import cross, dot, mean, norm, turn, unit
 from ...ribbon.boundary_conditions import BoundaryCondition
 from ...ribbon.problem import RibbonProblem
 from ...ribbon.shapes import Shape
-from ...ribbon.supports import Free
+from ...ribbon.supports import Clamped, Free, Hinged, Sliding
 
 _ON_EDGE = 2  # A loop is rolled over if it bends so many times more in its plane than after.
 
@@ -44,9 +44,11 @@ def upright(shape: Shape, problem: RibbonProblem) -> Shape:
     if size - z.sum().real <= _ON_EDGE * (size - abs(z.sum())) + tol.CLOSED * size:
         return shape
     # Of the two ways, follow the directors that were given, the natural curvature, or else +z.
+    # But no support's pose may change the default of another.
     natural = problem.material.at(mean(s), shape.length)["natural_curvature"][:, 0]
     curl = dot(bends, cross(mean(t), turn(mean(b), unit(mean(t)), angle))) @ natural
     given = [point for point in problem.stations if getattr(point, "director", None) is not None]
+    given *= not any(map(_takes_the_default, problem.stations))
     _, t, b = shape.frames(np.array([0.0, *(point.at or 0.0 for point in given)]))
     wanted = np.array([[0, 1e-3, 1], *(point.director for point in given)], dtype=float)
     upwards, *towards = dot(turn(b, t, angle), wanted)
@@ -57,6 +59,11 @@ def upright(shape: Shape, problem: RibbonProblem) -> Shape:
         return y, t, turn(b, t, angle)
 
     return replace(shape, frames=frames)
+
+
+def _takes_the_default(point: object) -> bool:
+    uses = isinstance(point, Clamped | Sliding | Hinged) or getattr(point, "turning_spring", None)
+    return bool(uses) and getattr(point, "director", None) is None
 
 
 def weld_of(shape: Shape, start: BoundaryCondition, end: BoundaryCondition) -> int:

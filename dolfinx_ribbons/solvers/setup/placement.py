@@ -81,7 +81,8 @@ def curled_up(curve: Curve, bcs: Sequence[BoundaryCondition], rest: Array) -> Cu
     Newton's method would take a step for each half radian of that.
     """
     turns = np.diff(curve.s)[:, None] * np.c_[rest[:, 1], -rest[:, 0], 0 * rest[:, 0]]
-    if sum(bc.kind != "free" or bc.spring > 0 for bc in bcs) > 1 or not is_flat(curve):
+    holding = sum(bool(bc.kind != "free" or bc.spring or bc.turning_spring) for bc in bcs)
+    if holding > 1 or not is_flat(curve):
         return None
     return curve.with_rotations(turns) if 0 < norm(turns).max() < ALIASED else None
 

@@ -29,7 +29,7 @@ from ...ribbon.problem import RibbonProblem
 from ...ribbon.profiles import Profiles
 from ...ribbon.sections import check_sections
 from ...ribbon.shapes import Shape
-from . import loops
+from . import loops, sides
 from .boundary_conditions import boundary_conditions
 from .chirality import chirality_of
 from .initial_gap import beside_supports, on_triangles
@@ -61,7 +61,7 @@ class ScaledProblem:
         bcs: The supports, scaled: the start, the end, and then the stations.
         given_bcs: The same in the user's units.
         twists: Their turns about the tangent, in radians.
-        counted_turns: Their number if any has a moment or a spring about an axis, or else 0.
+        counted_turns: Their number if any has a moment or a turning spring, or else 0.
         model_name: That of a built-in model, or else empty.
         stretches: Whether its centreline can stretch, and bend on edge.
         model: The one-dimensional density, or the one from which a wider model starts.
@@ -81,6 +81,7 @@ class ScaledProblem:
         features: Where it does, scaled.
         properties: The material and the parameters on each cell of the problem's mesh.
         chirality: Breaks ties.
+        presses: Whether the supports push the guess from where it is drawn, against obstacles.
         parameters: What the model takes, on each cell of the problem's mesh.
         natural: The integral of the squared natural curvature, scaled.
         is_nonconvex: Whether the density may have several minima under one moment, or flat parts.
@@ -98,8 +99,7 @@ class ScaledProblem:
         self.unit = self.length / LENGTH
         check_sections(problem.sections, problem.material, self.length)
         for name in ("closed", "self_contact"):
-            if not isinstance(value := getattr(problem, name), bool | np.bool_):
-                raise InputError(f"{name} must be True or False, not {value!r:.80}")
+            checks.flag(name, getattr(problem, name))
         self.joint = loops.joint_of(problem) if problem.closed else 0
         self.shape = loops.upright(problem.shape, problem) if self.joint else problem.shape
         self.given_bcs = boundary_conditions(problem, self.shape)
@@ -144,7 +144,7 @@ class ScaledProblem:
         self.force_unit = self.energy_unit / self.unit
         self.bcs = [self._scaled(bc) for bc in self.given_bcs]
         self.twists = tuple(bc.twist for bc in self.bcs)
-        self.counted_turns = len(self.bcs) * any(bc.axis is not None for bc in self.bcs)
+        self.counted_turns = len(self.bcs) * any(bc.counts_turns for bc in self.bcs)
         self.forces = self.line_force(self.nodes).mean(axis=1) * np.diff(self.nodes)[:, None]
         self.load = float(norm(self.forces).sum() + sum(norm(bc.force) for bc in self.bcs))
         self.moments = float(sum(norm(bc.moment) for bc in self.bcs))
@@ -159,7 +159,7 @@ class ScaledProblem:
         self._uniform_rest: NaturalState | None = None
         self.touches = bool(len(problem.obstacles) or problem.self_contact)
         self.bodies: list[RigidBody] = []
-        self.lags, self.welded = np.zeros((0, 3)), self.joint
+        self.lags, self.welded, self.presses = np.zeros((0, 3)), self.joint, False
         if self.touches:
             self._place_obstacles(guess)
         self.has_triangles = problem.self_contact or any(b.has_triangles for b in self.bodies)
@@ -187,12 +187,27 @@ class ScaledProblem:
         if self.guess is not self.shape and len(self.guess.obstacles) == len(self.bodies) > 0:
             earlier = (np.array(self.guess.obstacles) - self.origin) / self.unit
             self.lags = np.round([body.place for body in self.bodies] - earlier, 12)
+        solved = bool(self.guess.solved_on)
+        there = placed(guess, self.bcs, self.guess_twists, solved)
+        station = max(self.bcs, key=lambda bc: bc.firmness).name.startswith("station")
+        if not self.lags.any():
+            self.presses = sides.presses(guess, there, self.bodies, station, sizes[1] / 2)
+        if self.joint and not solved:
+            loop = guess if self.presses else there
+            self.lags = sides.pulley_lags(loop, self.bodies, self.bcs, bool(self.load))
         self.welded = self.joint or loops.weld_of(self.shape, *self.bcs[:2])
 
     @property
     def thickest(self) -> float:
         """The largest thickness in the user's units, or zero if none is given."""
         return float(np.max(self.properties.get("thickness", 0)))
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether nothing tells one point of the ribbon's material from another."""
+        marked = len(self.bcs) > 2 or self.problem.potential is not None or self.features
+        columns = *self.properties.values(), self.forces / np.diff(self.nodes)[:, None]
+        return not marked and all(np.ptp(v, axis=0).max() <= 1e-9 * abs(v).max() for v in columns)
 
     def cells_for_contact(self, plan: MeshPlan) -> float:
         """The fewest cells, graded like these, that cannot slip past a thin obstacle."""

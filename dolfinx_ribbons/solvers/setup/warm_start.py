@@ -34,7 +34,7 @@ def turns_so_far(
         if kind in ("clamped", "sliding", "hinged") or (kind == "swivel" and angle):
             known[at] = twist + angle * (kind == "swivel")
         same = [j for j in ([k] if k < 2 else range(2, len(bcs))) if bcs[j].kind == kind]
-        if angle and (heirs := [j for j in same if bcs[j].axis is not None]):
+        if angle and (heirs := [j for j in same if bcs[j].counts_turns]):
             angles[heirs[abs(places[heirs] - at).argmin()]] = angle
     along = np.interp(places, *np.transpose(sorted(known.items()) or [(0, 0)]))
     for k, bc in enumerate(bcs):

@@ -15,6 +15,7 @@ from ..equilibrium.system import RibbonSystem
 
 _NOTABLE_TURN = 1e-3  # After a smaller step no crossing is looked for.
 _SPINNING = 6 * np.pi  # A first guess may unbend by a few turns, and a pendulum swing by a half.
+_NEARLY_ROUND = 1.95 * np.pi
 _LOST = 20 * np.pi  # Ten lengths. A ribbon that has moved so far is held by nothing.
 
 
@@ -97,6 +98,12 @@ def _watch_contact(system: RibbonSystem, state: State, curve: Curve) -> State:
 def _require_balance(system: RibbonSystem, state: State, curve: Curve) -> None:
     """Refuse a moment that turns its point by far more than the ribbon bends and twists."""
     bcs, angles = system.scaled.bcs, abs(system.layout.angles.part(state.u))
+    for bc in (bcs[k] for k in np.flatnonzero(angles > _NEARLY_ROUND)):
+        if bc.turning_spring and not bc.held_vectors:
+            raise Hopeless(
+                f"{bc.key}.turning_spring is wound by a full turn, where a spring about all axes "
+                "has no direction. Put it on a hinge or a swivel with moves"
+            )
     if angles.max() < _SPINNING or any(bc.turning_spring for bc in bcs):
         return
     bends = norm(curve.rotations()).sum() + np.sqrt(system.scaled.natural * curve.s[-1])

@@ -34,4 +34,5 @@ class Newton:
         if self.accuracy is not None:
             checks.number("accuracy", self.accuracy, 1e-9, 1)
         object.__setattr__(self, "modes", checks.count("modes", self.modes, 0, checks.MAX_MODES))
+        checks.flag("escape", self.escape)
         checks.count("max_steps", self.max_steps, 1, checks.MAX_STEPS)

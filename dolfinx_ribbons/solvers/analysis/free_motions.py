@@ -1,0 +1,34 @@
+"""The motion in which a uniform loop runs along itself, as a belt does or a hoop that rolls.
+
+It costs nothing, but a mesh gives it a small stiffness of either sign.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.frames import cross
+from ...fem.state import State
+from ..equilibrium.system import RibbonSystem
+
+_OTHER = 0.05  # The most of a mode's square that may be another motion.
+
+
+def circulates(system: RibbonSystem, state: State, mode: Array, free: Array | None = None) -> bool:
+    """Whether a mode is that motion, but for the `free` modes, or else for any rigid motion."""
+    scaled, mesh = system.scaled, system.mesh
+    if not scaled.joint or not scaled.is_uniform:
+        return False
+    curve, change = mesh.curve(state.u), mesh.curve(mode)
+    if free is None:
+        others = [np.r_[0 * curve.y + axis, 0 * curve.b] for axis in np.eye(3)]
+        others += [cross(axis, np.r_[curve.y, curve.b]) for axis in np.eye(3)]
+    else:
+        others = [np.r_[(each := mesh.curve(other)).y, each.b] for other in free]
+    along = np.r_[curve.t, np.gradient(curve.b, curve.s, axis=0)]
+    roots = np.sqrt(np.tile(np.gradient(curve.s), 2))[:, None]
+    basis = np.array([(roots * motion).ravel() for motion in (along, *others)]).T
+    own = (roots * np.r_[change.y, change.b]).ravel()
+    rest = own - basis @ np.linalg.lstsq(basis, own, rcond=1e-8)[0]
+    return bool(rest @ rest < _OTHER * (own @ own))

@@ -1,0 +1,99 @@
+"""Decides once, from the first guess as a whole, on which side of each obstacle the ribbon is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.checks import Array
+from ...core.frames import Curve, cross, norm, unit
+from ...ribbon.boundary_conditions import BoundaryCondition
+from .obstacles import Cuboid, RigidBody, Round
+
+_LIES_ON = 2e-3  # Of the length. A guess that is drawn so near to an obstacle is meant to be there.
+_DEEP = 0.5  # Of an obstacle's inradius: from this depth it is not pushed out to the nearer side.
+_UPRIGHT = 0.9  # The least cosine between a pulley's axis and the normal of a loop's plane.
+_MOST_SAMPLES = 4000
+
+
+def presses(
+    drawn: Curve, placed: Curve, bodies: Sequence[RigidBody], by_station: bool, clearance: float
+) -> bool:
+    """Whether the supports are to push the ribbon from where it is `drawn`, as a punch does.
+
+    Otherwise the guess is `placed` on them at once. That differs only if it jumps an obstacle. So
+    they push if it is drawn right on that obstacle, or if it is held `by_station` and is nearer to
+    the obstacle as drawn than as placed.
+    """
+    way = float(norm(placed.y - drawn.y).max())
+    for body in bodies if way > _LIES_ON else ():
+        if body.triangles is not None:
+            low, high = body.triangles.min(axis=(0, 1)), body.triangles.max(axis=(0, 1))
+            surface, radius = Cuboid((low + high) / 2, (high - low) / 2), (high - low).min() / 2
+        elif body.inradius == np.inf:
+            continue
+        else:
+            (surface,), radius = body.surfaces, body.inradius  # type: ignore[assignment]
+        step = max(radius / 2, way / _MOST_SAMPLES, drawn.s[-1] / _MOST_SAMPLES)
+        s = np.arange(0, drawn.s[-1], step)
+        start, end = (np.array([np.interp(s, c.s, v) for v in c.y.T]).T for c in (drawn, placed))
+        first, last = (float(surface.gaps(points).min()) for points in (start, end))
+        if first < -_DEEP * radius:
+            continue
+        if first < clearance + _LIES_ON * drawn.s[-1] or (by_station and first < abs(last)):
+            between = (start + z * (end - start) for z in np.linspace(0, 1, int(way / step) + 2))
+            if any(surface.gaps(points).min() < step / 2 - _DEEP * radius for points in between):
+                return True
+    return False
+
+
+def pulley_lags(
+    loop: Curve, bodies: Sequence[RigidBody], bcs: Sequence[BoundaryCondition], loaded: bool
+) -> Array:
+    """For each obstacle, how far from its place it starts so that a loop encloses it.
+
+    A loop encloses the cylinders that it cuts deeply. If nothing else acts on it, and no two
+    rollers squeeze it, it encloses all that it is long enough for.
+    """
+    centre = loop.y[1:].mean(axis=0)
+    rays, lags = loop.y - centre, np.zeros((len(bodies), 3))
+    area = cross(rays[:-1], rays[1:]).sum(axis=0)
+    pulleys = {
+        k: surface
+        for k, body in enumerate(bodies)
+        for surface in body.surfaces
+        if isinstance(surface, Round)
+        and surface.sign > 0
+        and norm(surface.across @ area) < np.sqrt(1 - _UPRIGHT**2) * norm(area)
+    }
+    depths = {k: -p.gaps(loop.y).min() / p.radius for k, p in pulleys.items()}
+    squeezing = sum(0 < depths[k] < _DEEP and not _within(loop, p) for k, p in pulleys.items())
+    idle = not loaded and all(bc.kind == "free" for bc in bcs) and len(pulleys) == len(bodies)
+    every = idle and squeezing < 2 <= len(pulleys)
+    chosen = {k: p for k, p in pulleys.items() if every or depths[k] > _DEEP}
+    if not chosen or _girth(list(chosen.values()), unit(area)) >= loop.s[-1]:
+        return lags
+    for k, pulley in chosen.items():
+        for part in np.linspace(0, 1, 101):
+            lag = part * pulley.across @ (pulley.centre - centre)
+            moved = pulley._replace(centre=pulley.centre - lag)
+            if _within(loop, moved) and moved.gaps(loop.y).min() > 0:
+                lags[k] = lag
+                break
+    return lags
+
+
+def _within(loop: Curve, pulley: Round) -> bool:
+    """Whether a loop winds round a cylinder's axis."""
+    rays = (loop.y - pulley.centre) @ pulley.across
+    sines, cosines = cross(rays[:-1], rays[1:]), (rays[:-1] * rays[1:]).sum(axis=1)
+    return bool(norm(np.arctan2(norm(sines), cosines) @ unit(sines + 1e-100)) > np.pi)
+
+
+def _girth(pulleys: Sequence[Round], normal: Array) -> float:
+    """The length of a taut belt round some cylinders, by Cauchy's formula: π × the mean width."""
+    u = unit(cross(normal, np.eye(3)[abs(normal).argmin()]))
+    angles = np.linspace(0, 2 * np.pi, 720, endpoint=False)[:, None]
+    ways = np.cos(angles) * u + np.sin(angles) * cross(normal, u)
+    return float(2 * np.pi * np.max([ways @ p.centre + p.radius for p in pulleys], axis=0).mean())
