@@ -4,7 +4,7 @@ Both codes solve three clamped strips to 1% of the energy, from the same arch an
 CalculiX takes one layer of C3D20R bricks. It moves the clamp on a thick strip, with a slight detour
 that breaks the symmetry, and then thins the strip in stages, as we do. It is also timed with our
 ribbon's result as a free first guess. The settings are the quickest that were found, as by
-``--tune``. None was found with which it reaches sheared_200 alone, so there it always has that help.
+``--tune``. None was found with which it reaches sheared_200 alone, so there it has that help.
 """
 
 import os

@@ -25,7 +25,7 @@ DEPENDENT = 1e-12  # The squared part of a unit vector below which it adds nothi
 TIGHT = 1e-13  # The least that is worth a further step.
 OF_MESH_ERROR = 1e-3  # Over cells², on a mesh that is not the last: well below its own error.
 LOOSE, ROUGH = 1e-3, 3e-2  # Between a homotopy's strides: with creases or contact, and without.
-FOR_KINKS = 1e-4  # A factor. Barriers are so stiff that a little energy means a notable force.
+FOR_KINKS = 1e-4  # A factor. Contact is so stiff that a little energy means a notable force.
 STATIONARY = 1e-9  # With so little left, a state is an equilibrium, though perhaps a saddle.
 DEPARTED = 1e-6  # A fall by this much from such a state shows that it was left.
 SAME_ENERGY = 1e-3  # Two equilibria this close tie within a coarse mesh's error.
@@ -71,6 +71,7 @@ SAME_SHAPE = 0.1  # The mean angle within which two meshes hold the same equilib
 # Contact
 PENETRATION, REACH = 0.012, 0.05  # Times h²: a penalty's and a barrier's last, as the mesh's error.
 LEAST_GAP = 2e-7  # Neither falls below this, which round-off still resolves well.
+PLATE_PENETRATION = 1e-4  # Far below a plate's aim, for any sag that is worth a solve.
 TOUCHING = 2e-9  # A distance between triangles that is round-off.
 ON_SURFACE, ON_MESH = (
     1e-9,

@@ -101,6 +101,8 @@ class PlateRun(NewtonRun):
         require_plate(scaled)
         super().__init__(scaled, settings, callback)
         self._across: Errors | None = None
+        if scaled.bodies and not scaled.has_triangles:  # Those tighten it themselves.
+            self.meshes.tolerance *= tol.FOR_KINKS
 
     def _first_plan(self) -> MeshPlan:
         """Solve on the coarse mesh, and return the next."""

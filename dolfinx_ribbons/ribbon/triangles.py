@@ -74,11 +74,12 @@ def _stl(path: Path) -> Array:
 
 def _ascii_stl(text: str) -> Array:
     text = text.lower()
-    found = re.findall(r"\bloop" + r"\s+vertex\s+(\S+)\s+(\S+)\s+(\S+)" * 3 + r"\s+endloop", text)
-    if not re.search(r"end\s*solid", text.rpartition("endloop")[2]):
+    if not re.search(r"end\s*solid", text.rpartition("endfacet")[2]):
         raise ValueError(_CUT_SHORT)
-    if len(found) != len(re.findall(r"\bouter\s+loop\s+vertex", text)):
-        raise ValueError("a facet has not three vertices of three numbers")
+    facets = re.sub(r"solid.*?(?=\bfacet\b|\n|$)", " ", text)  # A solid's name may be any word.
+    found = re.findall(r"\bvertex\s+(\S+)\s+(\S+)\s+(\S+)", facets)
+    if len(found) % 3 or facets.count("endloop") not in (0, len(found) // 3):
+        raise ValueError("a facet has not three vertices")
     return np.array(found, dtype=float).reshape(-1, 3, 3)
 
 

@@ -66,6 +66,8 @@ class Contact:
         depth, gap = (max(part * squared, tol.LEAST_GAP) for part in (tol.PENETRATION, tol.REACH))
         if thickness.any():  # What is thin must stay nearly as thick.
             depth = min(depth, max(thickness.min() / 100, depth / 30))
+        if scaled.stretches:  # Its cells are few and accurate, and a stiffer bed is only slower.
+            depth = max(depth, min(thickness.min() / 30, tol.PLATE_PENETRATION))
         loads, terms = scaled.line_force(mesh.nodes).mean(axis=1), list[ContactTerm]()
         self.barriers = (
             self._barriers(widths, thickness.max(), loads, gap) if scaled.has_triangles else []
