@@ -70,12 +70,13 @@ def errors(ours, plate):
 
 def judge(seed):
     plate = numbers(seed, "plate")
-    row = {"seed": seed, "plate": plate}
+    row = {"seed": seed, "plate": plate, "slowest": (0.0, "")}
     for model in MODELS if not plate["reason"] else ():
         try:
             ours = numbers(seed, model)
         except dr.InputError:
             continue  # Wunderlich's strip takes no natural curvature.
+        row["slowest"] = max(row["slowest"], (ours["seconds"], model))
         if not ours["reason"]:
             warned = any(WARNING in warning for warning in ours["warnings"])
             row[model] = max(errors(ours, plate).values()), warned
@@ -115,6 +116,8 @@ def model_error(first=0, last=300, picture=None):
     for part in (50, 95, 100):
         seconds = np.percentile([plate["seconds"] for plate in plates], part)
         report(f"models: seconds within which {part}% of the plates end", seconds)
+    (seconds, model), seed = max((row["slowest"], row["seed"]) for row in rows)
+    report(f"models: seconds of the slowest other solve, {model} on seed {seed}", seconds)
     for model in MODELS:
         error, warned = np.array([row[model] for row in rows if model in row]).T
         close, far = error < 0.02, error > 0.05

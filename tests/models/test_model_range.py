@@ -4,6 +4,7 @@ import model_error
 import numpy as np
 import pytest
 from helpers import DATA, misses, strip
+from real_strips import real_strip
 
 import dolfinx_ribbons as dr
 
@@ -66,3 +67,10 @@ def test_no_seeded_strip_is_far_from_the_plate_in_silence(seed):
     row = model_error.judge(seed)
     assert not row["plate"]["reason"]
     assert all(row[model][1] or row[model][0] < 0.05 for model in model_error.MODELS)
+
+
+def test_a_pulled_tape_is_not_refined_where_its_model_is_in_doubt():
+    """Its moment at the clamp comes from a layer far shorter than its width."""
+    result = dr.solve(*real_strip(211, "sadowsky"), check=False)
+    assert result.cells <= 800
+    assert any('model = "plate"' in warning for warning in result.warnings)

@@ -231,7 +231,7 @@ class TurningSprings(_FrameTerm):
         self._linear = linear.reshape(-1, 4, 4, 9)
 
     def _quaternion(self, state: State) -> tuple[Array, Array]:
-        """A multiple of q by Shepperd's method (1978), and its derivatives by the frame."""
+        """A multiple of q by Shepperd's method, and its derivatives by the frame."""
         products = np.eye(4) + np.matvec(self._linear, self._frames(state).reshape(-1, 1, 9))
         rows = np.arange(len(products)), (np.einsum("pjj->pj", products) * _PIVOTS).argmax(axis=1)
         return products[rows], self._linear[rows]

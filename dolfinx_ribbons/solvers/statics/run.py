@@ -39,6 +39,9 @@ _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
 _MOST_WITH_TRIANGLES = 800  # Facets catch on each other, so that more cells gain little.
 _MOST_IF_AMBIGUOUS = 3000  # A shape that is not unique converges too slowly to be worth more.
+# A strip that is all twist has layers at its supports which are far shorter than its width. If its
+# model is in doubt anyway, they are not worth resolving.
+_ALL_FLAT, _MOST_IF_UNREAL = 0.9, 800
 _MOST_TO_DOUBLE = 5000  # A larger mesh is checked against a coarser one only.
 
 
@@ -91,6 +94,8 @@ class NewtonRun:
                 break
             if best.ambiguity and asked is None:
                 limit = min(limit, _MOST_IF_AMBIGUOUS)
+            if asked is None and best.sections.flat > _ALL_FLAT and self._model_doubts(best):
+                limit = min(limit, _MOST_IF_UNREAL)
             # If a local refinement has not sufficed, the error may also arise where it is not seen.
             plan = self._refined(best, _MARGIN * gain, 1.0 if attempt == 1 else 1.5)
             if plan.cells > limit > 1.5 * best.plan.cells:
@@ -103,12 +108,16 @@ class NewtonRun:
             self._modes = stiffnesses(
                 self.meshes.system_on(found.plan), found.state, self.settings.modes
             )
-        if self.scaled.is_real and self.scaled.model_name and (found := self._best):
-            system = self.meshes.system_on(found.plan)
-            if isinstance(system, RodSystem) and (doubt := model_error.finding(system, found)):
-                self._doubts.append(doubt)
+        self._doubts += self._model_doubts(self._best) if self._best else []
         self._converged = True
         return "converged"
+
+    def _model_doubts(self, found: Equilibrium) -> list[Finding]:
+        if not (self.scaled.is_real and self.scaled.model_name):
+            return []
+        system = self.meshes.system_on(found.plan)
+        doubt = model_error.finding(system, found) if isinstance(system, RodSystem) else None
+        return [doubt] if doubt else []
 
     def _first_plan(self) -> MeshPlan:
         plan = self.scaled.plan
