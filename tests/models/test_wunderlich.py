@@ -76,3 +76,13 @@ def test_a_taut_strip_has_no_developable_twist():
 def test_what_it_cannot_take_is_named(material, cause):
     with pytest.raises(dr.InputError, match=cause):
         dr.solve(strip(model="wunderlich", material=dr.Material(**material), end=dr.Free()))
+
+
+def test_an_unloaded_strip_rings_as_a_beam():
+    """A cantilever's first frequency is 1.8751² √(B / m) / (2π L²)."""
+    material = dr.Material(stiffness=1, width=0.1, mass_per_length=1)
+    problem = dr.RibbonProblem(
+        dr.shapes.straight(1), model="wunderlich", material=material, end=dr.Free()
+    )
+    result = dr.solve(problem, dr.Newton(modes=1))
+    assert result.frequencies[0] == pytest.approx(1.8751**2 / (2 * np.pi), rel=1e-3)

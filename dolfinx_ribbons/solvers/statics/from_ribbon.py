@@ -37,12 +37,8 @@ def stiffen(
     The multipliers stay as they are, so the next step is the homotopy's predictor.
     """
     factor = state.parameters["stiffening"]
-    if (
-        factor < 1
-        and final
-        and progress.whole
-        and progress.left < tol.ROUGH * newton.system.scale(state)
-    ):
+    settled = progress.left < tol.ROUGH * newton.system.scale(state) + tol.NO_TURN**4
+    if factor < 1 and final and progress.whole and settled:
         state = state.given({"stiffening": _STAGE * factor if 2 * _STAGE * factor < 1 else 1.0})
     return state, factor == 1 or not final
 
