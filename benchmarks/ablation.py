@@ -49,6 +49,7 @@ MECHANISMS = {
     "curling up": ("setup.initial_guesses.curled_up", gives(None), NATURAL),
     "other guesses": ("setup.initial_guesses._ways", lambda first, *_: [first], ROUTES),
     "long way round": ("setup.initial_guesses._hits", gives(False), ROUTES),
+    "half turns": ("setup.initial_guesses._handed", lambda turns, _: turns, OWN),
     "cells for creases": ("setup.scaling._FOR_CREASES", 0.0, OWN),
     "local refinement": ("analysis.refinement._LOCAL_GAIN", 0.0, "solvers/test_accuracy.py"),
     "gliding fronts": ("statics.mesh_sequence.glide", same, NATURAL),

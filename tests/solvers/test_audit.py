@@ -38,3 +38,9 @@ def test_the_judges_notice_an_error_that_no_warning_names(monkeypatch):
 def test_an_error_that_one_comparison_hides_is_named(seed, words):
     result = dr.solve(random_ribbon(seed).problem(), check=False)
     assert words in " ".join(result.warnings)
+
+
+def test_a_pulled_strip_that_is_twisted_at_rest_may_grow_longer():
+    verdict = audit.judge(493)
+    assert verdict.reason == ""
+    assert verdict.silent_error < audit.LIMIT

@@ -1,5 +1,6 @@
-"""Mechanisms that save steps or cells. benchmarks/ablation.py switches each one off."""
+"""Mechanisms that save steps or cells, or break a tie. benchmarks/ablation.py switches each one off."""
 
+import audit
 import contact
 import pytest
 import touching
@@ -29,3 +30,7 @@ def test_a_loop_slides_over_itself_in_few_steps():
     assert not failed
     assert not faults
     assert steps < 280
+
+
+def test_an_exact_half_turn_goes_the_mirrored_way_in_a_mirror():
+    assert audit.judge(886).errors["mirror"] < 1e-6

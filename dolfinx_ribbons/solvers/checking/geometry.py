@@ -35,15 +35,16 @@ def length_error(result: ResultData) -> float:
     return float(arcs.sum() / result.arclength[-1] - 1)
 
 
-def _stretched(result: ResultData, round_off: float) -> str:
+def _stretched(result: ResultData, round_off: float, at_rest: Array | float) -> str:
     """What a ribbon does that only a plate can, or else nothing."""
     s, y, t, b = result.arclength, result.position, result.tangent, result.director
     h, middle, bends = np.diff(s), (t[1:] + t[:-1]) / 2, np.diff(t, axis=0)
     turns = np.hypot(lengths(bends), lengths(np.diff(b, axis=0)))
     nearby = np.maximum(turns, np.maximum(np.r_[0, turns[:-1]], np.r_[turns[1:], 0]))
     misfit = lengths(np.diff(y, axis=0) - h[:, None] * middle) - round_off
-    # Twist may shorten the centreline, since it is the mean fibre that keeps its length.
-    allowed = _CHORD + (0 * h if result.width is None else (result.width * result.twist) ** 2 / 20)
+    # A change of twist changes the centreline's length, since the mean fibre keeps its own.
+    twist = np.maximum(abs(result.twist), np.abs(at_rest))
+    allowed = _CHORD + (0 * h if result.width is None else (result.width * twist) ** 2 / 20)
     error = length_error(result)
     if (
         abs(error)
@@ -57,15 +58,17 @@ def _stretched(result: ResultData, round_off: float) -> str:
     return ""
 
 
-def fault(result: ResultData, bcs: Sequence[BoundaryCondition], closed: bool) -> str:
-    """What makes an equilibrium impossible, or else nothing. All is in the user's units."""
+def fault(
+    result: ResultData, bcs: Sequence[BoundaryCondition], closed: bool, at_rest: Array | float = 0.0
+) -> str:
+    """What makes an equilibrium impossible, or else nothing. `at_rest` is the natural twist."""
     s, y, t, b = result.arclength, result.position, result.tangent, result.director
     if not all(np.isfinite(v).all() for v in (y, t, b, result.force, result.moment, result.energy)):
         return "its numbers are not finite"
     if abs(np.r_[lengths(t) - 1, lengths(b) - 1, (t * b).sum(axis=1)]).max() > _EXACT:
         return "its tangent and director are not unit vectors at right angles"
     round_off = 1e-15 * abs(y).max()  # A small ribbon may lie far from the origin.
-    if not result.cells_across and (found := _stretched(result, round_off)):
+    if not result.cells_across and (found := _stretched(result, round_off, at_rest)):
         return found
     joint = lengths(y[-1] - y[0]) / s[-1], lengths(t[-1] - t[0]), lengths(np.cross(b[-1], b[0]))
     if closed and max(joint) > _EXACT:

@@ -62,7 +62,7 @@ def checked(
             drift = f"The flow has drifted: {stretched}. Use a smaller time_step."
             own.append(Finding(Kind.FLOW, drift))
     elif result.status == "converged":
-        fault = geometry.fault(result, bcs, problem.closed)
+        fault = geometry.fault(result, bcs, problem.closed, section["natural_curvature"][:, 1])
         if contact.size and not fault:
             fault = touching.fault(result, problem)
             own += (

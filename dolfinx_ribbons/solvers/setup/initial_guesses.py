@@ -31,6 +31,8 @@ from .straightening import straightened
 
 _NOTABLE = 0.2  # A smaller turn of a support gives a straight guess no clear bend.
 _HALF_TURN = np.radians(150)  # From here on, neither way round is clearly the shorter.
+_EXACTLY_HALF = np.pi - 1e-12
+_UNEVEN = np.sqrt([2.0, 3.0, 7.0])  # Weights that no axis which people type is at right angles to.
 _WIDE_TURN = np.radians(75)  # From here on, a bend the long way round may be what is meant.
 _HEAVY = 2.0  # A scaled load, about Euler's, that can decide which way a ribbon bulges.
 _HIT = 0.1 * LENGTH  # An arc that ends this near to a support is meant too.
@@ -88,6 +90,7 @@ def _from_shape(scaled: ScaledProblem, curve: Curve, all_taut: bool) -> list[Ini
     first = _direct(curve, bcs, twists)
     if all_taut or sum(bc.kind != "free" for bc in bcs) < 2:
         return [first]
+    first = first._replace(turns=_handed(first.turns, scaled))
     return sorted(_ways(first, scaled, flat and not any(twists)), key=lambda guess: guess.spare)
 
 
@@ -98,6 +101,13 @@ def _direct(curve: Curve, bcs: Sequence[BoundaryCondition], twists: Twists) -> I
 def _carried(curve: Curve, bcs: Sequence[BoundaryCondition], twists: Twists) -> InitialGuess:
     now = as_held(curve, bcs, twists)
     return InitialGuess(curve, twists, np.array([*map(rotation_between, now, bcs)]))
+
+
+def _handed(turns: Array, scaled: ScaledProblem) -> Array:
+    """Let each exact half turn go the way of the problem's handedness, and not of round-off."""
+    chirality, axes = scaled.chirality, max(scaled.bcs, key=lambda bc: bc.firmness).frame
+    way = (_UNEVEN * [chirality.b * chirality.d, chirality.d, chirality.b]) @ axes
+    return np.where(((norm(turns) > _EXACTLY_HALF) & (turns @ way > 0))[:, None], -turns, turns)
 
 
 def _ways(first: InitialGuess, scaled: ScaledProblem, flat: bool) -> Iterator[InitialGuess]:
