@@ -61,6 +61,8 @@ MECHANISMS = {
     "active set": ("nonlinear.newton.active_set_step", plain_step, OWN),
     "convex tangent": ("contact.barrier.BarrierPotential.can_be_convex", gives(False), OWN),
     "leaps": ("contact.schedule._LONGEST_LEAP", 0.0, CONTACT),
+    "roomy transfer": ("statics.contact_transfer._ROOMY_ATTEMPTS", 0, OWN),
+    "letting go": ("nonlinear.active_set._LETTING_GO", (), OWN),
     "resting": ("analysis.error_estimate.rests_on_triangles", gives(False), HOUSINGS),
     "overshoot": ("continuation.family.MemberRod.without_overshoot", gives(1.0), PATHS),
     "step back": ("continuation.load_path._Follower._step_back", gives(None), PATHS),
@@ -68,7 +70,8 @@ MECHANISMS = {
     "damped switch": ("continuation.corrector._DAMPED_STEPS", 0, BAND),
     "mollification": ("continuation.family.widths", gives(np.zeros(0)), PATHS),
 }  # fmt: skip
-WITH_CONTACT = "early escape", "active set", "convex tangent", "leaps", "resting"
+WITH_CONTACT = {"early escape", "active set", "convex tangent", "leaps", "resting"}
+WITH_CONTACT |= {"roomy transfer", "letting go"}
 SEEDS, TRIALS = [*range(100), *range(600, 700)], range(10)
 TESTS = Path(__file__).parents[1] / "tests"
 

@@ -34,3 +34,15 @@ def test_a_loop_slides_over_itself_in_few_steps():
 
 def test_an_exact_half_turn_goes_the_mirrored_way_in_a_mirror():
     assert audit.judge(886).errors["mirror"] < 1e-6
+
+
+def test_a_strip_that_lies_on_a_plate_with_no_pressure_lets_go_at_once():
+    """Point by point, it takes 16 steps on the last mesh."""
+    result = dr.solve(touching.u_bend(1000), check=False)
+    assert (result.history["cells"] == 1000).sum() < 10
+
+
+def test_a_finer_mesh_starts_with_room_between_its_triangles():
+    """If they start too near, regaining the thickness takes hundreds of steps."""
+    result = dr.solve(touching.twisted_ring(2000), dr.Newton(max_steps=350), check=False)
+    assert result.status == "converged"

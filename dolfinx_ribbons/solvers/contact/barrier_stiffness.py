@@ -143,11 +143,16 @@ class BarrierContact(BarrierPotential, ContactTerm):
         """Add to its own row."""
         self.add_residual(residuals[self.number], state)
 
-    def admits(self, state: State, arclengths: Array, outline: Array) -> bool:
-        """Whether a state is reached without a collision from an `outline` on another mesh."""
+    def admits(self, state: State, arclengths: Array, outline: Array, roomy: bool) -> bool:
+        """Whether a state is reached without a collision from an `outline` on another mesh.
+
+        If it must be `roomy`, it is also clear of the first stage's wall, which is slow to regain.
+        """
         end = self.corners(state)
         start, own = end.copy(order="F"), interpolate(self.arclengths, arclengths, outline)
         start[: own.size // 3] = own.reshape(-1, 3)
-        if self.intersects(start):
+        if self.intersects(start) or self.collision_free_step(start, end, 0.0, self.final) < 1:
             return False
-        return self.collision_free_step(start, end, 0.0, self.final) >= 1
+        probe = state.given({self.name: BarrierStiffness(0.0, self.clearance + self.final)})
+        force = state.parameters[self.name].force
+        return not roomy or self.distance(probe) > self._wall(self._near_stage(), force)

@@ -18,6 +18,10 @@ _MOST_SOLVES = 20
 _BETTER, _PATIENCE = 1.01, 4  # The gain must grow by this factor within so many solves.
 _SLIGHT = 1e-3  # Of the gain. If the springs that switch hold less energy, the step stands.
 _TOO_FAR = 1.0  # A step that turns a frame by more is cut short in any case.
+# Where a body lies on a surface with no pressure, springs would let go one by one. So after so many
+# solves, all do that are less than this part as deep as the deepest.
+_LETTING_GO, _LIGHT = (4, 9, 16), 0.05
+_IDLE = 0.1  # That is if less than this part of the springs' energy is to be gained.
 
 
 class Unilateral(Term, ABC):
@@ -81,6 +85,8 @@ def active_set_step(
             break
         if count > gained + _PATIENCE or system.layout.largest_turn(step) > _TOO_FAR:
             break
+        if count in _LETTING_GO and best[0] < _IDLE * term.energy(state):
+            pressed *= gaps < _LIGHT * gaps.min()
         positive, active = switch(active, pressed), pressed
         if not positive:
             break

@@ -12,7 +12,7 @@ from ..equilibrium.system import RibbonSystem
 from ..nonlinear.minimise import minimise
 from ..setup.meshing import MeshPlan
 
-_MOST_ATTEMPTS, _OPENING_STEPS = 5, 12
+_MOST_ATTEMPTS, _ROOMY_ATTEMPTS, _OPENING_STEPS = 5, 3, 12
 
 
 def transferred(
@@ -23,7 +23,7 @@ def transferred(
     Only one system is open at a time, so `system_on` is asked again for each.
     """
     old, reach = source.state, 0.0
-    for _ in range(_MOST_ATTEMPTS):
+    for attempt in range(_MOST_ATTEMPTS):
         outlines = []
         if source.reach:
             system = system_on(source.plan)
@@ -39,7 +39,7 @@ def transferred(
         assert system.contact is not None
         state = source.state.at(system.transfer(source.layout, old.u))
         pairs = zip(system.contact.barriers, outlines, strict=True)
-        if all(new.admits(state, *outline) for new, outline in pairs):
+        if all(new.admits(state, *outline, attempt < _ROOMY_ATTEMPTS) for new, outline in pairs):
             return system.contact.start(state, near=True, reach=reach)
         facets = source.mesh.h.max() * source.curve.sharpest_turn() / 4
         reach = 3 * reach or float(
