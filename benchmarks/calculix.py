@@ -37,7 +37,7 @@ CASES = {
 # first increment on the clamp's way. Without one, it starts from our ribbon's result.
 ALONE = {"sheared_50": (50, 2, (10,), 0.25), "half_turn": (40, 2, (6,), 0.25)}
 HELPED = {"sheared_50": (50, 2, (), 0), "sheared_200": (70, 2, (), 0), "half_turn": (40, 2, (), 0)}
-CELLS = {"sheared_50": 21, "sheared_200": 42, "half_turn": 24}  # Ours, found likewise.
+CELLS = {"sheared_50": (24, 1), "sheared_200": (42, 1), "half_turn": (28, 1)}  # Ours, likewise.
 DETOUR = np.array([0, 0, 0.02 * L])
 # A brick's nodes, in halves of its sides.
 CORNERS, SIDES = [(0, 0), (2, 0), (2, 2), (0, 2)], [(1, 0), (2, 1), (1, 2), (0, 1)]
@@ -45,12 +45,17 @@ LAYERS = (CORNERS, 0), (CORNERS, 2), (SIDES, 0), (SIDES, 2), (CORNERS, 1)
 BRICK = np.array([(*place, k) for places, k in LAYERS for place in places])
 
 
-def problem(name, cells=None, model="plate"):
+def problem(name, cells=None, across=None, model="plate"):
     slender, position, twist, *_ = CASES[name]
     material = dr.Material(stiffness=2, width=WIDTH, thickness=WIDTH / slender, poisson_ratio=NU)
     end = dr.Clamped(position=position, twist_degrees=twist)
     return dr.RibbonProblem(
-        dr.shapes.arch(position[0]), cells, model=model, material=material, end=end
+        dr.shapes.arch(position[0]),
+        cells,
+        cells_across=across,
+        model=model,
+        material=material,
+        end=end,
     )
 
 
@@ -126,7 +131,7 @@ def calculix(name, along, across, thicker, increment):
     )
     first = last * [[1, 0, 0], [0, 0, 0]]
     if not increment:
-        guess = dr.shapes.from_result(dr.solve(problem(name, 200, "sadowsky"), check=False))
+        guess = dr.shapes.from_result(dr.solve(problem(name, 200, model="sadowsky"), check=False))
     y, t, b = guess.frames(np.linspace(0, L, 2 * along + 1))
     middle = y[:, None] + np.linspace(-0.5, 0.5, 2 * across + 1)[:, None] * WIDTH * b[:, None]
     normals = np.cross(*np.gradient(middle, axis=(0, 1)))
@@ -176,16 +181,16 @@ def peer_of_plates():
             return found[2]
 
         def ours(cells, name=name, energy=energy, force=force):
-            result = dr.solve(problem(name, cells), check=False)
+            result = dr.solve(problem(name, *cells), check=False)
             off = np.linalg.norm(abs(result.start_force) - force) / np.linalg.norm(force)
             assert is_right((abs(result.elastic_energy / energy - 1), off))
             return result.seconds
 
         runs = [
-            [theirs((HELPED | ALONE)[name]), theirs(HELPED[name]), ours(CELLS[name]), ours(None)]
-            for _ in range(4)
+            [theirs((HELPED | ALONE)[name]), theirs(HELPED[name]), ours(CELLS[name]), ours(())]
+            for _ in range(3)
         ]
-        alone, helped, tuned, default = np.array(runs[1:]).T
+        alone, helped, tuned, default = np.array(runs).T
         report(f"plate: {name}, our seconds on {CELLS[name]} cells", np.median(tuned))
         report(f"plate: {name}, CalculiX's seconds", np.median(alone))
         report(f"plate: {name}, CalculiX's time / ours", np.median(alone / tuned), least=5)

@@ -1,4 +1,4 @@
-"""Mechanisms that save steps or cells, or break a tie. benchmarks/ablation.py switches each one off."""
+"""Mechanisms that save steps or cells, or break a tie. See benchmarks/ablation.py."""
 
 import audit
 import contact
