@@ -23,5 +23,5 @@ dependencies:
   - mesalib  # Draws pictures without a display.
   - pip
   - pip:
-      - ipctk>=1.6.1
+      - ipctk>=1.6,!=1.6.1
       - .
