@@ -1,9 +1,9 @@
 # %% [markdown]
-# # A cantilever on edge
+# # A cantilever loaded along its width
 #
-# A strip held on edge carries its weight without bending, until it suddenly twists and falls
-# sideways. Audoly and Neukirch (2021) give the load: q L³/B = 21.491 for Sadowsky's model, and
-# q L³/(Y I) = 18.178/√(1 + ν) for a strip whose surface can stretch.
+# A strip whose width is vertical carries its weight without bending, until it suddenly twists and
+# falls sideways. Audoly and Neukirch (2021) give the load: q L³/B = 21.491 for Sadowsky's model,
+# and q L³/(Y I) = 18.178/√(1 + ν) for a strip whose surface can stretch.
 
 # %%
 import numpy as np

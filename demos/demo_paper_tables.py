@@ -5,6 +5,10 @@
 # repeats both experiments, which takes about a minute and a half.
 
 # %%
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
 import dolfinx_ribbons as dr
 
 CELLS = (80, 160, 320, 640)
@@ -34,3 +38,17 @@ print(
     f"\nOn 80 cells the helix starts at {start:.4f}, below the "
     f"printed final {PRINTED['paper-helix'][0]}."
 )
+
+# %%
+folder = Path("results/demo_paper_tables")
+folder.mkdir(parents=True, exist_ok=True)
+figure = Figure(figsize=(6.4, 4.8), layout="constrained")
+for axes, (name, column) in zip(figure.subplots(2, sharex=True), PRINTED.items(), strict=True):
+    labels = [str(cells) for cells in CELLS]
+    axes.plot(labels, [results[name, cells].energy for cells in CELLS], ".-", label="computed")
+    axes.plot(labels, column, "o", fillstyle="none", markersize=9, label="printed")
+    axes.set(title=name, ylabel="energy at T = 10")
+    axes.legend()
+axes.set_xlabel("cells")
+figure.savefig(folder / "tables.png", dpi=130)
+print("See", folder / "tables.png")

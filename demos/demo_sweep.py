@@ -7,6 +7,8 @@
 # %%
 from mpi4py import MPI
 
+from matplotlib.figure import Figure
+
 import dolfinx_ribbons as dr
 
 MODELS = ["kirchhoff", "audoly-neukirch", "sadowsky"]
@@ -29,3 +31,10 @@ if MPI.COMM_WORLD.rank == 0:
     print("width", *(f"{model:>16}" for model in MODELS))
     for width in WIDTHS:
         print(f"{width:5}", *(f"{energies[width, model]:16.3f}" for model in MODELS))
+    figure = Figure(figsize=(6.4, 4.8), layout="constrained")
+    axes = figure.subplots(subplot_kw={"xlabel": "width / length", "ylabel": "energy × length / B"})
+    for model in MODELS:
+        axes.semilogx(WIDTHS, [energies[width, model] for width in WIDTHS], "o-", label=model)
+    axes.legend()
+    figure.savefig("results/demo_sweep/energies.png", dpi=130)
+    print("See results/demo_sweep/energies.png")

@@ -45,15 +45,17 @@ def test_links_lead_somewhere(page):
         assert path.exists()
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
-def test_every_public_name_and_key_is_in_the_manual():
-    python, keys = ((ROOT / "docs" / name).read_text() for name in ("python.md", "case-files.md"))
-    for module in (dr, dr.shapes, dr.models):
-        for name in module.__all__:
-            assert getattr(module, name) is not None
-            assert f"`{name}" in python
+def test_every_public_name_has_a_docstring_for_the_reference():
+    for module in (dr, dr.shapes, dr.models, dr.obstacles):
+        assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+
+
+def test_every_key_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
     for field in schema.Tables.model_fields.values():
         table, *_ = get_args(field.annotation) or [field.annotation]
-        assert [key for key in table.model_fields if f"`{key}`" not in keys] == []
+        keys = [field.alias or key for key, field in table.model_fields.items()]
+        assert [key for key in keys if f"`{key}`" not in manual] == []
