@@ -243,9 +243,8 @@ class Case:
         ribbon = tables.ribbon.given("length")
         if "cells" in ribbon:
             checks.count("ribbon.cells", ribbon["cells"], checks.MIN_CELLS, checks.MAX_CELLS)
-        material = call(
-            Material, "ribbon", "", {key: ribbon.pop(key) for key in PROPERTIES if key in ribbon}
-        )
+        own = {key: ribbon.pop(key) for key in (*PROPERTIES, "relaxation_time") if key in ribbon}
+        material = call(Material, "ribbon", "", own)
         held: dict[str, Any] = parts.ends(tables)
         loads = call(Loads, "loads", "", tables.loads.given())
         shape = self._shape(tables, values.si)

@@ -23,11 +23,16 @@ from ..core.units import (
     MOMENT,
     PRESSURE,
     RATIO,
+    ROTARY_INERTIA,
+    SPIN,
     STIFFNESS,
+    TIME,
     TURNING_SPRING,
     TURNS,
+    VELOCITY,
     Dimension,
 )
+from ..ribbon.supports import IN_FRAME
 
 
 def _whole(value: Any) -> Any:
@@ -76,6 +81,8 @@ class Ribbon(_Material):
     cells_across: _Whole | None = None
     closed: bool = False
     self_contact: bool = False
+    self_friction: Annotated[float, RATIO] = 0.0
+    relaxation_time: Annotated[float | None, TIME] = None
 
 
 class Shape(_Table):
@@ -109,6 +116,9 @@ class End(_Table):
     mass: Annotated[float, MASS] = 0.0
     spring: Annotated[float | None, LINE_FORCE] = None
     turning_spring: Annotated[float | None, TURNING_SPRING] = None
+    follower_force: Annotated[_Vector | None, FORCE] = None
+    follower_moment: Annotated[_Vector | None, MOMENT] = None
+    rotary_inertia: Annotated[_Vector | None, ROTARY_INERTIA] = None
 
 
 class Station(End):
@@ -146,6 +156,7 @@ class Obstacle(_Corners):
     unit: str | None = None
     scale: Annotated[float, RATIO] = 1.0
     offset: Annotated[_Vector | None, LENGTH] = None
+    friction: Annotated[float, RATIO] = 0.0
 
 
 class Loads(_Table):
@@ -153,6 +164,11 @@ class Loads(_Table):
 
     gravity: Annotated[_Vector | None, ACCELERATION] = None
     line_force: Annotated[_Vector | None, LINE_FORCE] = None
+    follower_line_force: Annotated[_Vector | None, LINE_FORCE] = None
+    wind: Annotated[_Vector | None, VELOCITY] = None
+    fluid_density: Annotated[float | None, DENSITY] = None
+    drag_coefficient: Annotated[float | None, RATIO] = None
+    spin: Annotated[_Vector | None, SPIN] = None
 
 
 class Solver(_Table):
@@ -196,6 +212,7 @@ LISTS = [name for name, f in Tables.model_fields.items() if get_origin(f.annotat
 FROM_PYTHON = {"start": "from", "end": "to", "corner": "from", "opposite": "to"}
 POSE = ("position", "tangent", "director")
 VECTORS = (*POSE, "force", "moment", "gravity", "line_force", "natural_curvature", "offset")
+VECTORS += (*IN_FRAME, "follower_line_force", "wind", "spin", "velocity")
 # Other PETSc options can load code or write files, which a case file must never do.
 _PETSC_OPTIONS = re.compile(
     r"ksp_(type|rtol|atol|max_it)|pc_type|pc_factor_mat_(solver|ordering)_type"

@@ -28,6 +28,7 @@ MAX_CASES = 100_000
 MAX_STATIONS = 10_000
 MAX_MODES = 50
 MAX_TURNS = 500
+MAX_FRICTION = 10
 MAX_CASE_BYTES = 1_000_000
 MAX_TABLE_BYTES = 50_000_000
 MAX_MAGNITUDE = 1e40
@@ -83,7 +84,7 @@ def count(name: str, value: Any, low: int, high: int) -> int:
 
 def flag(name: str, value: Any) -> None:
     """Refuse what is true only by accident, such as the text "false"."""
-    if not isinstance(value, np.bool_ | Integral) or value not in (0, 1):
+    if value is not None and (not isinstance(value, np.bool_ | Integral) or value not in (0, 1)):
         raise InputError(f"{name} must be True or False, not {value!r:.80}")
 
 

@@ -45,8 +45,6 @@ def projection(vector: Array, directions: Array) -> Array:
     """The part of a vector in the span of some rows."""
     if not len(directions):
         return 0 * vector
-    if (directions == directions[0]).all() and (square := directions[0] @ directions[0]):
-        return np.asarray(directions[0] * (directions[0] @ vector) / square)  # As on rollers.
     return directions.T @ np.linalg.lstsq(directions.T, vector, rcond=1e-10)[0]
 
 

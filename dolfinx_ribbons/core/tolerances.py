@@ -77,6 +77,9 @@ ON_SURFACE, ON_MESH = (
     1e-9,
     1e-5,
 )  # A support's depth that is round-off: double, and an STL's single.
+ELASTIC_SLIP = (
+    6e-6  # What sticks may give by this millionth of the length, far below a mesh's error.
+)
 WELD = 1e-3  # Two ends that are held this near to each other are one, and do not collide.
 
 # Supports

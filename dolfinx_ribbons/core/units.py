@@ -73,6 +73,11 @@ PRESSURE = Dimension("a pressure", "Pa", "GPa")
 DENSITY = Dimension("a mass per volume", "kg/m^3", "g/cm^3")
 ACCELERATION = Dimension("an acceleration", "m/s^2", "m/s^2")
 CURVATURE = Dimension("a curvature", "1/m", "1/mm", turning=1)
+TIME = Dimension("a time", "s", "ms")
+VELOCITY = Dimension("a velocity", "m/s", "m/s")
+ROTARY_INERTIA = Dimension("a mass times an area", "kg m^2", "g mm^2")
+SPIN = Dimension("an angular velocity", "rad/s", "rpm")
+FREQUENCY = Dimension("a frequency", "Hz", "Hz")
 DEGREES = Dimension("an angle", "deg", "rad", physical=False)
 TURNS = Dimension("an angle", "turn", "deg", physical=False)
 RATIO = Dimension("a pure number", "", "%", physical=False)
@@ -113,6 +118,16 @@ def size(name: str, unit: str, dimension: Dimension) -> float:
             f"unit such as {dimension.example}"
         ) from None
     own, wanted = _in_root_units(dimension.unit)
+    if {"radian": 1} | powers == {"radian": 1, "second": -1} and dimension in (SPIN, FREQUENCY):
+        # Hz and 1/s count whole turns, so 50 Hz is 3000 rpm for either.
+        turns = factor / (2 * math.pi if "radian" in powers else 1)
+        return (
+            turns
+            if dimension is FREQUENCY
+            else factor
+            if "radian" in powers
+            else 2 * math.pi * turns
+        )
     if powers != wanted and powers != wanted | {"radian": dimension.turning}:
         weight = dimension is ACCELERATION and unit == "g"
         raise InputError(

@@ -50,6 +50,11 @@ class Discretisation(Strip):
         """These are unknowns themselves."""
         return self.indices(name, nodes)[:, None], np.ones((len(nodes), 1))
 
+    def vectors(self) -> tuple[Indices, Array]:
+        """Only y is a point."""
+        indices = np.vstack([self.indices(name) for name in ("y", "t", "t_mid", "b")])
+        return indices, (np.arange(len(indices)) <= self.cells).astype(float)
+
     def _interpolation(self, name: str, s: Array, i: Indices) -> Map:
         """The map to the cubic y or to b, at arclengths in the cells `i`."""
         z = (s - self.nodes[i]) / self.h[i]

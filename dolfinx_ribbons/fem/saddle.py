@@ -2,7 +2,7 @@
 
 The unknowns come ordered along the ribbon with each multiplier after its partners, and without the
 cell pattern's structural zeros. PETSc's own LDLᵀ then needs no pivoting, makes almost no fill and
-reports the inertia. If K is not symmetric, LU solves and the inertia is that of the symmetric part.
+reports the inertia. If K is not symmetric, LU solves, and its negative pivots are counted.
 The matrix shares its values with NumPy.
 """
 
@@ -45,7 +45,7 @@ def _largest(values: Array) -> float:
     return float(max(values.max(), -values.min()))
 
 
-def _factoriser(matrix: PETSc.Mat, kind: str = "cholesky") -> PETSc.KSP:
+def _factoriser(matrix: PETSc.Mat, kind: str) -> PETSc.KSP:
     ksp = PETSc.KSP().create(PETSc.COMM_SELF)
     ksp.setOperators(matrix)
     ksp.setType("preonly")
@@ -100,16 +100,17 @@ class SaddleSystem:
         self._number = np.full(size, -1, dtype=np.int32)
         self._number[unknowns] = np.arange(len(unknowns))
         self._build_pattern(blocks, symmetric)
-        self._matrix = self._symmetric = self._sharing(self.values, symmetric)
-        if not symmetric:
-            self._mean = np.zeros(len(self.values))
-            self._symmetric = self._sharing(self._mean, True)
+        self._kind, n = "cholesky" if symmetric else "lu", len(unknowns)
+        csr = self._starts, self._columns, self.values
+        self._matrix = PETSc.Mat().createAIJWithArrays((n, n), csr, comm=PETSc.COMM_SELF)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._x, self._b, self._r = (np.zeros(len(unknowns)) for _ in range(3))
         self._vectors = [
             PETSc.Vec().createWithArray(a, comm=PETSc.COMM_SELF)
             for a in (self._x, self._b, self._r)
         ]
-        self._solver = _factoriser(self._matrix, "cholesky" if symmetric else "lu")
+        self._solver = _factoriser(self._matrix, self._kind)
         self._counter: PETSc.KSP | None = None
         self._options = {f"{key}".lstrip("-"): value for key, value in options.values.items()}
         self._prefix = options.prefix or f"ribbons_{next(_serial)}_"
@@ -163,15 +164,6 @@ class SaddleSystem:
             self.scatters.setdefault(name, []).append(Scatter(place_of(i, j), sources))
         self._starts, self._columns = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType)
         self.values = np.zeros(len(columns))
-        if not symmetric:
-            self._transposed = place_of(columns, np.arange(n).repeat(np.diff(starts)))
-
-    def _sharing(self, values: Array, symmetric: bool) -> PETSc.Mat:
-        n, csr = len(self.unknowns), (self._starts, self._columns, values)
-        matrix = PETSc.Mat().createAIJWithArrays((n, n), csr, comm=PETSc.COMM_SELF)
-        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        return matrix
 
     def scatter(self, block: Sparsity) -> Scatter:
         """For a further block, whose entries the matrix already has."""
@@ -211,21 +203,24 @@ class SaddleSystem:
     def update(self) -> None:
         """Tell PETSc that the values have changed."""
         self._matrix.stateIncrease()
-        if self._symmetric is not self._matrix:
-            self._mean[:] = (self.values + self.values[self._transposed]) / 2
-            self._symmetric.stateIncrease()
 
     def negative_modes(self) -> int | None:
-        """How many eigenvalues are negative where the constraints hold; None if it is singular."""
+        """How many eigenvalues are negative where the constraints hold; None if it is singular.
+
+        If K is not symmetric, the count is only sure to be odd or even as it should be.
+        """
         if self._counter is None:
             pc = self._solver.getPC()
-            native = pc.getType() == "cholesky" and pc.getFactorSolverType() in (None, "petsc")
-            self._counter = self._solver if native else _factoriser(self._symmetric)
+            native = pc.getType() == self._kind and pc.getFactorSolverType() in (None, "petsc")
+            self._counter = self._solver if native else _factoriser(self._matrix, self._kind)
         pc = self._counter.getPC()
         pc.setUp()  # KSP.setUp would keep the old factors.
         if pc.getFailedReason():
             pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
             return None
+        if self._kind == "lu":
+            pc.getFactorMatrix().getDiagonal(self._vectors[2])
+            return int((self._r < 0).sum()) - len(self.dual)
         negative, zero, _ = pc.getFactorMatrix().getInertia()
         return None if zero else negative - len(self.dual)
 
@@ -297,7 +292,7 @@ class SaddleSystem:
 
     def destroy(self) -> None:
         """Free the PETSc objects."""
-        for item in (self._counter, self._solver, self._matrix, self._symmetric, *self._vectors):
+        for item in (self._counter, self._solver, self._matrix, *self._vectors):
             if item is not None:
                 item.destroy()
         self.forget_options()

@@ -37,6 +37,13 @@ class Sparsity(NamedTuple):
         rows, columns = indices.repeat(size, axis=1).ravel(), np.tile(indices, size).ravel()
         return cls(rows, columns, np.arange(len(rows)))
 
+    @classmethod
+    def of_vectors(cls, indices: Indices) -> Sparsity:
+        """By [cell, term, term, component, component], for indices by [cell, term, component]."""
+        cells, terms, _ = indices.shape
+        grid = np.broadcast_to(indices[:, :, None, :, None], (cells, terms, terms, 3, 3))
+        return cls(grid.ravel(), grid.transpose(0, 2, 1, 4, 3).ravel(), np.arange(grid.size))
+
 
 def keys_of(rows: Any, columns: Any, size: int) -> Indices:
     """One number for each entry of a square matrix, rising along its rows."""

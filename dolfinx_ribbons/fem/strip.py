@@ -48,6 +48,10 @@ class Strip(Block, ABC):
         """The map to the position y, the tangent t or the director b at some nodes."""
 
     @abstractmethod
+    def vectors(self) -> tuple[Indices, Array]:
+        """The indices of each unknown vector in space, and 1 for a point or 0 for a direction."""
+
+    @abstractmethod
     def surface(self, z: Array, offsets: Array) -> Map:
         """The map to the surface, at the fractions `z` of each cell and its `offsets` across.
 

@@ -51,6 +51,7 @@ class System:
         matrix: With its KSP.
         dual: The indices of the multipliers.
         conservative: Whether every term has an energy.
+        symmetric: Whether every tangent is.
         load: The size of the loads.
         precision: The round-off in a constraint.
         neutral: The eigenvalue, relative to the metric, below which a motion counts as free.
@@ -71,6 +72,7 @@ class System:
         self.layout, self.terms = layout, dict(terms)
         self._metric, self._options, self._keep = metric, options, keep
         self.conservative = all(term.conservative for term in terms.values())
+        self.symmetric = all(term.symmetric for term in terms.values())
         self._constraints = [name for name, term in terms.items() if isinstance(term, Constraint)]
         self._weights, compliance = np.ones(layout.size), np.zeros(layout.size)
         for constraint in self.constraints():
@@ -104,7 +106,6 @@ class System:
         def make() -> SaddleSystem:
             ordering = self._ordering()
             crowded = len(pairs) > _CROWDED * ordering.count
-            symmetric = all(term.symmetric for term in self.terms.values())
             unknowns, dual = ordering.unknowns(pairs)
             return SaddleSystem(
                 self.layout.size,
@@ -113,7 +114,7 @@ class System:
                 entries(ordering),
                 self._options,
                 crowded,
-                symmetric,
+                self.symmetric,
             )
 
         keys = [(name, term.key) for name, term in self.terms.items()]
@@ -239,8 +240,11 @@ class System:
         return self.matrix.negative_modes()
 
     def factorise(self, shift: float, product: Product | None = None) -> bool:
-        """Likewise, and say if the matrix is positive where the constraints hold."""
-        return self.negative_modes(shift, product) == 0
+        """Likewise, and say if the matrix is positive where the constraints hold.
+
+        A follower force turns a pair of pivots negative long before any eigenvalue.
+        """
+        return self.negative_modes(shift, product) in (0, 2 * (not self.symmetric))
 
     def solve(self, rhs: Array, check: bool = False) -> Array:
         """Apply the last factors. Without a `check`, the caller measures a residual of its own."""

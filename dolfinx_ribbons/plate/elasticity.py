@@ -11,13 +11,14 @@ and N are eliminated point by point in each linear solve.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..core.checks import Array
-from ..fem import pool
+from ..fem.pointwise import evaluate
+from ..fem.rates import Rates
 from ..fem.sparsity import Sparsity
 from ..fem.state import State
 from ..fem.strip import RibbonLayout
@@ -27,32 +28,13 @@ from .koiter import AREA, BENDING, FLARE, JET, MEMBRANE, NATURAL, POISSON, STRES
 from .mesh import PlateMesh
 from .quadrature import Quadrature
 
-_BATCH = 256  # Points that DOLFINx evaluates at once. One small mesh then serves every plate.
+type Kernels = Callable[[str, Array], Array]
 
 
-class Kernels:
-    """Evaluates `koiter.forms` at any number of points, on a mesh from the pool."""
-
-    def __init__(self, jit: Mapping[str, Any]) -> None:
-        self._grid = grid = pool.borrow(np.arange(_BATCH + 1.0))
-        forms = koiter.forms(jit).items()
-        self._forms = {name: grid.vector(f"plate {name}", form) for name, form in forms}
-
-    def __call__(self, name: str, points: Array) -> Array:
-        """A row for each point."""
-        form, count = self._forms[name], len(points)
-        if count < _BATCH:
-            points = np.resize(points, (_BATCH, points.shape[1]))
-        values = np.empty((len(points), form.size))
-        for start in range(0, count, _BATCH):
-            part = slice(start := min(start, len(points) - _BATCH), start + _BATCH)
-            self._grid.set(koiter.POINT, points[part])
-            form.by_cell(values[part])
-        return values[:count]
-
-    def release(self) -> None:
-        """Give the mesh back."""
-        pool.give_back(self._grid)
+def kernels_of(jit: Mapping[str, Any]) -> Kernels:
+    """Evaluates one of `koiter.forms`, by name, with a row for each point."""
+    forms = koiter.forms(jit)
+    return lambda name, points: evaluate(f"plate {name}", forms[name], koiter.POINT, points)
 
 
 def sheet(mesh: PlateMesh, rule: Quadrature, section: Mapping[str, Array]) -> Array:
@@ -79,7 +61,12 @@ class KoiterPlate(Constraint):
     Attributes:
         areas: The weight of each point.
         membrane: Its C.
+        elasticity: The matrix that takes its e to its N.
+        points: Its row of `koiter.POINT`, as last evaluated.
+        relaxation_time: That of its damping. The membrane's part is eliminated along with e.
     """
+
+    relaxation_time = 0.0
 
     def __init__(
         self,
@@ -88,14 +75,14 @@ class KoiterPlate(Constraint):
         kernels: Kernels,
         section: Mapping[str, Array],
     ) -> None:
-        self._mesh, self._rule, self._kernels = layout.mesh, rule, kernels
+        self.mesh, self.rule, self.kernels = layout.mesh, rule, kernels
         self._e, self._n = layout.blocks["strains"], layout.blocks["stresses"]
-        self._points = points = sheet(layout.mesh, rule, section)
+        self.points = points = sheet(layout.mesh, rule, section)
         points[:, AREA] = (
             points[:, WIDTH] * np.outer(rule.lengths, layout.mesh.across.weights).ravel()
         )
         self.areas, self.membrane = points[:, AREA, None].copy(), points[:, MEMBRANE].copy()
-        self._elasticity = kernels("elasticity", points).reshape(-1, 3, 3)
+        self.elasticity = kernels("elasticity", points).reshape(-1, 3, 3)
         self._u: Array | None = None
         none: Array = np.zeros(0)
         self._values = self._slopes = self._strain_map = self._stiffness = none
@@ -111,13 +98,13 @@ class KoiterPlate(Constraint):
     def values(self, u: Array) -> Array:
         """The form "values" at each point."""
         if u is not self._u:
-            self._points[:, JET] = self._rule.jets(u)
-            self._u, self._values = u, self._kernels("values", self._points)
+            self.points[:, JET] = self.rule.jets(u)
+            self._u, self._values = u, self.kernels("values", self.points)
         return self._values
 
     def hooke(self, state: State) -> Array:
         """The stresses that go with the strains e."""
-        stresses = np.einsum("ijk,ik->ij", self._elasticity, self.strains(state.u))
+        stresses = np.einsum("ijk,ik->ij", self.elasticity, self.strains(state.u))
         return np.asarray(state.parameters["stiffening"] * stresses)
 
     def energies(self, state: State) -> Array:
@@ -143,38 +130,38 @@ class KoiterPlate(Constraint):
     def add_residual(self, residual: Array, state: State) -> None:
         """Add the derivatives by the control points and by e."""
         self.values(state.u)
-        self._points[:, STRESS] = stresses = self.stresses(state.u)
-        first = self._kernels("first", self._points)
-        self._mesh.part(residual)[:] += self._rule.loads(first[:, JET])
+        self.points[:, STRESS] = stresses = self.stresses(state.u)
+        first = self.kernels("first", self.points)
+        self.mesh.part(residual)[:] += self.rule.loads(first[:, JET])
         self.strains(residual)[:] += self.areas * (self.hooke(state) - stresses)
         self._slopes = first[:, JET.stop :]
 
     def sparsity(self) -> Iterator[Sparsity]:
         """The control points of each cell couple fully."""
-        yield self._rule.sparsity()
+        yield self.rule.sparsity()
 
     def tangent(self, state: State) -> Iterator[Array]:
         """The Schur complement, after e and N have been eliminated."""
-        factor = state.parameters["stiffening"]
-        self._points[:, MEMBRANE] = factor * self.membrane
+        factor = state.parameters["stiffening"] + self.relaxation_time * Rates.of(state).gain
+        self.points[:, MEMBRANE] = factor * self.membrane
         self._strain_map, self._stiffness = (
             self._slopes.reshape(-1, 3, 6),
-            factor * self._elasticity,
+            factor * self.elasticity,
         )
-        yield self._rule.matrix(self._kernels("second", self._points))
+        yield self.rule.matrix(self.kernels("second", self.points))
 
     def condensed(self, rhs: Array) -> Array:
         """The right-hand side for the last `tangent`."""
         stresses = np.einsum("ijk,ik->ij", self._stiffness, self.stresses(rhs)) + self.strains(rhs)
         own = rhs.copy()
-        self._mesh.part(own)[:] += self._rule.loads(
+        self.mesh.part(own)[:] += self.rule.loads(
             np.einsum("ij,ijk->ik", stresses, self._strain_map)
         )
         return own
 
     def recover(self, solution: Array, rhs: Array) -> None:
         """Fill in e and N."""
-        strains = np.einsum("ijk,ik->ij", self._strain_map, self._rule.jets(solution, slopes=True))
+        strains = np.einsum("ijk,ik->ij", self._strain_map, self.rule.jets(solution, slopes=True))
         self.strains(solution)[:] = strains = strains - self.stresses(rhs) / self.areas
         stresses = np.einsum("ijk,ik->ij", self._stiffness, strains)
         self.stresses(solution)[:] = stresses - self.strains(rhs) / self.areas

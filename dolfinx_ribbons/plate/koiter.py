@@ -20,6 +20,7 @@ from ufl.core.expr import Expr
 
 from ..fem import spaces
 from ..fem.catalogue import compiled
+from ..fem.pointwise import at_points
 
 # The derivatives of X that the energy depends on, by their orders in s and in η.
 ORDERS = ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
@@ -50,13 +51,6 @@ def strains(jet: list[Expr], width: Expr, flare: Expr) -> tuple[list[Expr], list
     )
 
 
-def _at_points(*terms: Expr) -> ufl.Form:
-    """A linear form whose entries on each cell are these terms."""
-    v = ufl.TestFunction(spaces.cellwise(len(terms)))
-    total = sum(term * v[k] for k, term in enumerate(terms))
-    return total / ufl.CellVolume(spaces.DOMAIN) * ufl.dx(spaces.DOMAIN, degree=1)
-
-
 @compiled
 def forms() -> dict[str, ufl.Form]:
     """The strains, and the derivatives by the `JET` of ½ D Q(ρ) + N·ε for the membrane stress N.
@@ -80,8 +74,8 @@ def forms() -> dict[str, ufl.Form]:
         for j in range(i, 15)
     ]
     return {
-        "values": _at_points(*strain, *curvature, bending),
-        "elasticity": _at_points(*(elasticity[i, j] for i in range(3) for j in range(3))),
-        "first": _at_points(*first, *(slope[k] for k in range(3) for slope in slopes)),
-        "second": _at_points(*second),
+        "values": at_points(*strain, *curvature, bending),
+        "elasticity": at_points(*(elasticity[i, j] for i in range(3) for j in range(3))),
+        "first": at_points(*first, *(slope[k] for k in range(3) for slope in slopes)),
+        "second": at_points(*second),
     }

@@ -94,6 +94,11 @@ class PlateMesh(Strip):
             weights = weights / rest[:, 0, 1:2]
         return self.indices[self._windows[nodes], :, int(name == "b")], weights
 
+    def vectors(self) -> tuple[Indices, Array]:
+        """The centroids are points, and the coefficients of the other φₖ are directions."""
+        points = np.tile(np.arange(self.across.size) == 0, self.along.count)
+        return self.indices.swapaxes(1, 2).reshape(-1, 3), points.astype(float)
+
     def section(self, widths: Array, curls: Array) -> Array:
         """By [section, along b or d, k]: circular arcs with their centroids at the origin."""
         x = np.outer(widths, self.across.points)

@@ -13,7 +13,7 @@ from ..core.frames import cross, norm
 from ..fem.layout import Block
 from ..fem.state import State
 from ..fem.strip import RibbonLayout
-from ..fem.system import Keep, Product
+from ..fem.system import Keep
 from ..fem.terms.base import Term
 from ..fem.terms.forces import DeadForces
 from ..results.data import ResultData
@@ -23,7 +23,8 @@ from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH, ScaledProblem
 from ..solvers.statics.from_ribbon import stiffen
 from . import koiter, splines
-from .elasticity import Kernels, KoiterPlate, ModalProduct
+from .damping import PlateDamping
+from .elasticity import KoiterPlate, ModalProduct, kernels_of
 from .mesh import PlateMesh
 from .outline import outline, section_at
 from .quadrature import POINTS_ALONG, Quadrature
@@ -71,7 +72,7 @@ class PlateSystem(RibbonSystem):
     def set_up(self) -> tuple[Array, Term, Keep]:
         """The metric is the H² norm of the surface, as that of a curve is of its centreline."""
         scaled, mesh = self.scaled, self.mesh
-        self.rule, self.kernels = Quadrature(mesh), Kernels(scaled.problem.jit_options)
+        self.rule, self.kernels = Quadrature(mesh), kernels_of(scaled.problem.jit_options)
         self._section = section_at(scaled, self.rule.s)
         self.elastic = KoiterPlate(self.layout, self.rule, self.kernels, self._section)
         self.schedules = [stiffen]
@@ -202,24 +203,19 @@ class PlateSystem(RibbonSystem):
             stretch=float(abs(self.elastic.strains(u)[:, 0]).mean()),
         )
 
-    def mass(self, inertia: Array, points: Array) -> Product:
-        """The sheet's own extent gives the rotary inertia. A point's mass is at the centroid."""
+    def line_mass(self, inertia: Array) -> Term:
+        """The sheet's own extent gives the rotary inertia."""
         weights = np.zeros((len(self.rule.s), 3, self.mesh.across.size))
         weights[:, 0] = inertia[:, :1].repeat(POINTS_ALONG, axis=0)
-        product = ModalProduct(self.mesh, self.rule, weights)
-        (sparsity,), (values,) = product.sparsity(), product.tangent(State(np.zeros(0)))
-        indices, shares = self.mesh.at_nodes("y", self.supports.nodes)
-        first, size = indices[:, 0, 0] // self.mesh.indices[0].size, shares.shape[1]
-        band = values.reshape(self.mesh.along.count, size, 3, -1)[..., 0]
-        for i, j in zip(*np.triu_indices(size), strict=True):
-            np.add.at(band, (first + i, j - i), (points * shares[:, i] * shares[:, j])[:, None])
-        scatter = self.matrix.scatter(sparsity)
-        return Product(scatter.places, scatter.sums(values))
+        return ModalProduct(self.mesh, self.rule, weights)
+
+    def damping(self, time: float) -> Term:
+        """Of bending and of stretching."""
+        return PlateDamping(self.elastic, time)
 
     def release(self) -> None:
         """Its matrix is too large to keep."""
         self.matrix.destroy()
-        self.kernels.release()
         vars(self).clear()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.checks import Array, Indices
 from ..core.frames import across, cross, norm, unit
 from . import solids
-from .data import ResultData
+from .data import ResultData, runs
 
 _FAINT = 1e-4  # A contact force below this part of the largest is the solver's tolerance.
 _MARGIN = 0.07  # What is endless reaches beyond the ribbon by this part of the ribbon's size.
@@ -24,11 +24,9 @@ def touching(result: ResultData) -> Indices:
     return np.flatnonzero(sizes > _FAINT * sizes.max(initial=0))
 
 
-def stretches(result: ResultData) -> list[tuple[float, float]]:
+def stretches(result: ResultData) -> list[list[float]]:
     """The first and the last arclength of each run of such nodes."""
-    nodes = touching(result)
-    runs = np.split(result.arclength[nodes], np.flatnonzero(np.diff(nodes) > 1) + 1)
-    return [(float(run[0]), float(run[-1])) for run in runs if len(run)]
+    return runs(result.arclength, touching(result))
 
 
 def obstacles(result: ResultData, points: Array) -> dict[int, Array]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
+from ..core.checks import Array, Indices
 from ..core.frames import Curve, mean
 from .history import Frame
 
@@ -21,6 +21,10 @@ SUMMARY = (
 )  # fmt: skip
 _FORMAT_1 = SUMMARY[: SUMMARY.index("max_curvature")]
 OF_PLATES = ("cells_across", "stretching_energy", "max_strain_across", "max_strain_face")
+OF_FRICTION = ("sticks", "slips")
+OF_MOTIONS = (
+    "time", "kinetic_energy", "work", "dissipated_energy", "position_error", "predictable_until",
+)  # fmt: skip
 NODE_FIELDS = ("position", "tangent", "director")
 CELL_FIELDS = ("curvature", "twist", "energy_density", "force", "moment")
 
@@ -64,12 +68,12 @@ class Internals:
 class ResultData:
     """A ribbon's shape, with its energies, its reactions and the verdict on it.
 
-    The attributes up to `self_contact_force` are those of ``summary.json``, and for a plate the
-    next four too. Arrays are in arclength order.
+    The attributes up to `self_contact_force` are those of ``summary.json``, for a plate the next
+    four too, and for a motion those from `time` on. Arrays are in arclength order.
 
     Attributes:
-        status: ``converged``, ``time_reached`` (flow), ``failed`` or ``interrupted``.
-        method: ``newton`` or ``flow``.
+        status: ``converged``, ``time_reached`` (flow, motion), ``failed`` or ``interrupted``.
+        method: ``newton``, ``flow`` or ``dynamic``.
         steps: The steps taken, on all meshes together.
         seconds: The time for building and solving, without imports or output.
         energy: What was minimised, with penalties and the work of the loads from the origin.
@@ -94,6 +98,13 @@ class ResultData:
         stretching_energy: The part of a plate's `elastic_energy` that is not bending.
         max_strain_across: Where its largest strain is, from the middle along the director.
         max_strain_face: And on which face: ``top``, to which the normal points, or ``bottom``.
+        time: That of a motion's last instant, which all else describes.
+        kinetic_energy: At that time.
+        work: What loads, springs, moving supports and obstacles have put in since the start.
+        dissipated_energy: What damping, drag, friction and impacts have taken since then.
+        position_error: The estimated largest error of any point's position at any time, from the
+            time step and the mesh together.
+        predictable_until: The time up to which that error stays below 1% of the motion's size.
         surface: For a plate and for Wunderlich's strip, arrays by [along, across] on the true
             surface: ``position``, ``arclength``, ``across``, ``normal`` and the strains.
         arclength: The nodes, at which `position`, `tangent` and `director` are given.
@@ -101,6 +112,8 @@ class ResultData:
         force: On each cell, the force that the rest of the ribbon exerts on the part before it.
         moment: The moment that goes with `force`.
         contact: At the nodes, the force per length of all contact; no rows if there is none.
+        sliding: With friction, at the nodes: 1 where it slides, 0 where it sticks, or else NaN.
+        velocity: For a motion, that of the centreline at the nodes.
         width: The width on each cell, if it was given.
         multipliers: The Lagrange multipliers by name, at the nodes or on the cells.
         history: A column by name, with a row for each step.
@@ -138,6 +151,12 @@ class ResultData:
     stretching_energy: float | None = None
     max_strain_across: float | None = None
     max_strain_face: str | None = None
+    time: float | None = None
+    kinetic_energy: float | None = None
+    work: float | None = None
+    dissipated_energy: float | None = None
+    position_error: float | None = None
+    predictable_until: float | None = None
     surface: dict[str, Array] = field(default_factory=dict)
     arclength: Array
     position: Array
@@ -147,6 +166,8 @@ class ResultData:
     force: Array
     moment: Array
     contact: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    sliding: Array | None = None
+    velocity: Array | None = None
     width: Array | None
     multipliers: dict[str, Array]
     history: dict[str, Array]
@@ -182,10 +203,28 @@ class ResultData:
         return curve_of(self).strains()[1]
 
     @property
+    def sticks(self) -> list[list[float]]:
+        """The first and the last arclength of each stretch that friction holds."""
+        return self._stretches(0)
+
+    @property
+    def slips(self) -> list[list[float]]:
+        """Likewise of each that slides against friction, or is just about to."""
+        return self._stretches(1)
+
+    def _stretches(self, state: int) -> list[list[float]]:
+        return (
+            []
+            if self.sliding is None
+            else runs(self.arclength, np.flatnonzero(self.sliding == state))
+        )
+
+    @property
     def summary(self) -> dict[str, Any]:
         """What ``summary.json`` holds."""
         keys = _FORMAT_1 if self.max_curvature is None else SUMMARY
         keys += OF_PLATES if self.cells_across else ()
+        keys += OF_FRICTION * (self.sliding is not None) + OF_MOTIONS * (self.time is not None)
         values = {key: getattr(self, key) for key in keys}
         return {
             k: (v + 0.0).tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()
@@ -196,3 +235,9 @@ def curve_of(result: ResultData) -> Curve:
     """A result's centreline with its frame."""
     fields = result.arclength, result.position, result.tangent, result.director
     return Curve(*fields, result.internals.arcs, bool(result.cells_across))
+
+
+def runs(arclength: Array, nodes: Indices) -> list[list[float]]:
+    """The first and the last arclength of each run of neighbours among some nodes."""
+    parts = np.split(arclength[nodes], np.flatnonzero(np.diff(nodes) > 1) + 1)
+    return [[float(part[0]), float(part[-1])] for part in parts if len(part)]

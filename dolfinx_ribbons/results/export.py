@@ -39,6 +39,8 @@ def surface(result: ResultData, width: float | None = None, frame: Frame | None 
     if len(result.contact):  # It is not kept for the earlier frames.
         forces = result.contact if frame is None else np.full_like(curve.y, np.nan)
         made.point_data["contact"] = forces.repeat(2, axis=0)
+    if result.sliding is not None:
+        made.point_data["sliding"] = (result.sliding + (0 if frame is None else np.nan)).repeat(2)
     if result.surface and frame is None and width is None:
         return replace(made, sheet=sheet_of(result.surface, made))
     return made
@@ -199,6 +201,10 @@ def _centreline(result: ResultData, path: Path) -> None:
         }
     if len(result.contact):
         columns |= {f"contact_{axis}": result.contact[:, i] for i, axis in enumerate("xyz")}
+    if result.sliding is not None:
+        columns["sliding"] = result.sliding
+    if result.velocity is not None:
+        columns |= {f"velocity_{axis}": result.velocity[:, i] for i, axis in enumerate("xyz")}
     files.write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
 
 

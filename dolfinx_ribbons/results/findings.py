@@ -20,6 +20,8 @@ class Kind(StrEnum):
     FLOW = "flow"  # Its time step, its penalties or its smoothing are too large.
     NOT_UNIQUE = "not unique"
     NOT_STABLE = "not stable"
+    FLUTTER = "flutter"
+    SENSITIVE = "sensitive"  # Of a motion that cannot be predicted to its end.
     UNCOUNTED_MODES = "uncounted modes"
     INDETERMINATE = "indeterminate"  # Of reactions that statics does not fix.
     IMBALANCE = "imbalance"

@@ -20,12 +20,13 @@ from ..core import files, memory
 from ..core.errors import InputError
 from ..core.frames import Curve
 from . import export, ownership
-from .data import OF_PLATES, Internals, ResultData
+from .data import OF_MOTIONS, OF_PLATES, Internals, ResultData
 from .findings import kind_of_released
 from .history import Frame
 from .ownership import STATE_FILE
 
-FORMAT_VERSION = 3  # It adds the true surface. A result without one is written as format 2.
+FORMAT_VERSION = 3  # It adds these and the true surface. A result with none is written as format 2.
+_LATER = (*OF_PLATES, *OF_MOTIONS, "sliding", "velocity")
 _GROUPS = ("multipliers", "history", "checkpoint", "surface")
 _LARGEST = 2_000_000_000  # Bytes, unpacked.
 
@@ -36,7 +37,8 @@ def holds_result(folder: files.PathLike) -> bool:
 
 
 def _version(result: ResultData) -> int:
-    return FORMAT_VERSION if result.surface else 2
+    later = result.surface or any(getattr(result, key) is not None for key in _LATER)
+    return FORMAT_VERSION if later else 2
 
 
 def write_state(result: ResultData, path: Path) -> None:
@@ -52,7 +54,7 @@ def write_state(result: ResultData, path: Path) -> None:
     # Among the checkpoint's arrays, which every reader of this format passes on unread.
     checkpoint = own.checkpoint | {"kinds": np.array(own.kinds, dtype=str)}
     values = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    for key in ("internals", *OF_PLATES * (not result.cells_across)):
+    for key in ("internals", *(key for key in _LATER if values[key] is None)):
         del values[key]
     arrays |= {f"patch/{name}": part for name, part in own.patch.items()}
     for key, value in (values | {"checkpoint": checkpoint}).items():

@@ -8,7 +8,7 @@ from typing import Any
 from ..core import checks
 from ..core.errors import InputError
 from .branches import Survey
-from .data import OF_PLATES, SUMMARY, ResultData
+from .data import OF_FRICTION, OF_PLATES, SUMMARY, ResultData
 from .marks import Mark, Sketch, mark
 from .ownership import DIAGRAM
 
@@ -44,7 +44,9 @@ def row_of(result: ResultData) -> Row:
     row: Row = {}
     summary = result.summary
     for key, value in summary.items():
-        if key not in _LISTS:
+        if key in OF_FRICTION:
+            row[key] = "; ".join(f"{first:.6g} to {last:.6g}" for first, last in value)
+        elif key not in _LISTS:
             row.update(_flat(key, " ".join(value) if key == "warnings" else value))
     for key, name in _LISTS.items():
         for k, item in enumerate(summary.get(key) or ()):

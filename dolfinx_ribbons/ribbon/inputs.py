@@ -114,9 +114,9 @@ class _Reader:
             label = f"{name}.{key}"
             if key in SIZES:
                 plain[key] = self.profile(label, value, span)
-            elif key in ("natural_curvature", "line_force"):
+            elif key in ("natural_curvature", "line_force", "follower_line_force"):
                 items = self._vector(label, value, span)
-                varies = key == "line_force" and any(map(callable, items))
+                varies = key != "natural_curvature" and any(map(callable, items))
                 plain[key] = _Components(items) if varies else items
             else:
                 plain[key] = self._point(label, value, place)

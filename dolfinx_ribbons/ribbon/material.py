@@ -32,6 +32,9 @@ class Material:
         density: Mass per volume, for gravity and frequencies. It needs width and thickness.
         mass_per_length: In its place.
         natural_curvature: The curvature at rest: along, twist, across.
+        relaxation_time: The material's own damping, after Kelvin and Voigt: the stresses also grow
+            with this time × the rate of strain. A mode of the angular frequency ω then has the
+            damping ratio ω × relaxation_time / 2. It is the same all along.
     """
 
     stiffness: Profile | None = None
@@ -42,6 +45,7 @@ class Material:
     density: Profile | None = None
     mass_per_length: Profile | None = None
     natural_curvature: tuple[Profile, Profile, Profile] = (0.0, 0.0, 0.0)
+    relaxation_time: float | None = None
 
     def __post_init__(self) -> None:
         if checks.is_live(self):
@@ -49,6 +53,8 @@ class Material:
         if self.natural_curvature is None:
             raise InputError("natural_curvature must be three values: along, twist, across")
         check_properties(self)
+        if self.relaxation_time is not None:
+            checks.number("relaxation_time", self.relaxation_time, 0)
         if self.youngs_modulus is not None:
             self.require("youngs_modulus", "poisson_ratio", "thickness", "width")
 

@@ -1,9 +1,12 @@
-"""Rigid bodies without friction. The mid-surface keeps half the thickness from each."""
+"""Rigid bodies. The mid-surface keeps half the thickness from each.
+
+Each takes `friction`, Coulomb's coefficient, which is 0 by default.
+"""
 
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,10 +16,14 @@ from ..core.errors import InputError
 from ..core.files import PathLike
 
 
+@dataclass(frozen=True)
 class _Body:
+    friction: float = field(default=0.0, kw_only=True)
+
     def __post_init__(self) -> None:
         checks.flag("inside", getattr(self, "inside", False))
         if not checks.is_live(self):
+            checks.number("friction", self.friction, 0, checks.MAX_FRICTION)
             self._check()
 
     def _check(self) -> None:

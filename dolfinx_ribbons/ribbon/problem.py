@@ -84,6 +84,7 @@ class RibbonProblem:
         loads: Gravity and line forces.
         obstacles: Rigid bodies from `obstacles`, which the ribbon cannot enter.
         self_contact: Whether it cannot pass through itself. That needs its width.
+        self_friction: Coulomb's coefficient between its own parts, with `self_contact`.
         comm: The ranks that share this ribbon: by default those of `mesh`, or else all of them.
             Inside a sweep the default is the calling rank alone.
         jit_options: Options for DOLFINx's form compilation.
@@ -113,6 +114,7 @@ class RibbonProblem:
         loads: Loads | None = None,
         obstacles: Sequence[Obstacle] = (),
         self_contact: bool = False,
+        self_friction: float = 0.0,
         comm: MPI.Intracomm | None = None,
         jit_options: Mapping[str, Any] | None = None,
     ) -> None:
@@ -147,7 +149,7 @@ class RibbonProblem:
         self.closed = closed
         self.loads = loads or Loads()
         self.obstacles = _listed("obstacles", obstacles)
-        self.self_contact = self_contact
+        self.self_contact, self.self_friction = self_contact, self_friction
         self.jit_options = dict(jit_options or {})
         self.shape = shape
         models.density_of(model)
@@ -164,6 +166,11 @@ class RibbonProblem:
         self.nodes = meshes.checked(self.nodes, shape.length)
         self._shape = shape
         self.reset()
+
+    @property
+    def supports(self) -> tuple[Support, ...]:
+        """The start, the end and the stations."""
+        return self.start or Free(), self.end or Free(), *self.stations
 
     def reset(self) -> None:
         """Forget the last shape, so that the next solve starts from the first guess."""

@@ -68,6 +68,11 @@ class Profiles:
                     yield name, functools.partial(_within, name, value, low, high)
             if callable(force := getattr(part, "line_force", problem.loads.line_force)):
                 yield "line_force", functools.partial(_force_within, force, low, high)
+        if callable(force := problem.loads.follower_line_force):
+            yield (
+                (name := "follower_line_force"),
+                functools.partial(line_force_at, force, name=name),
+            )
 
     def at(self, s: Array) -> dict[str, Array]:
         """The material's properties and the parameters at some arclengths."""

@@ -37,6 +37,7 @@ class Shape:
         obstacles: Likewise the places of its obstacles.
         unsmoothed: Likewise, for points whose noise was estimated, the curve that meets them all.
         patch: Likewise the mid-surface of an earlier solution that was a plate.
+        slips: Likewise the history of its friction.
     """
 
     length: float
@@ -49,6 +50,7 @@ class Shape:
     obstacles: tuple[tuple[float, ...], ...] = ()
     unsmoothed: Callable[[], Shape] | None = None
     patch: dict[str, Array] = field(default_factory=dict)
+    slips: Array | None = None
 
 
 def _stretched(
@@ -270,6 +272,7 @@ def from_result(result: ResultData, length: float | None = None) -> Shape:
         supports=tuple(supports),
         solved_on=result.cells,
         patch=result.internals.patch,
+        slips=result.internals.checkpoint.get("slips"),
         angles=tuple(result.internals.angles),
         nodes=tuple(result.arclength / result.arclength[-1]) if len(result.contact) else (),
         obstacles=tuple(map(tuple, result.internals.places)),

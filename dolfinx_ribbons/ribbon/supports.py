@@ -12,6 +12,7 @@ from ..core.checks import Vector
 from ..core.errors import InputError
 
 ZERO = (0.0, 0.0, 0.0)
+IN_FRAME = ("follower_force", "follower_moment", "rotary_inertia")  # Along t, b and d.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,15 +26,22 @@ class _Point:
     director: Vector | None = None
     spring: float | None = None
     turning_spring: float | None = None
+    follower_force: Vector = ZERO
+    follower_moment: Vector = ZERO
+    rotary_inertia: Vector = ZERO
 
     def __post_init__(self) -> None:
         if not checks.is_live(self):
             self._check()
 
     def _check(self) -> None:
-        for name in ("force", "moment", "position"):
-            if (value := getattr(self, name)) is not None or name != "position":
+        for name in ("force", "moment", "position", *IN_FRAME):
+            if (value := getattr(self, name)) is not ZERO and (
+                value is not None or name != "position"
+            ):
                 checks.vector(name, value)
+        if min(self.rotary_inertia) < 0:
+            raise InputError("rotary_inertia must not be negative")
         for name in ("tangent", "director"):
             if (value := getattr(self, name)) is not None:
                 checks.direction(name, value)
@@ -102,6 +110,10 @@ class Clamped(_Framed):
         mass: It has weight under gravity, and inertia.
         spring: The stiffness of a spring that pulls the point towards `position`.
         turning_spring: The moment per radian of one that turns it towards `tangent` and `director`.
+        follower_force: A force that turns with the ribbon: its parts along the tangent, the
+            director and the normal.
+        follower_moment: Likewise a moment.
+        rotary_inertia: The moments of inertia of its mass, about the same three directions.
     """
 
 

@@ -10,10 +10,9 @@ import numpy as np
 
 from ..ribbon.boundary_conditions import BoundaryCondition
 from ..ribbon.obstacles import Obstacle
-from ..ribbon.supports import Support
+from ..ribbon.supports import IN_FRAME, ZERO, Support
 from .flow.settings import Flow, parameters_of
 from .setup.scaling import ScaledProblem
-from .statics.settings import Newton
 
 
 def plain(value: Any) -> Any:
@@ -31,8 +30,29 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
+# These are recorded only where they are not zero, so a problem without them has the record that
+# the first releases gave it. A study is resumed only if that record is the same.
+_OPTIONAL = {
+    "moment",
+    "mass",
+    "moves",
+    *IN_FRAME,
+    "follower_line_force",
+    "wind",
+    "spin",
+    "friction",
+}
+
+
 def _fields(item: Any) -> dict[str, Any]:
-    return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+    given = {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+    return {
+        key: value
+        for key, value in given.items()
+        if key not in _OPTIONAL
+        or callable(value)
+        or (value is not ZERO and np.count_nonzero(value))
+    }
 
 
 def _support(support: Support, bc: BoundaryCondition) -> dict[str, Any]:
@@ -40,13 +60,8 @@ def _support(support: Support, bc: BoundaryCondition) -> dict[str, Any]:
     given, framed = _fields(support), bc.held_vectors or support.turning_spring is not None
     pose = {"position": bc.position} if bc.kind != "free" or support.spring is not None else {}
     pose |= {"tangent": bc.tangent, "director": bc.director} if framed else {}
-    lacking = [
-        key for key in ("moment", "mass", "moves") if not np.count_nonzero(given.get(key, 0))
-    ]
     return {"support": bc.kind} | {
-        key: pose.get(key) if value is None else value
-        for key, value in given.items()
-        if key not in lacking
+        key: pose.get(key) if value is None else value for key, value in given.items()
     }
 
 
@@ -56,7 +71,7 @@ def _obstacle(obstacle: Obstacle) -> dict[str, Any]:
     return {"kind": type(obstacle).__name__.lower()} | given
 
 
-def describe(scaled: ScaledProblem, solver: Newton | Flow) -> dict[str, Any]:
+def describe(scaled: ScaledProblem, solver: Any) -> dict[str, Any]:
     """The case with every default filled in."""
     problem = scaled.problem
     sizes = np.diff(problem.nodes)
@@ -72,14 +87,14 @@ def describe(scaled: ScaledProblem, solver: Newton | Flow) -> dict[str, Any]:
     ribbon["cells_across"] = problem.cells_across
     ribbon["closed"] = bool(scaled.joint) or None
     case: dict[str, Any] = {"ribbon": ribbon, "shape": problem.shape.description}
-    supports = problem.start, problem.end, *problem.stations
-    start, end, *stations = map(_support, supports, scaled.given_bcs)
+    start, end, *stations = map(_support, problem.supports, scaled.given_bcs)
     case |= {} if scaled.joint else {"start": start, "end": end}
     sections = [_fields(section) for section in problem.sections]
     sections = [{"from": own.pop("start"), "to": own.pop("end")} | own for own in sections]
     case |= {"station": stations or None, "section": sections or None}
     case["obstacle"] = [*map(_obstacle, problem.obstacles)] or None
     ribbon["self_contact"] = bool(problem.self_contact) or None
+    ribbon["self_friction"] = problem.self_friction or None
     case["loads"] = _fields(problem.loads)
     case["solver"] = {"method": type(solver).__name__.lower(), **_fields(solver)}
     if isinstance(solver, Flow):

@@ -15,9 +15,11 @@ from ..fem.strip import RibbonLayout
 from ..results.data import Internals
 from ..results.findings import Finding
 from ..results.history import Record
+from ..results.ownership import SOLVED
 from ..results.result import Result
 from .checking.peak_strain import peak_strain
 from .checking.verdict import Check, checked
+from .contact.friction import sliding_at
 from .contact.schedule import ContactForces
 from .setup.scaling import ScaledProblem
 
@@ -101,9 +103,11 @@ def result_of(
     ]
     jumps = np.concatenate([np.zeros(0), *(feature.jumps for feature in scaled.features)])
     breaks = np.union1d(mesh.nearest(scaled.plan.nodes[scaled.plan.fixed]), mesh.nearest(jumps))
-    further: dict[str, Any] = dict(outcome.further) or peak_strain(
-        replace(curve, arcs=True), breaks, scaled.model_name, scaled.profiles.at
-    )
+    further = dict(outcome.further)
+    if "max_curvature" not in further:
+        further |= peak_strain(
+            replace(curve, arcs=True), breaks, scaled.model_name, scaled.profiles.at
+        )
     angles = outcome.layout.angles.part(u).tolist()
     touch = np.zeros((1, 0, 2, 3))
     if contact := outcome.contact:
@@ -112,6 +116,12 @@ def result_of(
         further["self_contact_force"] = contact.with_itself * force
         further["contact"] = (
             touch[:, :, 0].sum(axis=0) / np.convolve(np.diff(curve.s), [0.5, 0.5])[:, None]
+        )
+    checkpoint = outcome.checkpoint
+    if contact and contact.slips is not None:
+        further["sliding"], checkpoint = (
+            sliding_at(mesh, contact.slips),
+            checkpoint | {"slips": contact.slips},
         )
     places = [(body.place * unit + scaled.origin).tolist() for body in scaled.bodies]
     housings = {
@@ -127,7 +137,7 @@ def result_of(
         energy=outcome.energy * energy,
         elastic_energy=float(mesh.h @ outcome.density) * energy,
         energy_error=None
-        if outcome.energy_error is None or status != "converged"
+        if outcome.energy_error is None or status not in SOLVED
         else outcome.energy_error * energy,
         start_force=start_force,
         start_moment=start_moment,
@@ -156,7 +166,7 @@ def result_of(
         case=case,
         internals=Internals(
             frames,
-            outcome.checkpoint,
+            checkpoint,
             bool(history.get("escaped")),
             bool(scaled.natural) or not isinstance(mesh, Discretisation),
             angles,
@@ -165,5 +175,5 @@ def result_of(
             outcome.patch,
         ),
     )
-    found = outcome.findings, bool(history.get("crossed")), outcome.check
+    found = outcome.findings, bool(history.get("crossed")), outcome.check, scaled.has_live_loads
     return checked(result, scaled.problem, scaled.given_bcs, reactions, touch, section, *found)

@@ -15,7 +15,7 @@ from ufl.core.expr import Expr
 
 from ..fem import energy, forms, spaces
 from ..fem.catalogue import compiled
-from ..fem.energy import h, integral
+from ..fem.energy import h
 from ..fem.fields import ALL
 
 # On each cell: η at its two nodes, ζ, the multiplier; then w, B, and the two weights.
@@ -34,7 +34,7 @@ def widening(x: Expr) -> Expr:
 
 @compiled
 def wunderlich() -> dict[str, ufl.Form]:
-    """The values on each cell, and the derivatives of its strains by t and b."""
+    """The values on each cell."""
     u = spaces.named(spaces.STATE, ALL)
     plain = energy.strains(u["t"], u["b"])
     strains, own = [*map(ufl.variable, plain)], [ufl.variable(RULINGS[k]) for k in range(4)]
@@ -52,7 +52,4 @@ def wunderlich() -> dict[str, ufl.Form]:
     values = [density + forms.stabilisation(), kappa, tau, *moments, *moments]
     values += [ufl.diff(moments[i], strains[j]) for i, j in ((0, 0), (0, 1), (1, 1))]
     values += [*first, *(ufl.diff(each, v) for each in (*moments, *first) for v in own)]
-    slopes = {
-        name: forms.by_frame(integral(v)) for name, v in zip(("kappa", "tau"), plain, strict=True)
-    }
-    return {"values": forms.on_cells(*values)} | slopes
+    return {"values": forms.on_cells(*values)}

@@ -17,6 +17,7 @@ from ..fem.layout import Block
 from ..fem.ordering import Ordering
 from ..fem.sparsity import Sparsity
 from ..fem.state import State
+from ..fem.terms.damping import strain_slopes
 from ..fem.terms.elastic import Elastic, InnerProduct
 from . import energy
 
@@ -117,10 +118,8 @@ class Developable(Elastic):
     def rule(self, rulings: Rulings, stiffness: Array, jit: Any) -> None:
         """Take on the rulings, and B on each cell."""
         self._rulings, self._stiffness = rulings, stiffness
-        self._cell_values, *self._slopes = (
-            self._grid.vector(f"wunderlich {name}", energy.wunderlich(jit)[name])
-            for name in ("values", "kappa", "tau")
-        )
+        self._cell_values = self._grid.vector("wunderlich", energy.wunderlich(jit)["values"])
+        self._slopes = strain_slopes(self._grid, jit)
         self._frames, self._given = self._grid.indices(("t", "b")), (0.0, 0.0)
         self.key = "wunderlich", rulings.indices.tobytes(), rulings._free.tobytes()
 

@@ -45,7 +45,11 @@ class PointTerm(Term):
 
     def values(self, state: State) -> Array:
         """The fields, side by side, with a row for each point."""
-        return np.asarray(np.matvec(self._map, state.u[self._indices]))
+        return self.fields_of(state.u)
+
+    def fields_of(self, u: Array) -> Array:
+        """Likewise of any vector that is laid out like u."""
+        return np.asarray(np.matvec(self._map, u[self._indices]))
 
     def add(self, residual: Array, first: Array) -> None:
         """Add rows that are conjugate to those `values`."""
@@ -109,7 +113,22 @@ class _Jet(NamedTuple):
 
 
 class _FrameTerm(PointTerm):
-    """A function of the frame at each node."""
+    """A function of an angle of the frame at each node. A state holds the last angles."""
+
+    def __init__(
+        self, layout: RibbonLayout, bcs: Sequence[BoundaryCondition], which: list[int]
+    ) -> None:
+        super().__init__(layout, bcs, which)
+        self._counters = layout.angles.start + np.array(which)
+
+    def _remembered(self, state: State) -> Array:
+        raise NotImplementedError
+
+    def commit(self, state: State) -> State:
+        """Remember the angles, so that the next step's are counted on from them."""
+        u = state.u.copy()
+        u[self._counters] = self._remembered(state)
+        return state.at(u)
 
     def _frames(self, state: State) -> Array:
         t, b = np.hsplit(self.values(state), 2)
@@ -158,7 +177,6 @@ class AxialTurns(_FrameTerm):
         super().__init__(layout, bcs, which)
         mine = self._bcs
         axes = np.array([bc.axis for bc in mine])
-        self._counters = layout.angles.start + np.array(which)
         self._loads = dot(axes, np.array([bc.moment for bc in mine]))
         self._stiffness = np.array([bc.turning_spring * bool(bc.held_vectors) for bc in mine])
         u = unit(cross(axes, np.eye(3)[abs(axes).argmin(axis=1)]))
@@ -189,11 +207,8 @@ class AxialTurns(_FrameTerm):
             value + self._guides * tilt, first - self._guides[:, None] * self._level, second
         )
 
-    def commit(self, state: State) -> State:
-        """Remember the angles, so that the next step's are counted on from them."""
-        u = state.u.copy()
-        u[self._counters] = self._angle(state).value
-        return state.at(u)
+    def _remembered(self, state: State) -> Array:
+        return self._angle(state).value
 
     def reactions(self, state: State) -> Array:
         """The springs' moments."""
@@ -215,7 +230,6 @@ class TurningSprings(_FrameTerm):
         super().__init__(layout, bcs, which)
         self._stiffness = np.array([bc.turning_spring for bc in self._bcs])
         self._rest = np.array([bc.frame for bc in self._bcs])
-        self._counters = layout.angles.start + np.array(which)
         self._own = np.array([bc.axis is None for bc in self._bcs])
         self._ways = np.array([_UNEVEN @ b.frame if b.axis is None else b.axis for b in self._bcs])
         # 4 q qᵀ − I is linear in the frame, where q is the rotation's unit quaternion.
@@ -236,9 +250,9 @@ class TurningSprings(_FrameTerm):
         rows = np.arange(len(products)), (np.einsum("pjj->pj", products) * _PIVOTS).argmax(axis=1)
         return products[rows], self._linear[rows]
 
-    def _angle(self, state: State) -> Array:
-        """Of all the signed angles that lead to each frame, the nearest to the last."""
-        p, last = self._quaternion(state)[0], state.u[self._counters, None]
+    def _angle(self, p: Array, state: State) -> Array:
+        """Of all the signed angles that lead to each quaternion, the nearest to the last."""
+        last = state.u[self._counters, None]
         least = 2 * np.arctan2(norm(p[:, 1:]), abs(p[:, 0]))
         least = np.copysign(least, p[:, 0] * dot(p[:, 1:], self._ways))[:, None]
         turns = np.rint(abs(last) / (2 * np.pi)) + np.array([-1, 0, 1])
@@ -247,15 +261,14 @@ class TurningSprings(_FrameTerm):
         misses = abs(abs(angles) - abs(last)) + _STRIDE * (angles * last < 0)
         return np.asarray(angles[np.arange(len(angles)), misses.argmin(axis=1)])
 
-    def commit(self, state: State) -> State:
-        """Remember the angles, so that the next step's are counted on from them."""
-        u = state.u.copy()
-        u[self._counters[self._own]] = self._angle(state)[self._own]
-        return state.at(u)
+    def _remembered(self, state: State) -> Array:
+        angles = self._angle(self._quaternion(state)[0], state)
+        return np.where(self._own, angles, state.u[self._counters])
 
     def _jet(self, state: State) -> _Jet:
         """By way of the squared chord 2 − 2 cos α of half the angle, which is smooth at π too."""
-        (p, slopes), half = self._quaternion(state), abs(self._angle(state)) / 2
+        p, slopes = self._quaternion(state)
+        half = abs(self._angle(p, state)) / 2
         scale = np.copysign(1 / norm(p), p[:, 0] * np.cos(half))[:, None]
         q, slopes, real = scale * p, scale[:, :, None] * slopes, np.eye(4)[0]
         first = np.c_[dot(q[:, 1:], q[:, 1:]), -q[:, :1] * q[:, 1:]]

@@ -16,6 +16,7 @@ from ..equilibrium.rod import RodSystem
 from ..equilibrium.system import RibbonNewton, RibbonSystem
 from ..nonlinear.eigensolver import lowest_modes
 from ..nonlinear.minimise import minimise
+from .flutter import lowest_real_modes
 from .free_motions import circulates
 
 _PUSHES = 0.3 / 3.0 ** np.arange(8)  # Turns in radians, down to where their energy is round-off.
@@ -27,6 +28,8 @@ _RETURNED = 1e-2  # ∫ κ² + τ² of a ribbon that has come most of the way ba
 def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
     """A lower state beside one whose K is indefinite, if there is one, and the verdict."""
     value, mode = _lowest(system := newton.system, state)
+    if value > 0 and not system.symmetric:  # Its pivots have misled.
+        return None, "stable"
     lower, returns = _pushed(newton, state, mode), False
     if (
         lower is None
@@ -36,9 +39,10 @@ def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
         lower, returns = _bent(system, state, mode)
     if lower or returns or value > -tol.HARMLESS:
         return lower, "unstable" if lower else "stable"
+    if not circulates(system, state, mode):
+        return None, "undecided"
     system.linearise(state)
-    free = circulates(system, state, mode) and system.negative_modes(tol.HARMLESS) == 1
-    return None, "stable" if free else "undecided"
+    return None, "stable" if system.negative_modes(tol.HARMLESS) == 1 else "undecided"
 
 
 def off_saddle(newton: RibbonNewton, state: State) -> State | None:
@@ -75,7 +79,11 @@ def preferred_motion(system: RibbonSystem, u: Array) -> Array:
 def _lowest(system: RibbonSystem, state: State) -> tuple[float, Array]:
     """The lowest eigenvalue of the last K, and its mode with a largest turn of one."""
     preferred = preferred_motion(system, state.u)
-    (value,), (mode,) = lowest_modes(system, system.metric, 1, 1e-6, preferred)
+    (value,), (mode,) = (
+        lowest_modes(system, system.metric, 1, 1e-6, preferred)
+        if system.symmetric
+        else lowest_real_modes(system, system.metric, 1)
+    )
     mode[system.dual] = 0
     return value, mode * np.copysign(1 / system.layout.largest_turn(mode), dot(mode, preferred))
 

@@ -20,23 +20,22 @@ def settle(newton: RibbonNewton, state: State, tolerance: float, escape: bool) -
     A load that has no energy can cause flutter, which K does not show. The verdict is then open.
     """
     system = newton.system
+    positive = "stable" if system.conservative else "undecided"
     leave = functools.partial(instability.off_saddle, newton) if escape else None
     for _ in range(_MOST_ESCAPES):
         state, _ = minimise(newton, state, tolerance, leave_saddle=leave)
         if system.least_bend(state) < tol.STRAIGHT_SPAN:
             state, notable = without_self_stress(system, state)
             state = minimise(newton, state, tolerance)[0] if notable else state
-        if not system.conservative:
-            return state, "undecided"
         if state.proven_shift <= system.neutral:
-            return state, "stable"
+            return state, positive
         system.linearise(state)
         if (count := system.negative_modes(system.neutral)) and count < 0:
             count = system.negative_modes(tol.HARMLESS / 10)  # Round-off, from redundant supports.
         if count == 0:
-            return state, "stable"
+            return state, positive
         lower, verdict = instability.probe(newton, state)
         if not (lower and escape):
-            return state, verdict
+            return state, positive if verdict == "stable" else verdict
         state = newton.accept(lower, lower.noting(escaped=True))
     return minimise(newton, state, tolerance)[0], "undecided"

@@ -7,15 +7,19 @@ import numpy as np
 from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.frames import cross, dot, mean
+from ...fem.sparsity import Sparsity
 from ...fem.state import State
+from ...fem.system import Product
 from ...ribbon import models
 from ..checking.densities import kappa_star
+from ..equilibrium.live_terms import mass_matrix, masses, time_unit
 from ..equilibrium.rod import RodSystem
 from ..equilibrium.solution import Vibrations
 from ..equilibrium.system import RibbonSystem
 from ..nonlinear.eigensolver import lowest_modes
 from ..setup.placement import within
 from ..setup.scaling import LENGTH
+from .flutter import lowest_real_modes, oscillations
 from .free_motions import circulates
 
 _TRACE = 1e-9  # Of the mass, given to what has none. Its modes are then left out.
@@ -29,23 +33,31 @@ def stiffnesses(system: RibbonSystem, state: State, count: int) -> tuple[Array, 
     """The lowest eigenpairs in the L² product of a strip a tenth as wide as it is long."""
     system.linearise(state)
     inertia = np.tile([1, (LENGTH / 10) ** 2 / 12], (system.mesh.cells, 1))
-    product = system.mass(inertia, np.zeros(len(system.scaled.bcs)))
+    product = _product(system, inertia, np.zeros(len(system.scaled.bcs)))
+    if not system.symmetric:
+        return lowest_real_modes(system, product, count)
     return lowest_modes(system, product, count, tol.EIGENVALUES)
+
+
+def _product(system: RibbonSystem, inertia: Array, points: Array) -> Product:
+    matrix = mass_matrix(system, inertia, points).tocoo()
+    scatter = system.matrix.scatter(Sparsity(matrix.row, matrix.col, np.arange(matrix.nnz)))
+    return Product(scatter.places, scatter.sums(matrix.data))
 
 
 def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     """The lowest `count` vibrations, or all that move any mass if those are fewer."""
     mesh, scaled = system.mesh, system.scaled
-    section = scaled.profiles.means(mesh.nodes * scaled.unit)
-    line = section.get("mass_per_length", np.zeros(mesh.cells))
-    points = np.array([bc.mass for bc in scaled.bcs]) / scaled.unit
-    typical = (line @ mesh.h + points.sum()) / LENGTH
-    radius = np.hypot(section.get("width", 0), section.get("thickness", 0)) / scaled.unit
-    inertia = np.c_[line, line * radius**2 / 12] / typical
-    system.linearise(state)
-    real = system.matrix.operator(*system.mass(inertia, points / typical))
-    product = system.mass(np.where(inertia > 0, inertia, _TRACE), points / typical)
-    values, modes = lowest_modes(system, product, count, tol.EIGENVALUES)
+    section, time = scaled.profiles.means(mesh.nodes * scaled.unit), time_unit(scaled)
+    inertia, points = (mass / time**2 for mass in masses(scaled, mesh.nodes))
+    rotary = any(any(point.rotary_inertia) for point in scaled.problem.supports)
+    if scaled.has_live_loads or rotary:
+        values, modes, real = oscillations(system, state, count)
+    else:
+        system.linearise(state)
+        real = mass_matrix(system, inertia, points)
+        product = _product(system, np.where(inertia > 0, inertia, _TRACE), points)
+        values, modes = lowest_modes(system, product, count, tol.EIGENVALUES)
 
     metric = system.matrix.operator(*system.metric)
     values[abs(values) < system.neutral * dot(modes, (metric @ modes.T).T)] = 0
@@ -66,7 +78,7 @@ def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
             slight = np.hypot(*mesh.curve(state.u).strains()) < least
             doubtful = (strains[:, 0] @ slight > _TWISTS * sizes) & (values != 0)
     kept |= values == 0
-    rates = np.sqrt(abs(values) * scaled.energy_unit / (typical * scaled.unit**3))
+    rates = np.sqrt(abs(values)) / time
     frequencies = np.sign(values) * rates / (2 * np.pi)
     return Vibrations(
         frequencies[kept], modes[kept], values[kept], np.flatnonzero(doubtful[kept]).tolist()

@@ -6,10 +6,13 @@ import dataclasses
 from collections.abc import Callable, Iterable, Sequence
 
 from ...core.checks import Array
+from ...results.data import curve_of
 from ...results.findings import Finding, Kind, noted
+from ...results.ownership import SOLVED
 from ...results.result import Result
 from ...ribbon import doubts
 from ...ribbon.boundary_conditions import BoundaryCondition
+from ...ribbon.live_loads import live_wrenches
 from ...ribbon.problem import RibbonProblem
 from . import geometry, statics, touching, warnings
 from .densities import Section
@@ -30,6 +33,7 @@ def checked(
     findings: Sequence[Finding] = (),
     crossed: bool = False,
     check: Check | None = None,
+    live: bool = False,
 ) -> Result:
     """The result with all its warnings, or as a failure if its shape is no ribbon's.
 
@@ -43,6 +47,7 @@ def checked(
         findings: The solver's own.
         crossed: Whether the ribbon passed through itself on the way.
         check: A wider model's own.
+        live: Whether any load depends on the shape.
     """
     given = [
         *problem.internals.warnings,
@@ -61,15 +66,23 @@ def checked(
         elif abs(error) > _FLOW_STRETCHED:
             drift = f"The flow has drifted: {stretched}. Use a smaller time_step."
             own.append(Finding(Kind.FLOW, drift))
-    elif result.status == "converged":
+    elif result.status in SOLVED:
         fault = geometry.fault(result, bcs, problem.closed, section["natural_curvature"][:, 1])
         if contact.size and not fault:
             fault = touching.fault(result, problem)
             own += (
                 Finding(Kind.CONTACT, s) for s in touching.doubts(result, problem, contact[:, :, 0])
             )
-        if not fault and all(finding.kind != Kind.COARSE_MESH for finding in own):
-            misses = statics.doubts(result, problem, bcs, reactions, contact.sum(axis=0))
+        if (
+            not fault
+            and result.method == "newton"
+            and all(finding.kind != Kind.COARSE_MESH for finding in own)
+        ):
+            nodal = contact.sum(axis=0)
+            if live:
+                wrenches = live_wrenches(problem, curve_of(result), [bc.at for bc in bcs])
+                nodal = nodal + wrenches if nodal.size else wrenches
+            misses = statics.doubts(result, problem, bcs, reactions, nodal)
             own += (Finding(Kind.IMBALANCE, sentence) for sentence in misses)
         own += check(result, problem) if check and not fault else ()
     if fault:

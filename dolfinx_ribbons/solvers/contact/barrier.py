@@ -60,6 +60,8 @@ class BarrierPotential(Term):
         cyclic: Whether the two ends are one.
 
     Attributes:
+        map: The SciPy matrix that takes u to the ribbon's corners.
+        places: The arclength of each of those, and its place across the width.
         obstacle: Its corners, when it is in its place.
         faces: Their numbers for each triangle.
         spared: Indices of held unknowns, on which it exerts nothing.
@@ -78,7 +80,8 @@ class BarrierPotential(Term):
     ) -> None:
         self._tk, self.arclengths, self._mesh = toolkit(), mesh.corners[nodes], mesh
         self.number, self.name = number, f"barrier {number}"
-        self._map, self._own = mesh.edge_map(nodes, offsets), offsets.size
+        self.map, self._own = mesh.edge_map(nodes, offsets), offsets.size
+        self.places = np.c_[self.arclengths.repeat(offsets.shape[1]), offsets.ravel()]
         self.obstacle, self.faces = shared_corners(triangles)
         self._search = CandidateSearch(self.arclengths, offsets, self.obstacle, self.faces, cyclic)
         self._last: tuple[tuple[Any, ...], tuple[Any, Any, Array]] | None = None
@@ -86,7 +89,7 @@ class BarrierPotential(Term):
 
     def outline(self, u: Array) -> Array:
         """The ribbon's corners, with a row for each of the `arclengths`."""
-        return np.asarray(self._map @ u[: self._map.shape[1]]).reshape(len(self.arclengths), -1)
+        return np.asarray(self.map @ u[: self.map.shape[1]]).reshape(len(self.arclengths), -1)
 
     def corners(self, state: State, lag: Array | None = None) -> Array:
         """The ribbon's, then those of the obstacle with this lag, or else with the state's."""
@@ -138,7 +141,7 @@ class BarrierPotential(Term):
     def add_residual(self, residual: Array, state: State) -> None:
         """Add its derivative."""
         if len((pairs := self._collisions(state))[0]):
-            own = self._potential(state).gradient(*pairs)[: 3 * self._own] @ self._map
+            own = self._potential(state).gradient(*pairs)[: 3 * self._own] @ self.map
             own[self.spared] = 0
             residual[: len(own)] += own
 
@@ -153,13 +156,18 @@ class BarrierPotential(Term):
         ways = self._tk.PSDProjectionMethod
         how = ways.CLAMP if state.parameters.get("convex") else ways.NONE
         hessian = self._potential(state).hessian(*pairs, how)[: 3 * self._own, : 3 * self._own]
-        return sparse.coo_array(self._map.T @ (hessian @ self._map))
+        return sparse.coo_array(self.map.T @ (hessian @ self.map))
+
+    def pressed(self, state: State) -> tuple[Indices, Array]:
+        """For each pair its four corners, and the forces on them. An obstacle's are numbered −1."""
+        collisions, mesh, corners = self._collisions(state)
+        potential, parts = self._potential(state), (mesh.edges, mesh.faces)
+        numbers, forces = np.full((len(collisions), 4), -1), np.zeros((len(collisions), 12))
+        for k, pair in enumerate(map(collisions.__getitem__, range(len(collisions)))):
+            gradient = potential.gradient(pair, pair.dof(corners, *parts))
+            numbers[k], forces[k, : len(gradient)] = pair.vertex_ids(*parts), -gradient
+        return np.where(numbers < self._own, numbers, -1), forces.reshape(-1, 4, 3)
 
     def pair_forces(self, state: State) -> float:
         """The sum of the sizes of the forces between all pairs."""
-        collisions, mesh, corners = self._collisions(state)
-        potential, total, parts = self._potential(state), 0.0, (mesh.edges, mesh.faces)
-        for pair in map(collisions.__getitem__, range(len(collisions))):
-            forces = potential.gradient(pair, pair.dof(corners, *parts))
-            total += float(np.linalg.norm(forces.reshape(-1, 3), axis=1).sum()) / 2
-        return total
+        return float(np.linalg.norm(self.pressed(state)[1], axis=2).sum()) / 2

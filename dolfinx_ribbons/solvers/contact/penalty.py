@@ -58,6 +58,9 @@ class PenaltyContact(ContactTerm, Unilateral):
     It needs no clear first guess. Its parameter is k. The parameter "retreats" is how far each wall
     still stands back, since a wall that a guess is deep in would crumple it.
 
+    In a time step the parameter "dashpot" holds θ and the last state. The force is then
+    k (g + θ Δg) where that pushes, which stops what arrives without a rebound.
+
     Args:
         mesh: The ribbon's unknowns.
         bodies: The obstacles, by their numbers.
@@ -67,6 +70,9 @@ class PenaltyContact(ContactTerm, Unilateral):
             sink in, or else a clamp on a floor would carry the ribbon beside it.
         depth: The penetration that the last stage allows.
         bending: A typical bending stiffness.
+
+    Attributes:
+        places: Each point's arclength, and its place across the width.
     """
 
     name = "penalty"
@@ -98,31 +104,60 @@ class PenaltyContact(ContactTerm, Unilateral):
             for k, body in bodies.items()
             for surface in body.surfaces
         ]
+        s = mesh.nodes[:-1, None] + np.outer(mesh.h, np.arange(along + 1) / along).repeat(
+            len(etas), 1
+        )
+        self.places = np.c_[s.ravel(), np.tile(np.outer(widths, etas), along + 1).ravel()]
+        self._before: tuple[State, list[tuple[Array, Array, float]]] | None = None
         self._clear = [clearance.max() for clearance in clearances]
         self._last: tuple[State, _Springs] | None = None
         self._sloped: tuple[_Springs, Array, Array | None] | None = None
 
-    def _points(self, u: Array) -> Array:
+    def points(self, u: Array) -> Array:
+        """The points of the surface that feel the obstacles."""
         return (self._shapes @ u.take(self._indices)).reshape(-1, 3)
+
+    def _gaps(self, state: State) -> list[tuple[Array, Array, float]]:
+        """For each surface: where it sees all points, their gaps, and the deepest penetration."""
+        k, lags, retreats = (state.parameters[name] for name in (self.name, "lags", "retreats"))
+        points, found = self.points(state.u), []
+        for j, surface, clearance, load in self._surfaces:
+            gaps = surface.gaps(seen := points + lags[j]).reshape(-1, self._per_cell).T
+            gaps = gaps + (retreats[j] - clearance)
+            found.append((seen, (gaps - load / k).T.ravel(), -gaps.min()))
+        return found
 
     def _look(self, state: State) -> _Springs:
         last = self._last
         if last and last[0].u is state.u and last[0].parameters is state.parameters:
             return last[1]
-        k, lags, retreats = (state.parameters[name] for name in (self.name, "lags", "retreats"))
-        points, parts, seen = self._points(state.u), [], []
-        depths = np.full(self._count, -np.inf)
-        for j, surface, clearance, load in self._surfaces:
-            gaps = surface.gaps(points + lags[j]).reshape(-1, self._per_cell).T
-            gaps = gaps + (retreats[j] - clearance)
-            depths[j] = max(depths[j], -gaps.min())
-            gaps = (gaps - load / k).T.ravel()
+        theta, before = state.parameters.get("dashpot", (0.0, None))
+        if theta and (self._before is None or self._before[0] is not before):
+            self._before = before, self._gaps(before)
+        depths, parts, seen = np.full(self._count, -np.inf), [], []
+        for i, (points, gaps, depth) in enumerate(self._gaps(state)):
+            j, surface, *_ = self._surfaces[i]
+            if theta and self._before:
+                gaps = gaps - theta / (1 + theta) * self._before[1][i][1]
+            depths[j] = max(depths[j], depth)
             (near,) = (gaps < min(_OF_RADIUS * self._bodies[j].inradius, _HORIZON)).nonzero()
             parts.append((near, np.full(len(near), j), gaps[near]))
-            seen.append((surface, points[near] + lags[j]))
+            seen.append((surface, points[near]))
         near, obstacles, gaps = map(np.concatenate, zip(*parts, strict=True))
-        self._last = state, _Springs(near, obstacles, gaps, k * self._weights[near], seen, depths)
+        stiffness = (1 + theta) * state.parameters[self.name] * self._weights[near]
+        self._last = state, _Springs(near, obstacles, gaps, stiffness, seen, depths)
         return self._last[1]
+
+    def pressed(self, state: State) -> tuple[Indices, Indices, Array]:
+        """The points that touch, their obstacles, and the forces on them."""
+        springs, normals, _ = self._slopes(state)
+        (some,) = (springs.gaps < 0).nonzero()
+        forces = -(springs.stiffness * springs.gaps)[some, None] * normals[some]
+        return springs.points[some], springs.obstacles[some], forces
+
+    def excess(self, state: State) -> float:
+        """The deepest penetration, over what the last stage allows."""
+        return float(self._look(state).depths.max() / self._depth)
 
     def _slopes(self, state: State) -> tuple[_Springs, Array, Array | None]:
         """The springs, their gaps' first derivatives, and the second ones unless all are zero."""
@@ -148,14 +183,18 @@ class PenaltyContact(ContactTerm, Unilateral):
     def gap_changes(self, state: State, step: Array) -> Array:
         """The normal parts of the points' moves."""
         springs, normals, _ = self._slopes(state)
-        return dot(normals, self._points(step)[springs.points])
+        return dot(normals, self.points(step)[springs.points])
 
     def spring_residual(self, state: State, factors: Any) -> Array:
         """Σ factor × k g ∂g/∂u."""
         springs, normals, _ = self._slopes(state)
         slopes = (factors * springs.stiffness * springs.gaps)[:, None] * normals
-        on_cells = self._shapes.transpose(0, 2, 1) @ self._gathered(springs.points, slopes)
-        return np.bincount(self._indices.ravel(), on_cells.ravel(), len(state.u))
+        return self.spread(springs.points, slopes, len(state.u))
+
+    def spread(self, points: Indices, forces: Array, size: int) -> Array:
+        """The vector like u that does the work of forces at some points."""
+        on_cells = self._shapes.transpose(0, 2, 1) @ self._gathered(points, forces)
+        return np.bincount(self._indices.ravel(), on_cells.ravel(), size)
 
     def spring_tangent(self, state: State, factors: Any, exact: bool = False) -> Array:
         """By [cell, term, term, component, component]. The `exact` one has ∂²g/∂u² too."""
@@ -163,10 +202,17 @@ class PenaltyContact(ContactTerm, Unilateral):
         tensors = normals[some, :, None] * normals[some, None]
         if exact and bends is not None:
             tensors += springs.gaps[some, None, None] * bends[some]
-        stiffness = (factors * springs.stiffness)[some, None]
-        stiff = self._gathered(springs.points[some], stiffness * tensors.reshape(-1, 9))
-        cells, terms, _ = self._indices.shape
-        (touching,) = np.bincount(springs.points[some] // self._per_cell).nonzero()
+        return self.stiffness(
+            springs.points[some], (factors * springs.stiffness)[some, None, None] * tensors
+        )
+
+    def stiffness(self, points: Indices, tensors: Array) -> Array:
+        """The values for the `sparsity`, from a 3 by 3 stiffness at each of some points."""
+        stiff, (cells, terms, _) = (
+            self._gathered(points, tensors.reshape(-1, 9)),
+            self._indices.shape,
+        )
+        (touching,) = np.bincount(points // self._per_cell).nonzero()
         hessian = np.zeros((cells, terms, terms * 9))
         for first in range(0, len(touching), _BATCH):
             shapes = self._shapes[batch := touching[first : first + _BATCH]]
@@ -193,10 +239,7 @@ class PenaltyContact(ContactTerm, Unilateral):
 
     def sparsity(self) -> Iterator[Sparsity]:
         """Each cell's y, t and b couple fully."""
-        cells, terms, _ = self._indices.shape
-        grid = np.broadcast_to(self._indices[:, :, None, :, None], (cells, terms, terms, 3, 3))
-        rows, columns = grid.ravel(), grid.transpose(0, 2, 1, 4, 3).ravel()
-        yield Sparsity(rows, columns, np.arange(len(rows)))
+        yield Sparsity.of_vectors(self._indices)
 
     def tangent(self, state: State) -> Iterator[Array]:
         """The exact second derivative."""
@@ -205,7 +248,7 @@ class PenaltyContact(ContactTerm, Unilateral):
     def max_step(self, state: State, target: State) -> float:
         """No point may get near the middle of an obstacle that has another side."""
         allowed, solid = 1.0, {k: b for k, b in self._bodies.items() if b.inradius < np.inf}
-        ends = [self._points(each.u) for each in (state, target) if solid]
+        ends = [self.points(each.u) for each in (state, target) if solid]
         for k, body in solid.items():
             start = ends[0] + state.parameters["lags"][k]
             (surface,), move = body.surfaces, ends[1] + target.parameters["lags"][k] - start

@@ -16,6 +16,7 @@ from ...core.errors import Stalled
 from ...core.frames import mean, norm
 from ...fem.state import Parameters, State
 from ...fem.strip import Strip
+from ...fem.terms.base import Term
 from ...ribbon.boundary_conditions import CLAMPED
 from ..nonlinear.homotopy import Homotopy
 from ..nonlinear.newton import NewtonSolver, Progress
@@ -23,6 +24,7 @@ from ..setup.scaling import LENGTH, ScaledProblem
 from .barrier_stiffness import WIDEST, BarrierContact
 from .base import ContactTerm
 from .depenetration import depenetrated
+from .friction import friction_terms
 from .penalty import PenaltyContact
 
 _MOST_WAITS = 400  # Steps in which an obstacle or the thickness finds hardly any room.
@@ -36,10 +38,12 @@ class ContactForces(NamedTuple):
     Attributes:
         nodal: By [obstacle and then itself, node, force or moment].
         with_itself: The sum of the sizes of the forces between its own parts.
+        slips: With friction, its history: see `Friction.history`.
     """
 
     nodal: Array
     with_itself: float
+    slips: Array | None = None
 
     @property
     def totals(self) -> Array:
@@ -53,6 +57,8 @@ class Contact:
     Attributes:
         terms: By name.
         barriers: Those between triangles.
+        frictions: A further term for each of them that has friction.
+        stand_ins: All of these by name. Their energies only stand in for constraints.
     """
 
     def __init__(self, scaled: ScaledProblem, mesh: Strip, stiffness: Array) -> None:
@@ -78,6 +84,8 @@ class Contact:
             clearances = [np.minimum(thickness / 2, body.clearance) - give for body in bodies]
             terms = [PenaltyContact(mesh, smooth, widths, clearances, loads, depth, self._bending)]
         self.terms = {term.name: term for term in (*terms, *self.barriers)}
+        self.frictions = friction_terms(self.terms.values(), mesh, scaled.frictions)
+        self.stand_ins: dict[str, Term] = {**self.terms, **{t.name: t for t in self.frictions}}
 
     def _barriers(
         self, widths: Array, thickness: float, loads: Array, gap: float
@@ -142,6 +150,8 @@ class Contact:
         force = self._force(state)
         for term in self.terms.values():
             state = term.start(state, force, near, reach)
+        for friction in self.frictions:
+            state = friction.start(state, self._scaled.guess.slips)
         return state
 
     def _force(self, state: State) -> float:
@@ -217,10 +227,13 @@ class Contact:
     def forces(self, state: State) -> ContactForces:
         """What the obstacles and its own parts exert on the ribbon."""
         residuals = np.zeros((len(self._scaled.bodies) + 1, len(state.u)))
-        for term in self.terms.values():
+        for term in (*self.terms.values(), *self.frictions):
             term.add_forces(residuals, state)
         nodal = np.zeros((len(residuals), self._mesh.cells + 1, 2, 3))
         for k in np.flatnonzero(residuals.any(axis=1)).tolist():
             nodal[k] = self._mesh.wrenches(state.u, -residuals[k])
         itself = self._scaled.problem.self_contact
-        return ContactForces(nodal, self.barriers[-1].pair_forces(state) if itself else 0.0)
+        slips = (
+            np.vstack([each.history(state) for each in self.frictions]) if self.frictions else None
+        )
+        return ContactForces(nodal, self.barriers[-1].pair_forces(state) if itself else 0.0, slips)

@@ -71,7 +71,10 @@ class _Follower:
         # The last point that was not right at the goal, and the number of events up to it.
         self._clear: tuple[BranchPoint, int] | None = None
         self._escapes = member.settings.escape
-        self._traceable = not member.scaled.touches and member.scaled.model_name != "wunderlich"
+        self._traceable = member.scaled.model_name != "wunderlich" and not any(
+            each.scaled.touches or each.scaled.circulatory
+            for each in (member, family.at(leg.value))
+        )
         limits = Range(min(behind, self._goal), max(behind, self._goal), span)
         if member.taut > family.at(leg.value).taut:  # The equations are singular there.
             self._edge -= self._heading * min(

@@ -1,8 +1,8 @@
 """Load steps: the homotopy in the varied value, with a whole solve as its corrector.
 
-They serve where pseudo-arclength continuation cannot: with contact, for Wunderlich's strip, where a
-phase boundary glides, and across a place at which the equations are singular. Halving the stride
-locates an event.
+They serve where pseudo-arclength continuation cannot: with contact or with loads that have no
+energy, for Wunderlich's strip, where a phase boundary glides, and across a place at which the
+equations are singular. Halving the stride locates an event.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from ...results.marks import Sketch
 from ...results.result import Result
 from ...ribbon import shapes
 from ..checking.warnings import PASSED_THROUGH
+from ..contact import friction
 from ..nonlinear.homotopy import Stepper
 from ..setup.scaling import ScaledProblem
 from ..solve import solve
@@ -38,7 +39,8 @@ class Event(NamedTuple):
 
     Attributes:
         kind: ``buckling`` if the shape moves on continuously along another branch, ``snap-through``
-            if it jumps, and with contact ``touch`` or ``lift-off``.
+            if it jumps, ``flutter`` if an oscillation begins to grow, with contact ``touch`` or
+            ``lift-off``, and with friction ``slip`` if what has stuck begins to slide.
         value: The varied value at which it happens.
         before: The equilibrium just before.
         after: The equilibrium just after.
@@ -149,11 +151,25 @@ def _graininess(result: Result) -> float:
 
 def _changes(last: Result, result: Result, jumped: bool, slackens: bool) -> list[str]:
     """The kinds of the events between two results."""
-    weakened = (last.stability, result.stability) == ("stable", "unstable")
+    weakened = last.stability != result.stability == "unstable"
     buckled = (result.internals.escaped or weakened) and not slackens
-    kinds = ["snap-through"] if jumped else ["buckling"] if buckled else []
+    loss = "flutter" if weakened and Kind.FLUTTER in result.internals.kinds else "buckling"
+    kinds = ["snap-through"] if jumped else [loss] if buckled else []
     before, after = _touching(last), _touching(result)
+    stuck = _gripping(last)
+    slipped = stuck - _gripping(result) if jumped else (stuck & after) - _gripping(result)
+    kinds = ["slip"] * bool(slipped) + kinds
     return kinds + ["lift-off"] * bool(before - after) + ["touch"] * bool(after - before)
+
+
+def _gripping(result: Result) -> set[int]:
+    """Those of `_touching` on which most of the pressure is borne by points that stick."""
+    history = result.internals.checkpoint.get("slips", np.zeros((0, 8)))
+    partners = history[:, friction.PARTNER].astype(int)
+    votes = np.bincount(partners, history[:, friction.PRESSURE] * (0.5 - friction.slides(history)))
+    return {
+        k if k < len(result.obstacle_forces) else -1 for k in np.flatnonzero(votes > 0).tolist()
+    }
 
 
 def _touching(result: Result) -> set[int]:

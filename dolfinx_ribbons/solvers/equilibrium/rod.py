@@ -16,8 +16,9 @@ from ...fem.density import Density, principal_stiffness
 from ...fem.discretisation import Discretisation
 from ...fem.state import State
 from ...fem.strip import RibbonLayout
-from ...fem.system import Keep, Product
+from ...fem.system import Keep
 from ...fem.terms.base import Term
+from ...fem.terms.damping import Damping
 from ...fem.terms.elastic import Elastic, InnerProduct, UserPotential
 from ...fem.terms.supports import SLOTS, Supports
 from ...results.data import ResultData
@@ -186,15 +187,15 @@ class RodSystem(RibbonSystem):
         bends = np.cumsum(norm(np.diff(self.mesh.field(state.u, "t"), axis=0)))
         return float(np.diff(np.append(0, bends)[self.supports.held_nodes]).min(initial=np.inf))
 
-    def mass(self, inertia: Array, points: Array) -> Product:
+    def line_mass(self, inertia: Array) -> Term:
         """The director carries the rotary inertia."""
         form = self.grid.matrix("mass", forms.mass(self.scaled.problem.jit_options)["mass"])
         self.grid.set(forms.INERTIA, inertia)
-        scatter = self.matrix.scatter(form.sparsity(start=self.mesh.start))
-        values = scatter.sums(form.tensors())
-        diagonal = self.matrix.diagonal(self.mesh.indices("y", self.supports.nodes))
-        np.add.at(values, np.searchsorted(scatter.places, diagonal), points[:, None])
-        return Product(scatter.places, values)
+        return InnerProduct(self.mesh, form)
+
+    def damping(self, time: float) -> Term:
+        """Of bending and of twist."""
+        return Damping(self.grid, self.mesh, self.elastic, self.scaled.problem.jit_options, time)
 
     def release(self) -> None:
         """The pool keeps them."""

@@ -48,6 +48,7 @@ class Equilibrium:
         contact: Its forces, if the problem has any.
         reach: That of the narrowest barrier, if there is one.
         ambiguity: Whether other shapes would do as well, and why.
+        instability: What the linearised motion says about its stability, if that is needed.
         vibrations: If they were asked for.
     """
 
@@ -64,6 +65,7 @@ class Equilibrium:
     contact: ContactForces | None = None
     reach: float = 0.0
     ambiguity: Finding | None = None
+    instability: Finding | None = None
     vibrations: Vibrations | None = None
 
     @classmethod
@@ -71,8 +73,9 @@ class Equilibrium:
         """Evaluate a state, while its system is there."""
         # The contact's own energy only stands in for a constraint.
         contact = system.contact
-        stand_ins, barriers = (contact.terms, contact.barriers) if contact else ({}, [])
-        energy = sum(t.energy(state) for name, t in system.terms.items() if name not in stand_ins)
+        stand_ins, barriers = (contact.stand_ins, contact.barriers) if contact else ({}, [])
+        real = (t for name, t in system.terms.items() if name not in (*stand_ins, "inertia"))
+        energy = sum(term.energy(state) for term in real)
         fronts = 0.0
         if isinstance(system, RodSystem) and system.scaled.is_nonconvex:
             fronts = float(abs(driving_forces(system, state, plan)).max())

@@ -12,7 +12,7 @@ from ...core.checks import Array
 from ...fem.saddle import Options
 from ...fem.state import State
 from ...fem.strip import RibbonLayout, Strip
-from ...fem.system import Keep, Product, System
+from ...fem.system import Keep, System
 from ...fem.terms.base import Term
 from ...fem.terms.forces import DeadForces
 from ...fem.terms.points import AxialTurns, PointTerm, Springs, TurningSprings
@@ -24,6 +24,7 @@ from ..nonlinear.newton import NewtonSolver, Schedule
 from ..setup.meshing import MeshPlan
 from ..setup.placement import Spans
 from ..setup.scaling import ScaledProblem
+from .live_terms import live_terms
 
 FEWER_CELLS = "Use fewer cells, or give the run more memory"
 
@@ -40,7 +41,7 @@ def _at_points(kind: type[PointTerm], acts: Callable[[BoundaryCondition], Any]) 
 
 
 # Each takes the system and makes its term, or None if the problem has no such thing. They serve
-# every model. A model's own terms come before them, and those of `Contact` after them.
+# every model. A model's own terms come before them, and `live_terms` and `Contact` after them.
 TERMS: dict[str, Maker] = {
     "dead loads": lambda system: system.loads,
     "springs": _at_points(Springs, lambda bc: bc.spring),
@@ -84,8 +85,10 @@ class RibbonSystem(System, ABC):
         taut: The stretches that the supports pull straight.
         contact: Its terms and their schedule, if the problem has any.
         schedules: Those of the model's own parameters.
+        mass: Its SciPy matrix, once a term has needed it.
     """
 
+    mass: Any = None
     layout: RibbonLayout
     mesh: Strip
     loads: DeadForces
@@ -99,7 +102,7 @@ class RibbonSystem(System, ABC):
         self.plan, self.mesh = plan, self.layout.mesh
         stiffness, metric, keep = self.set_up()
         self.contact = Contact(scaled, self.mesh, stiffness) if scaled.touches else None
-        terms = self.all_terms(scaled) | (self.contact.terms if self.contact else {})
+        terms = self.all_terms(scaled) | (self.contact.stand_ins if self.contact else {})
         super().__init__(self.layout, terms, metric, options, keep)
 
     @staticmethod
@@ -119,7 +122,10 @@ class RibbonSystem(System, ABC):
         """The terms for a problem, apart from contact."""
         self.scaled, self.load = scaled, scaled.load
         terms = self.own_terms()
-        return terms | {name: term for name, make in TERMS.items() if (term := make(self))}
+        terms |= {name: term for name, make in TERMS.items() if (term := make(self))}
+        return terms | (
+            live_terms(self, scaled.moves) if scaled.moves or scaled.has_live_loads else {}
+        )
 
     def newton(self, **observers: Any) -> RibbonNewton:
         """Newton's method with this problem's schedules, and any `monitor` and `report`."""
@@ -151,8 +157,12 @@ class RibbonSystem(System, ABC):
         """The strains and the stress resultants."""
 
     @abstractmethod
-    def mass(self, inertia: Array, points: Array) -> Product:
-        """The mass matrix, from each cell's mass and rotary inertia and each support's mass."""
+    def line_mass(self, inertia: Array) -> Term:
+        """Its tangent is the mass matrix, for each cell's mass and rotary inertia."""
+
+    @abstractmethod
+    def damping(self, time: float) -> Term:
+        """The material's damping, for a relaxation time."""
 
     def least_bend(self, state: State) -> float:
         """The angle by which the straightest span is from having redundant supports."""

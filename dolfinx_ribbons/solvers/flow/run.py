@@ -295,6 +295,7 @@ def _require_sadowsky(scaled: ScaledProblem) -> None:
         (np.ptp(stiffness) > 1e-12 * stiffness.max(), "a stiffness that varies"),
         (any(bc.spring or bc.turning_spring for bc in scaled.bcs), "a spring"),
         (scaled.touches, "contact"),
+        (scaled.has_live_loads, "a follower load, wind or spin"),
         (any(bc.axis is not None for bc in scaled.bcs), "a moment"),
     ):
         if found:

@@ -32,6 +32,7 @@ _ARMIJO = 0.05  # The part of its predicted gain that a step must achieve.
 _SHORTEST = 0.1  # Rather than a smaller part of a step, take a new one with a larger shift.
 _BACKTRACK, _MOST_TRIALS = 2.5, 3
 _SHORT_OF_COLLISION = 0.8  # The projection moves a state a little further.
+_LEAST_STIFFNESS = 1e-3  # Energy per squared turn, well below that of bending.
 _FAR = 1e-4  # While this part of the energy is left to gain, the shift falls slowly.
 
 
@@ -123,6 +124,8 @@ class NewtonSolver[S: System]:
                 factor, changed = 100, False  # The matrix is nearly singular.
             else:
                 gain = abs(float(dot(residual - gap, step)))
+                if not system.symmetric:  # Then that product can vanish far from any solution.
+                    gain = max(gain, _LEAST_STIFFNESS * system.layout.largest_turn(step) ** 2)
                 for name, term in system.terms.items():
                     if isinstance(term, Unilateral):
                         step, gain, changed = active_set_step(
@@ -141,7 +144,7 @@ class NewtonSolver[S: System]:
             indefinite = shift > least
         (new, fraction), left = found, gain * (1 + shift)
         new = self.accept(state, new._replace(shift=shift))
-        proven = shift if exact and not changed else np.inf
+        proven = shift if exact and system.symmetric and not changed else np.inf
         if fraction == 1:
             fall = 2 if indefinite else 5 if left > _FAR * scale else 30
             shift = max(shift / fall, system.least_shift)
@@ -181,6 +184,11 @@ class NewtonSolver[S: System]:
             found = self.project(state, state.at(u + fraction * step), tolerance)
             if found and found.energy <= bar - _ARMIJO * fraction * gain:
                 return found, fraction
+            if found and fraction == 1 and not self.system.symmetric:
+                # Deuflhard's test: Newton's method contracts, though the loads do no work.
+                again = self.system.solve(self.system.residual(found))
+                if self.system.layout.largest_turn(again) < turn / 2:
+                    return found, fraction
             fraction /= _BACKTRACK
         return None
 

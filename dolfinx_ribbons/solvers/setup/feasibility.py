@@ -46,13 +46,14 @@ def spans(scaled: ScaledProblem) -> Iterator[tuple[BoundaryCondition, BoundaryCo
 
 
 def _check_loads(scaled: ScaledProblem) -> None:
-    if scaled.bodies:
-        return  # Whether they hold it shows as it settles.
+    if scaled.bodies or scaled.moves:
+        return  # Whether obstacles hold it shows as it settles.
     if scaled.potential.extra or not scaled.load or any(bc.spring for bc in scaled.bcs):
         return  # A user's own terms may hold the ribbon, and a spring does.
     total = scaled.forces.sum(axis=0) + sum(bc.force for bc in scaled.bcs)
     held = np.vstack([bc.held_directions for bc in scaled.bcs])
-    if norm(left := total - projection(total, held)) > tol.TAUT * scaled.load:
+    allowed = tol.AIM if scaled.has_live_loads else tol.TAUT  # Those are summed over the cells.
+    if norm(left := total - projection(total, held)) > allowed * scaled.load:
         force = ", ".join(
             f"{x:.4g}" for x in np.round(left / norm(left), 9) * norm(left) * scaled.force_unit + 0
         )

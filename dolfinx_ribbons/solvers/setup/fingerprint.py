@@ -7,7 +7,9 @@ import hashlib
 import numpy as np
 
 from ...core.frames import mean, norm
+from ...ribbon.loads import line_force_at
 from ...ribbon.profiles import GAUSS
+from ...ribbon.supports import IN_FRAME
 from .scaling import ScaledProblem
 
 
@@ -48,6 +50,13 @@ def fingerprint(scaled: ScaledProblem, *more: object) -> str:
 def remainder(scaled: ScaledProblem) -> str:
     """A digest of the rest of the problem, to single precision. It is never saved."""
     problem, arrays = scaled.problem, [scaled.parameters, *scaled.properties.values()]
+    loads, in_frame = (
+        problem.loads,
+        [[getattr(p, key) for key in IN_FRAME] for p in problem.supports],
+    )
+    others = [*loads.wind, *loads.spin, loads.drag, problem.material.relaxation_time or 0]
+    arrays += [np.array(in_frame), np.array(others), scaled.frictions]
+    arrays += [line_force_at(loads.follower_line_force, scaled.nodes * scaled.unit)]
     for body in scaled.bodies:
         arrays += [np.array(part) for surface in body.surfaces for part in surface]  # type: ignore[attr-defined]
         arrays += [] if body.triangles is None else [body.triangles]

@@ -162,3 +162,11 @@ def bodies_of(problem: RibbonProblem, origin: Array, scale: float) -> list[Rigid
             )
         bodies.append(RigidBody(name=f"obstacle {k}", place=place, **own))
     return bodies
+
+
+def frictions_of(problem: RibbonProblem) -> Array:
+    """Coulomb's coefficient for each obstacle, and then for the ribbon itself."""
+    own = checks.number("self_friction", problem.self_friction, 0, checks.MAX_FRICTION)
+    if own and not problem.self_contact:
+        raise InputError("self_friction has no use without self_contact")
+    return np.array([*(getattr(each, "friction", 0.0) for each in problem.obstacles), own], float)

@@ -23,6 +23,7 @@ from ...fem.terms.forces import DeadForces
 from ...ribbon import models
 from ...ribbon.boundary_conditions import BoundaryCondition
 from ...ribbon.features import Feature
+from ...ribbon.live_loads import live_wrenches
 from ...ribbon.loads import Loads
 from ...ribbon.material import Material
 from ...ribbon.problem import RibbonProblem
@@ -35,7 +36,7 @@ from .chirality import chirality_of
 from .initial_gap import beside_supports, on_triangles
 from .meshing import MeshPlan
 from .natural_state import NaturalState, natural_state
-from .obstacles import RigidBody, bodies_of
+from .obstacles import RigidBody, bodies_of, frictions_of
 from .placement import as_held, curled_up, placed
 from .warm_start import turns_so_far
 
@@ -87,10 +88,20 @@ class ScaledProblem:
         is_nonconvex: Whether the density may have several minima under one moment, or flat parts.
         is_real: Whether its width and its thickness are known.
         has_mass: Whether the ribbon or any point on it has one.
-        load: The sum of the sizes of all scaled dead forces.
+        forces: The scaled load on each cell of the problem's mesh, as the guess bears it.
+        load: The sum of the sizes of all scaled forces.
+        has_face_loads: Whether it has wind or a follower line force.
+        circulatory: Whether any load has no energy.
+        has_live_loads: Whether any depends on the shape.
+        frictions: Coulomb's coefficient for each obstacle, and then for the ribbon itself.
+        moves: Whether its systems have inertia and damping.
+        ever: The `live_terms` that are zero now, but that a motion's drives will switch on.
     """
 
-    def __init__(self, problem: RibbonProblem) -> None:
+    moves, ever = False, frozenset[str]()
+
+    def __init__(self, problem: RibbonProblem, like: ScaledProblem | None = None) -> None:
+        """With `like`, it has the origin and the units of another problem."""
         self.problem = problem
         for name, kind in (("material", Material), ("loads", Loads)):
             if not isinstance(value := getattr(problem, name), kind):
@@ -132,20 +143,34 @@ class ScaledProblem:
         self.nodes = self.plan.nodes
         self.properties = self.profiles.means(self.nodes * self.unit)
         self.is_real = {"width", "thickness"} <= self.properties.keys()
+        loads, points = problem.loads, problem.supports
         self.has_mass = "mass_per_length" in self.properties or any(h.mass for h in self.given_bcs)
-        if np.any(problem.loads.gravity) and not self.has_mass:
-            problem.material.require("gravity", "density", "width", "thickness")
+        for name in ("gravity", "spin") * (not self.has_mass):
+            if any(getattr(loads, name)):
+                problem.material.require(name, "density", "width", "thickness")
+        self.has_mass |= any(any(point.rotary_inertia) for point in points)
+        if loads.drag:
+            problem.material.require("fluid_density", "width")
+        pressed = callable(loads.follower_line_force) or any(loads.follower_line_force)
+        self.has_face_loads = pressed or bool(loads.drag and any(loads.wind))
+        followed = any(any(p.follower_force) or any(p.follower_moment) for p in points)
+        self.circulatory = self.has_face_loads or followed
+        self.has_live_loads = self.circulatory or any(loads.spin)
         self.parameters = self._columns(self.properties)
         natural = self.properties["natural_curvature"] * self.unit
 
         holding = [bc for bc in self.given_bcs if bc.kind != "free"]
-        self.origin = (holding[0] if holding else self.given_bcs[1]).position
-        self.energy_unit = self._typical_stiffness() / (2 * self.unit)
+        self.origin: Array = like.origin if like else (holding or self.given_bcs[1:])[0].position
+        self.energy_unit: float = (
+            like.energy_unit if like else self._typical_stiffness() / (2 * self.unit)
+        )
         self.force_unit = self.energy_unit / self.unit
         self.bcs = [self._scaled(bc) for bc in self.given_bcs]
         self.twists = tuple(bc.twist for bc in self.bcs)
         self.counted_turns = len(self.bcs) * any(bc.counts_turns for bc in self.bcs)
         self.forces = self.line_force(self.nodes).mean(axis=1) * np.diff(self.nodes)[:, None]
+        if self.has_live_loads:
+            self.forces += self._live_forces()
         self.load = float(norm(self.forces).sum() + sum(norm(bc.force) for bc in self.bcs))
         self.moments = float(sum(norm(bc.moment) for bc in self.bcs))
         self.passed_moments = np.array([bc.passed_moment for bc in self.bcs])
@@ -160,6 +185,9 @@ class ScaledProblem:
         self.touches = bool(len(problem.obstacles) or problem.self_contact)
         self.bodies: list[RigidBody] = []
         self.lags, self.welded, self.presses = np.zeros((0, 3)), self.joint, False
+        self.frictions = (
+            frictions_of(problem) if self.touches or problem.self_friction else np.zeros(1)
+        )
         if self.touches:
             self._place_obstacles(guess)
         self.has_triangles = problem.self_contact or any(b.has_triangles for b in self.bodies)
@@ -174,6 +202,12 @@ class ScaledProblem:
         self.is_nonconvex = not convex and self.model_name not in models.WITH_WIDTH
         if any(bc.axis is not None and not bc.held_vectors for bc in self.bcs):
             self._note_unloaded_frames()
+
+    def _live_forces(self) -> Array:
+        curve = placed(self.curve(self.guess, self.nodes), self.bcs, self.guess_twists)
+        nodal = live_wrenches(self.problem, self.unscaled(curve), [bc.at for bc in self.given_bcs])
+        nodal[[0, -1]] *= 2
+        return mean(nodal[:, 0]) / self.force_unit
 
     def _place_obstacles(self, guess: Curve) -> None:
         if self.problem.self_contact:
@@ -190,7 +224,9 @@ class ScaledProblem:
         solved = bool(self.guess.solved_on)
         there = placed(guess, self.bcs, self.guess_twists, solved)
         station = max(self.bcs, key=lambda bc: bc.firmness).name.startswith("station")
-        if not self.lags.any():
+        if solved and self.frictions.any():  # What sticks must stay where it is.
+            self.presses = True
+        elif not self.lags.any():
             self.presses = sides.presses(guess, there, self.bodies, station, sizes[1] / 2)
         if self.joint and not solved:
             loop = guess if self.presses else there
@@ -206,7 +242,7 @@ class ScaledProblem:
     def is_uniform(self) -> bool:
         """Whether nothing tells one point of the ribbon's material from another."""
         marked = len(self.bcs) > 2 or self.problem.potential is not None or self.features
-        columns = *self.properties.values(), self.forces / np.diff(self.nodes)[:, None]
+        columns = *self.properties.values(), self.line_force(self.nodes)[:, 0]
         return not marked and all(np.ptp(v, axis=0).max() <= 1e-9 * abs(v).max() for v in columns)
 
     def cells_for_contact(self, plan: MeshPlan) -> float:

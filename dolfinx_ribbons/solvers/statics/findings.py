@@ -78,6 +78,8 @@ def about(
             f"as in mode {', '.join(str(k + 1) for k in doubtful)}. Use "
             'model = "plate", or without a width and a thickness model = "kirchhoff".',
         )
-    if found.stability != "stable":
+    if found.instability:
+        yield found.instability
+    elif found.stability != "stable":
         note = f"The equilibrium's stability is '{found.stability}': a small push may move it."
         yield Finding(Kind.NOT_STABLE, note)

@@ -14,7 +14,7 @@ from ...core.checks import Array
 from ...core.errors import Breakdown, InputError
 from ...results.findings import Finding
 from ...results.history import Callback, Record
-from ..analysis import error_estimate, model_error
+from ..analysis import error_estimate, flutter, model_error
 from ..analysis.error_estimate import Errors
 from ..analysis.instability import least_stiffness
 from ..analysis.redundancy import is_nearly_redundant
@@ -108,6 +108,8 @@ class NewtonRun:
             self._modes = stiffnesses(
                 self.meshes.system_on(found.plan), found.state, self.settings.modes
             )
+        if (found := self._best) and found.stability == "undecided" and self.scaled.has_live_loads:
+            self._best = flutter.judged(self.meshes.system_on(found.plan), found)
         self._doubts += self._model_doubts(self._best) if self._best else []
         self._converged = True
         return "converged"
@@ -121,8 +123,9 @@ class NewtonRun:
 
     def _first_plan(self) -> MeshPlan:
         plan = self.scaled.plan
-        if self._by_default and self.scaled.has_triangles and self.scaled.guess.nodes:
-            # Triangles that touch fit only the mesh on which they were found.
+        fitted = self.scaled.has_triangles or self.scaled.frictions.any()
+        if self._by_default and fitted and self.scaled.guess.nodes:
+            # Triangles that touch, and points that stick, fit only the mesh of their solution.
             nodes = np.array(self.scaled.guess.nodes) * LENGTH
             return MeshPlan.of(nodes).adding(plan.nodes[plan.fixed])
         if self._refines:
@@ -157,7 +160,7 @@ class NewtonRun:
                 break
             if self._by_default and errors.worst > self.aim:
                 break  # It is to be refined in any case.
-        if other and scaled.joint and scaled.load and not scaled.touches:
+        if other and scaled.joint and scaled.load and not (scaled.touches or scaled.circulatory):
             # The cells, and not its loads, may keep a loop's bends from sliding round it.
             pair = sorted((found, other), key=lambda equilibrium: equilibrium.plan.cells)
             coarse, fine = (least_stiffness(self.meshes.system_on(e.plan), e.state) for e in pair)
