@@ -211,8 +211,8 @@ _SECTIONS: dict[str, Any] = {
 LISTS = [name for name, f in Tables.model_fields.items() if get_origin(f.annotation) is list]
 FROM_PYTHON = {"start": "from", "end": "to", "corner": "from", "opposite": "to"}
 POSE = ("position", "tangent", "director")
-VECTORS = (*POSE, "force", "moment", "gravity", "line_force", "natural_curvature", "offset")
-VECTORS += (*IN_FRAME, "follower_line_force", "wind", "spin", "velocity")
+_LOADS = ("force", "moment", "gravity", "line_force", "follower_line_force", "wind", "spin")
+VECTORS = (*POSE, *_LOADS, *IN_FRAME, "natural_curvature", "offset", "velocity")
 # Other PETSc options can load code or write files, which a case file must never do.
 _PETSC_OPTIONS = re.compile(
     r"ksp_(type|rtol|atol|max_it)|pc_type|pc_factor_mat_(solver|ordering)_type"

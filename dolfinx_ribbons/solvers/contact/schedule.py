@@ -227,8 +227,10 @@ class Contact:
     def forces(self, state: State) -> ContactForces:
         """What the obstacles and its own parts exert on the ribbon."""
         residuals = np.zeros((len(self._scaled.bodies) + 1, len(state.u)))
-        for term in (*self.terms.values(), *self.frictions):
+        for term in self.terms.values():
             term.add_forces(residuals, state)
+        for friction in self.frictions:
+            friction.add_forces(residuals, state)
         nodal = np.zeros((len(residuals), self._mesh.cells + 1, 2, 3))
         for k in np.flatnonzero(residuals.any(axis=1)).tolist():
             nodal[k] = self._mesh.wrenches(state.u, -residuals[k])
