@@ -1,13 +1,17 @@
 # PYTHON=/path/to/python chooses the interpreter that .venv is made from.
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
 
-.PHONY: demo test lint benchmarks setup clean
+.PHONY: demo test test-slow lint benchmarks setup clean
 
 demo: setup
 	$(BIN)/dolfinx-ribbons run moebius --plot
 
 test: setup
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: setup
+	$(PYTEST) -m slow
 
 lint: setup
 	$(BIN)/ruff check .

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from helpers import ROOT
 
+pytestmark = pytest.mark.slow
+
 # The energies at the start and at T = 10, from cubic Hermite elements in SciPy.
 HERMITE = {
     ("paper-moebius", 80): (74.53219712, 14.92402082),

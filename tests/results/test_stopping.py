@@ -15,6 +15,8 @@ from dolfinx_ribbons.core import memory
 from dolfinx_ribbons.results import storage
 from dolfinx_ribbons.solvers import saving
 
+pytestmark = pytest.mark.slow
+
 PRELUDE = """
 import os, signal, sys
 from mpi4py import MPI

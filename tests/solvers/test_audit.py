@@ -7,6 +7,8 @@ from ribbons import Point, Ribbon
 
 import dolfinx_ribbons as dr
 
+pytestmark = pytest.mark.slow
+
 SEEDS = [0, 1, 2, 5, 3, 4, 33, 108, 38, 63, 18, 43, 23, 48]
 
 

@@ -16,6 +16,8 @@ import dolfinx_ribbons as dr
 from dolfinx_ribbons.results import storage
 from dolfinx_ribbons.solvers.continuation import diagram as exploring
 
+pytestmark = pytest.mark.slow
+
 COLUMN = "diagram twisted-tape --set end.twist_degrees=0 --set ribbon.cells=16"
 LINE = f"{COLUMN} --vary end.force.0=-39:-39.6 --out out"
 

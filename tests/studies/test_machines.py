@@ -17,6 +17,8 @@ from helpers import ROOT, contents, script
 from dolfinx_ribbons.fem import cache, catalogue, compiler, spaces
 from dolfinx_ribbons.studies import tickets
 
+pytestmark = pytest.mark.slow
+
 ALONE = """
 from mpi4py import MPI
 world = MPI.COMM_WORLD

@@ -12,6 +12,8 @@ from helpers import COMMAND, call, cantilever, script, wait_for
 
 import dolfinx_ribbons as dr
 
+pytestmark = pytest.mark.slow
+
 SWEEP = [
     "sweep",
     "cantilever",

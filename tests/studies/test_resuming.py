@@ -14,6 +14,8 @@ from helpers import COMMAND, DATA, cantilever, contents, strip, wait_for
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.plotting import charts
 
+pytestmark = pytest.mark.slow
+
 COLUMN = "follow twisted-tape --set end.twist_degrees=0 --set ribbon.cells=16 --no-plot"
 
 
