@@ -27,6 +27,7 @@ _FORCES = 1e-3  # The weight of a relative change of the multipliers. They have 
 _CONTRACTION = 0.15  # Old factors serve while each step is this much smaller than the last.
 _FAR = 0.03  # They do not after a step of so many radians.
 _DAMPED_STEPS, _DAMPING = 2, 0.01  # The shift is small beside any mode but the critical one.
+_SAME_SLOPE = 1e-2  # The derivative by the value only guides the steps, so it need be no better.
 _ROUND_OFF = 1e-14  # In a constraint. Redundant supports would turn its quotient into forces.
 
 
@@ -134,6 +135,7 @@ def corrected(
     normal: Array | None = None,
     mollification: Array | None = None,
     tolerance: float = tol.CORRECTED,
+    linear: tuple[Array, Array] | None = None,
 ) -> Iterator[Corrector]:
     """The equilibrium next to a guess, with its system open.
 
@@ -145,6 +147,8 @@ def corrected(
         normal: Of the hyperplane through the guess to stay on. By default the value is fixed.
         mollification: That of the density. By default it is the one that suits the guess.
         tolerance: In radians.
+        linear: An equilibrium's x and slope, if the slope has been the same along its branch.
+            While that holds, no second problem is made for a difference quotient.
 
     Raises:
         Stalled: If there is none.
@@ -155,17 +159,25 @@ def corrected(
         if not limits.low <= (value := float(x[-1])) <= limits.high:
             raise Stalled("it leaves the range")
         beside = value + (nudge if value - limits.low < limits.high - value else -nudge)
-        with _opened(family, beside, plan, x) as system:
-            state = system.state(x[:-1], mollification)
-            there, taut = _residual(system, state), system.taut
-            mollification = state.parameters["mollification"]
+        if linear is None:
+            with _opened(family, beside, plan, x) as system:
+                state = system.state(x[:-1], mollification)
+                there, taut = _residual(system, state), system.taut
+                mollification = state.parameters["mollification"]
         with _opened(family, value, plan, x) as system:
-            if len(taut) != len(system.taut):
+            corrector = Corrector(system, system.state(x[:-1], mollification))
+            if linear is not None:
+                known, corrector.slope = linear
+                change = _residual(system, system.state(known[:-1], np.zeros(0)))
+                if not is_same_slope(change, (value - known[-1]) * corrector.slope):
+                    linear = None
+                    continue
+            elif len(taut) != len(system.taut):
                 raise Stalled("the ribbon is pulled taut")
-            corrector = Corrector(system, system.state(state.u, mollification))
-            change = there - _residual(system, corrector.state)
-            change[system.dual] *= abs(change[system.dual]) > _ROUND_OFF * system.mesh.h.max()
-            corrector.slope = change / (beside - value)
+            else:
+                change = there - _residual(system, corrector.state)
+                change[system.dual] *= abs(change[system.dual]) > _ROUND_OFF * system.mesh.h.max()
+                corrector.slope = change / (beside - value)
             corrector.converge(tolerance, normal, level)
             x, effort = corrector.x, max(effort, corrector.effort)
             if abs(corrector.value - value) <= 10 * tolerance * limits.span:
@@ -173,6 +185,13 @@ def corrected(
                 yield corrector
                 return
     raise Stalled("Newton's method does not converge")
+
+
+def is_same_slope(one: Array, other: Array) -> bool:
+    """Whether two vectors agree as well as a slope has to, and are not both zero."""
+    if one.shape != other.shape:
+        return False
+    return bool(abs(one - other).max() < _SAME_SLOPE * abs(other).max())
 
 
 def damped(family: Family, limits: Range, guess: Array, plan: MeshPlan) -> Array:

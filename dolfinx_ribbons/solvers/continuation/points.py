@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ _SAVED = {"x": "place", "second": "bend", "mollification": "blur"} | {
     name: name
     for name in ("tangent", "meshed", "reactions", "unstable", "size", "fronts", "crossed")
 }
+_OPTIONAL = ("slope", "linear")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +35,8 @@ class BranchPoint:
         meshed: Where the mesh's fixed nodes were when it was made.
         tangent: The derivative of x along the branch, in the direction of travel.
         second: The second derivative.
+        slope: The residual's derivative by the value.
+        linear: Whether that was the same at the last point, as it is for a dead load.
         unstable: The number of unstable modes.
         partial: Whether that number may be too low.
         spectrum: The modes that are nearest to changing that.
@@ -56,6 +59,8 @@ class BranchPoint:
     size: float
     reactions: Array
     mollification: Array
+    slope: Array = field(default_factory=lambda: np.zeros(0))
+    linear: bool = False
     partial: bool = False
     effort: float = 0.0
     fronts: bool = False
@@ -97,6 +102,7 @@ class BranchPoint:
     def saved(self) -> dict[str, Any]:
         """As arrays and numbers, for a result's checkpoint."""
         data = {key: getattr(self, name) for name, key in _SAVED.items()}
+        data |= {name: getattr(self, name) for name in _OPTIONAL}
         data |= {"nodes": self.plan.nodes, "fixed": self.plan.fixed, "across": self.plan.across}
         return data | {"eigenvalues": self.spectrum.values, "shapes": self.spectrum.shapes}
 
@@ -109,6 +115,7 @@ class BranchPoint:
             layout=member.equations.layout_of(member.scaled, plan),
             spectrum=Spectrum(data["eigenvalues"], data["shapes"], np.zeros(0)),
             **{name: data[key] for name, key in _SAVED.items()},
+            **{name: data[name] for name in _OPTIONAL if name in data},
         )
 
 

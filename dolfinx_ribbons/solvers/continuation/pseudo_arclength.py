@@ -17,7 +17,7 @@ from ...core.errors import Breakdown, Stalled
 from ..checking.self_intersection import passes_through
 from ..equilibrium.phase_boundaries import driving_forces
 from ..setup.meshing import MeshPlan
-from .corrector import Corrector, Range, corrected, damped
+from .corrector import Corrector, Range, corrected, damped, is_same_slope
 from .family import Family, MemberRod
 from .points import BranchPoint, between
 from .spectrum import spectrum_of
@@ -137,8 +137,10 @@ class PseudoArclength:
             and self.length(last, guess - last.x) < _NEAR
         )
         mollification = last.mollification if last is not None and near and not afresh else None
+        linear = (last.x, last.slope) if last is not None and last.linear else None
+        normal = None if fixed else normal
         with corrected(
-            self.family, self.limits, guess, plan, None if fixed else normal, mollification
+            self.family, self.limits, guess, plan, normal, mollification, linear=linear
         ) as corrector:
             point = self._inspected(corrector, last, thorough)
         tangent = point.tangent / self.length(point, point.tangent)
@@ -166,7 +168,10 @@ class PseudoArclength:
             unstable, spectrum, partial = judged(corrector, bounds)
         if isinstance(system, MemberRod) and system.scaled.is_nonconvex:
             fronts = bool(driving_forces(system, state, system.plan).any())
+        smooth = not state.parameters["mollification"].size
         return BranchPoint(
+            slope=corrector.slope,
+            linear=last is not None and smooth and is_same_slope(corrector.slope, last.slope),
             x=corrector.x,
             plan=system.plan,
             layout=system.layout,
@@ -301,7 +306,7 @@ class PseudoArclength:
         lowered = self.lowered(point, tangent)
         direction = sideways - (lowered @ sideways) / (lowered @ tangent) * tangent
         direction /= self.length(point, direction)
-        cause = ""
+        cause, point = "", replace(point, linear=False)  # It may be so on one branch only.
         for size in _AMPLITUDES:
             try:
                 guess = x + size * direction
