@@ -1,52 +1,32 @@
 """Looks for wrong numbers that look right: ``python benchmarks/audit.py [FIRST LAST [PROCESSES]]``.
 
-Each seeded problem is judged against its mirror image, a mesh four times finer, and a
-boundary-value solver if it is plane. An error is silent if no warning puts the numbers in doubt.
+Seeds below 1,000 are judged against their mirror image, a mesh four times finer, and a
+boundary-value solver if they are plane. The others have contact, springs, frequencies or a load
+path, and an answer from SciPy alone. An error is silent if no warning puts the numbers in doubt.
 """
 
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import argparse
+import json
 import multiprocessing
 import sys
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 from measure import MISSED, report
 from plane_elastica import plane_solution
-from random_ribbons import KINDS, kind_of, random_ribbon
+from random_ribbons import kind_of, random_ribbon
+from random_rigs import largest, random_rig, rig_of
+from verdicts import DOUBTS, Verdict, baseline_seconds, timed, verdict_on
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.core.checks import MAX_CELLS
 
-DOUBTS = (
-    "too coarse",
-    "not unique",
-    "could not be estimated",
-    "stability is",
-    "The reactions",
-    "The moments",
-)
-LIMIT = 0.01
-
-
-class Verdict(NamedTuple):
-    seed: int
-    reason: str
-    doubts: list
-    errors: dict
-    cells: int = 0
-    steps: int = 0
-    seconds: float = 0.0
-
-    @property
-    def silent_error(self):
-        return 0.0 if self.doubts else max(self.errors.values(), default=0.0)
-
-
-def largest(vectors):
-    return np.linalg.norm(vectors, axis=-1).max()
+LIMIT, FIRST_RIG = 0.01, 1000
+MOST_COST, USUAL_COST = 3000, 500  # In baseline steps: for all, and for 99%.
 
 
 def reactions_of(result):
@@ -93,10 +73,10 @@ def finer_problem(ribbon, solved, s):
 def judge(seed, ribbon=None):
     """Solve one problem, and find its errors by each judge."""
     ribbon = ribbon or random_ribbon(seed)
-    result = dr.solve(problem := ribbon.problem(), check=False)
-    doubts = [word for word in DOUBTS if word in " ".join(result.warnings)]
-    verdict = Verdict(seed, result.reason, doubts, {}, result.cells, result.steps, result.seconds)
-    if result.reason or doubts:
+    problem = ribbon.problem()
+    result, seconds = timed(lambda: dr.solve(problem, check=False))
+    verdict = verdict_on(seed, [result], seconds)
+    if verdict.reason or verdict.doubts:
         return verdict
     at_rest, s = 0.0, result.arclength
     if any(ribbon.natural) or ribbon.crease:
@@ -130,35 +110,102 @@ def judge(seed, ribbon=None):
     return verdict
 
 
-def audit(first=0, last=1000, processes=2):
-    verdicts = []
+def judge_rig(seed):
+    """Solve one rig or follow its path, and compare with its own answer."""
+    rig = random_rig(seed)
+    try:
+        if rig.values:
+            path, seconds = timed(lambda: dr.follow(rig.make, {"value": rig.values}))
+            found, results, reason = path.results, path.results, path.reason
+        else:
+            settings = dr.Newton(modes=rig.modes)
+            found, seconds = timed(lambda: dr.solve(rig.make(), settings, check=False))
+            results, reason = [found], found.reason
+    except dr.InputError as error:
+        return Verdict(seed, f"refused: {error}", [], {})
+    verdict = verdict_on(seed, results, seconds, reason)
+    if reason:
+        return verdict
+    if (error := rig.error(found)) is not None:
+        verdict.errors["exact"] = float(error)
+    return verdict._replace(events=wrong_events(path.events, rig.events) if rig.values else ())
+
+
+def wrong_events(found, true):
+    """Those that are false or missed. An event counts if it is in turn and within 1%."""
+    left, wrong = list(true), []
+    for kind, value, *_ in found:
+        if left and kind == left[0][0] and abs(value / left[0][1] - 1) < LIMIT:
+            left.pop(0)
+        else:
+            wrong.append(f"false {kind} at {value:.5g}")
+    return (*wrong, *(f"missed {kind} at {value:.5g}" for kind, value in left))
+
+
+def row_of(seed):
+    """A verdict with its kind and its cost in baseline steps, as plain data."""
+    verdict = judge(seed) if seed < FIRST_RIG else judge_rig(seed)
+    kind = kind_of(seed) if seed < FIRST_RIG else rig_of(seed)
+    cost = round(verdict.seconds / baseline_seconds(), 1)
+    return verdict._asdict() | {"kind": kind, "cost": cost}
+
+
+def rows_of(seeds, processes):
+    if processes == 1:
+        yield from map(row_of, seeds)
+        return
     with multiprocessing.get_context("spawn").Pool(processes) as pool:
-        for verdict in pool.imap_unordered(judge, range(first, last)):
-            verdicts.append(verdict)
-            if verdict.reason or verdict.silent_error > LIMIT or verdict.seconds > 10:
-                print(" ", verdict, flush=True)
+        yield from pool.imap_unordered(row_of, seeds)
         pool.close()
         pool.join()
+
+
+def verdict_of(row):
+    return Verdict(*(row[name] for name in Verdict._fields))
+
+
+def audit(first=0, last=2000, processes=2, log=None):
+    """Judge these seeds. Each verdict is added to the `log`, and those in it are not repeated."""
+    lines = log.read_text().splitlines() if log and log.exists() else []
+    rows = {row["seed"]: row for row in map(json.loads, lines) if first <= row["seed"] < last}
+    for row in rows_of([seed for seed in range(first, last) if seed not in rows], processes):
+        rows[row["seed"]] = row
+        if log:
+            with log.open("a") as file:
+                print(json.dumps(row), file=file)
+    summarise([rows[seed] for seed in sorted(rows)])
+
+
+def summarise(rows):
+    verdicts, costs = [*map(verdict_of, rows)], np.array([row["cost"] for row in rows])
+    for row, v in zip(rows, verdicts, strict=True):
+        if v.reason or v.silent_error > LIMIT or v.events or row["cost"] > USUAL_COST:
+            print(" ", row)
     count = len(verdicts)
     converged = sum(not verdict.reason for verdict in verdicts)
     report(f"audit: converged, of {count}", converged, least=0.995 * count)
     report("audit: silent errors above 1%", sum(v.silent_error > LIMIT for v in verdicts), most=0)
-    for judge_name in ("finer", "mirror", "plane"):
+    report("audit: false or missed events", sum(len(v.events) for v in verdicts), most=0)
+    for judge_name in sorted({name for verdict in verdicts for name in verdict.errors}):
         errors = [v.errors[judge_name] for v in verdicts if judge_name in v.errors]
+        report(f"audit: largest error in % of {len(errors)} by '{judge_name}'", 100 * max(errors))
+    for kind in dict.fromkeys(row["kind"] for row in rows):
+        own = [row for row in rows if row["kind"] == kind]
         report(
-            f"audit: largest error in % of {len(errors)} by '{judge_name}'",
-            100 * max(errors, default=0),
-        )
-    for kind in KINDS:
-        own = [verdict for verdict in verdicts if kind_of(verdict.seed) == kind]
-        report(
-            f"audit: judged, of {len(own)} of the kind '{kind}'", sum(bool(v.errors) for v in own)
+            f"audit: judged, of {len(own)} of the kind '{kind}'",
+            sum(bool(row["errors"]) for row in own),
         )
     for word in DOUBTS:
         report(f"audit: warned '{word}'", sum(word in verdict.doubts for verdict in verdicts))
-    report("audit: median seconds of a solve", np.median([v.seconds for v in verdicts]))
+    report("audit: median cost in baseline steps", np.median(costs))
+    report("audit: cost that 99% stay under", np.percentile(costs, 99), most=USUAL_COST)
+    report("audit: largest cost", costs.max(), most=MOST_COST)
 
 
 if __name__ == "__main__":
-    audit(*map(int, sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name, default in (("first", 0), ("last", 2000), ("processes", 2)):
+        parser.add_argument(name, type=int, nargs="?", default=default)
+    parser.add_argument("--log", type=Path, help="a file of verdicts, to add to and to resume")
+    audit(**vars(parser.parse_args()))
     sys.exit(bool(MISSED))

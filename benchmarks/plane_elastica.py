@@ -6,7 +6,7 @@ from scipy.integrate import solve_bvp
 from scipy.interpolate import make_interp_spline
 
 
-def _law(ribbon, s, curvatures):
+def law_of(ribbon, s, curvatures):
     """Curvature × length against moment × length / B, or None where that is no smooth function."""
     nu, thickness = MATERIALS[ribbon.material][1], ribbon.thickness_at(s)
     along = ribbon.length * (ribbon.natural[0] + ribbon.crease * ribbon.in_step(s))
@@ -70,7 +70,7 @@ def plane_solution(ribbon, result):
     loads = (ribbon.line_force_at(middles) + np.outer(mass, ribbon.gravity)) * length / unit
     regions = np.searchsorted(cuts, result.midpoints) - 1
     laws = [
-        _law(ribbon, s, length * result.curvature[(regions == k) | (k not in regions)])
+        law_of(ribbon, s, length * result.curvature[(regions == k) | (k not in regions)])
         for k, s in enumerate(middles)
     ]
     if None in laws:

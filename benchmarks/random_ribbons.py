@@ -21,7 +21,7 @@ AXES = Rotation.create_group("O").as_matrix().round()  # The 24 poses that peopl
 
 def random_ribbon(seed):
     """One problem. Two in five are plane, and three in ten give their number of cells."""
-    return KINDS[kind_of(seed)](_Dice(seed))
+    return KINDS[kind_of(seed)](Dice(seed))
 
 
 def kind_of(seed):
@@ -29,7 +29,7 @@ def kind_of(seed):
     return "ends" if seed % 5 < 3 else list(KINDS)[1 + seed // 5 % (len(KINDS) - 1)]
 
 
-class _Dice:
+class Dice:
     """Draws a bare strip, and then things of the right size for it."""
 
     def __init__(self, seed):

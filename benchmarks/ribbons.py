@@ -83,6 +83,7 @@ class Ribbon:
     patch: tuple = (0.0, 0.0)  # From and to, for the line force.
     line_force: tuple = ZERO
     by_sections: bool = False  # Whether step and patch are sections, or else functions.
+    obstacles: tuple = ()
 
     @property
     def stiffness(self):
@@ -182,5 +183,6 @@ class Ribbon:
             stations=[point.support() for point in self.stations],
             sections=self.sections() if self.by_sections else (),
             closed=bool(self.loop),
+            obstacles=self.obstacles,
             loads=dr.Loads(gravity=self.gravity, line_force=line_force),
         )

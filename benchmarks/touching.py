@@ -3,7 +3,7 @@
 import numpy as np
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons.obstacles import Plane
+from dolfinx_ribbons.obstacles import Cylinder, Mesh, Plane
 
 UNIT, X = dr.Material(stiffness=1), [[1, 0, 0]]
 FLOOR, WEIGHT = Plane((0, 0, 0), (0, 0, 1)), dr.Loads(line_force=(0, 0, -1))
@@ -82,3 +82,60 @@ def spiral(cells, turns=3):
     return dr.RibbonProblem(
         shape, cells, material=coiled, model="kirchhoff", end=dr.Free(), self_contact=True
     )
+
+
+def rolled_sheet(cells, turns=2.3, radius=0.3):
+    """A flat sheet that is rolled up and let go in a tube, so that it lies on itself."""
+    u = np.linspace(0, 2 * np.pi * turns * 1.25, 400)
+    points = (radius * (0.9 - 0.012 * u))[:, None] * np.c_[np.cos(u), 0 * u, np.sin(u)]
+    return dr.RibbonProblem(
+        dr.shapes.from_points(points, np.tile([0, 1, 0], (400, 1))),
+        cells,
+        material=dr.Material(stiffness=1, poisson_ratio=0, width=0.3, thickness=0.002),
+        start=dr.Free(),
+        end=dr.Free(),
+        obstacles=[Cylinder((0, 0, 0), (0, 1, 0), radius, inside=True)],
+        self_contact=True,
+    )
+
+
+def slack_tape(cells, degrees=0.0):
+    """Beyond about two turns of its end it coils on itself."""
+    return dr.RibbonProblem(
+        dr.shapes.arch(span=0.55, length=1),
+        cells,
+        material=dr.Material(stiffness=1, poisson_ratio=0.3, width=0.02, thickness=0.002),
+        model="kirchhoff",
+        end=dr.Clamped(twist_degrees=degrees),
+        self_contact=True,
+    )
+
+
+def over(obstacle, weight, cells=None):
+    """A heavy cantilever, above an obstacle."""
+    return dr.RibbonProblem(
+        dr.shapes.straight(1),
+        cells,
+        material=dr.Material(stiffness=1, poisson_ratio=0.3, width=0.05, thickness=0.001),
+        end=dr.Free(),
+        loads=dr.Loads(line_force=(0, 0, -weight)),
+        obstacles=[obstacle],
+    )
+
+
+def ball(path, centre, radius, rings=84):
+    """Write a ball of 4 rings² triangles as an OBJ file."""
+    polar, around = np.meshgrid(
+        np.linspace(0, np.pi, rings + 1), np.arange(2 * rings) * np.pi / rings, indexing="ij"
+    )
+    ways = np.sin(polar) * np.cos(around), np.cos(polar), np.sin(polar) * np.sin(around)
+    corners = centre + radius * np.stack(ways, axis=-1).reshape(-1, 3).round(12)
+    k = 1 + np.arange(len(corners)).reshape(rings + 1, -1)
+    beside = np.roll(k, -1, axis=1)
+    faces = np.r_[
+        np.stack([k[1:-1], beside[1:-1], k[2:]], axis=-1),
+        np.stack([beside[:-2], beside[1:-1], k[1:-1]], axis=-1),
+    ].reshape(-1, 3)
+    lines = [f"v {x} {y} {z}" for x, y, z in corners] + [f"f {a} {b} {c}" for a, b, c in faces]
+    path.write_text("\n".join(lines))
+    return Mesh(path)

@@ -63,7 +63,7 @@ def _stl(path: Path) -> Array:
     count = int.from_bytes(data[_HEADER - 4 : _HEADER], "little")
     room, rest = divmod(len(data) - _HEADER, _RECORD.itemsize)
     if count != room and (b"\0" not in data.rstrip(b"\0") or data.startswith(_UTF_16)):
-        return _ascii_stl(data.decode("utf-16" if data.startswith(_UTF_16) else "latin-1"))
+        return _ascii_stl(read_text(path, _MAX_BYTES))
     if count > room or (not count and rest):
         raise ValueError(_CUT_SHORT)
     count = count or room  # Programs that write as they go leave it at zero.

@@ -2,6 +2,7 @@
 
 import audit
 import pytest
+import verdicts
 from random_ribbons import KINDS, kind_of, random_ribbon
 from ribbons import Point, Ribbon
 
@@ -26,7 +27,7 @@ def test_no_silent_error(seed):
 
 
 def test_the_judges_notice_an_error_that_no_warning_names(monkeypatch):
-    monkeypatch.setattr(audit, "DOUBTS", ())
+    monkeypatch.setattr(verdicts, "DOUBTS", ())
     tip = Point(force=(0.0, 0.0, -1.0))
     errors = audit.judge(0, Ribbon("sadowsky", "steel", 1, 0.01, 5e-4, end=tip, cells=4)).errors
     assert min(errors["finer"], errors["plane"]) > audit.LIMIT
@@ -46,3 +47,15 @@ def test_a_pulled_strip_that_is_twisted_at_rest_may_grow_longer():
     verdict = audit.judge(493)
     assert verdict.reason == ""
     assert verdict.silent_error < audit.LIMIT
+
+
+@pytest.mark.parametrize("seed", [1005, 1020, 1031, 1037, 1046, 1058, 1069, 1083, 1084])
+def test_a_rig_agrees_with_its_answer_from_scipy(seed):
+    verdict = audit.judge_rig(seed)
+    assert (verdict.reason, verdict.doubts, verdict.events) == ("", [], ())
+    assert verdict.errors["exact"] < audit.LIMIT
+
+
+def test_the_judge_of_events_notices_false_and_missed_ones():
+    found, true = [("buckling", 1.0), ("touch", 2.1)], [("buckling", 1.005), ("touch", 2.0)]
+    assert audit.wrong_events(found, true) == ("false touch at 2.1", "missed touch at 2")
