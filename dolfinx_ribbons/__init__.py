@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from . import models, obstacles, shapes
     from .cases.casefile import read_case
     from .core.errors import InputError
+    from .motion.drives import Drive
+    from .motion.settings import Dynamic
     from .results.history import Step
     from .results.result import ConvergenceError, Result, load
     from .ribbon.loads import Loads
@@ -37,6 +39,8 @@ __all__ = [
     "Clamped",
     "ConvergenceError",
     "Diagram",
+    "Drive",
+    "Dynamic",
     "Flow",
     "Free",
     "Hinged",
@@ -65,6 +69,8 @@ __all__ = [
 
 _WITHOUT_DOLFINX = {
     "core.errors": "InputError",
+    "motion.drives": "Drive",
+    "motion.settings": "Dynamic",
     "ribbon.loads": "Loads",
     "ribbon.material": "Material",
     "results.history": "Step",

@@ -32,6 +32,7 @@ from .syntax import parse_case
 from .values import Values
 
 if TYPE_CHECKING:
+    from ..motion.settings import Dynamic
     from ..ribbon.problem import RibbonProblem
     from ..solvers.flow.settings import Flow
     from ..solvers.statics.settings import Newton
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
 
 def read_case(
     case: PathLike, settings: Mapping[str, Any] | None = None
-) -> tuple[RibbonProblem, Newton | Flow]:
+) -> tuple[RibbonProblem, Newton | Flow | Dynamic]:
     """The problem and the solver that a case file describes, ready for ``solve(*read_case(…))``.
 
     Args:
@@ -79,7 +80,7 @@ class Case:
         with naming(f"{self.name}: "):
             parts_of(key)
 
-    def build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow]:
+    def build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow | Dynamic]:
         """The problem and the solver, with `settings` in place of the file's values."""
         with naming(f"{self.name}: "):
             return self._build(settings)
@@ -90,13 +91,13 @@ class Case:
         If the values had units, every case built from now on is in SI, as are the values between
         them that a load path tries.
         """
-        conversion = Conversion()
+        conversion = Conversion(self._driven(fixed))
         with naming(f"{self.name}: "):
             for key, listed in lists.items():
                 conversion(parts_of(key), list(listed))
         self._varied_with_units = list(conversion.written)
         self._varied_files = [
-            name for key in lists if _is_housing(parts_of(key)) for name in lists[key]
+            name for key in lists if _is_file(parts_of(key)) for name in lists[key]
         ]
         checks.count(
             "the number of cases", math.prod(map(len, lists.values())), 1, checks.MAX_CASES
@@ -112,7 +113,7 @@ class Case:
         raise InputError(str(first))
 
     def digest(self, settings: Mapping[str, Any]) -> str:
-        """Changes with any value of the case, and with the files of its shape and obstacles."""
+        """Changes with any value of the case, and with the files that it names."""
         digest = hashlib.sha256(
             json.dumps([self._data, settings], sort_keys=True, default=str).encode()
         )
@@ -120,13 +121,13 @@ class Case:
         table = self._data.get("shape")
         guess = settings.get("shape.file", isinstance(table, dict) and table.get("file"))
         given = [([], self._data), *((parts_of(key), value) for key, value in settings.items())]
-        housings = {
+        named = {
             ".".join(path): name
             for place, value in given
             for path, name in _leaves(place, value)
-            if _is_housing(path)
+            if _is_file(path)
         }
-        for name in (guess, *housings.values(), *self._varied_files):
+        for name in (guess, *named.values(), *self._varied_files):
             if isinstance(name, str):
                 path = self._file(name)
                 if (path := path / storage.STATE_FILE if path.is_dir() else path).is_file():
@@ -138,7 +139,7 @@ class Case:
         """The file's values and the settings, together and without their units."""
         if not self._data and not settings:
             raise InputError("the file is empty. 'dolfinx-ribbons examples' lists cases to copy")
-        in_file, in_settings = Conversion(), Conversion()
+        in_file, in_settings = (Conversion(self._driven(settings)) for _ in range(2))
         data = in_file([], self._data)
         paths = [(parts_of(key), value) for key, value in settings.items()]
         paths = [(path, in_settings(path, value)) for path, value in paths]
@@ -147,11 +148,19 @@ class Case:
             path[-1] == "unit" for item in [([], data), *paths] for path, _ in _leaves(*item)
         )
         si = bool(in_file.written or stated or names_unit)
+        if "solver.time_step" in (*in_file.written, *stated) and "flow" in _methods(data, paths):
+            raise InputError("solver.time_step of the flow is no real time, so it has no unit")
         apply(data, paths, functools.partial(self._default, data, si))
         values = Values(schema.validate(data), si)
         if si:
             values.note_bare(data, paths, in_file.written, stated)
         return values
+
+    def _driven(self, settings: Mapping[str, Any]) -> dict[str, str]:
+        """The key of each drive, by its number."""
+        given = [([], self._data), *((parts_of(key), value) for key, value in settings.items())]
+        leaves = (leaf for item in given for leaf in _leaves(*item))
+        return {path[1]: str(key) for path, key in leaves if path[::2] == ["drive", "key"]}
 
     def _default(self, data: dict[str, Any], si: bool, table: Key, key: str) -> list[Any]:
         """The vector of which one component is about to be set."""
@@ -237,7 +246,7 @@ class Case:
             self._last_shape = (kind, given, si), call(make, "shape", choice, given)
         return self._last_shape[1]
 
-    def _build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow]:
+    def _build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow | Dynamic]:
         values = self._values(settings)
         tables = values.tables
         ribbon = tables.ribbon.given("length")
@@ -260,12 +269,15 @@ class Case:
         from ..solvers.statics.settings import Newton
 
         method = tables.solver.method
-        solver = call(
-            Flow if method == "flow" else Newton,
-            "solver",
-            f"method = '{method}'",
-            tables.solver.given("method"),
-        )
+        solver: Newton | Flow | Dynamic
+        if method == "dynamic":
+            from .motions import dynamic
+
+            solver = dynamic(tables, values.si, self._file)
+        else:
+            parts.require_rest(tables)
+            kind = Flow if method == "flow" else Newton
+            solver = call(kind, "solver", f"method = '{method}'", tables.solver.given("method"))
         with naming("ribbon.", ribbon):
             problem = RibbonProblem(shape, material=material, loads=loads, **held, **ribbon)
         problem.internals.units = "SI" if values.si else ""
@@ -284,5 +296,11 @@ def _leaves(path: Key, value: Any) -> Iterator[tuple[Key, Any]]:
         yield path, value
 
 
-def _is_housing(path: Key) -> bool:
-    return path[::2] == ["obstacle", "file"]
+def _methods(data: dict[str, Any], paths: list[tuple[Key, Any]]) -> list[str]:
+    """The method that counts, if any is given."""
+    leaves = (leaf for item in [([], data), *paths] for leaf in _leaves(*item))
+    return [str(word).lower() for path, word in leaves if path == ["solver", "method"]][-1:]
+
+
+def _is_file(path: Key) -> bool:
+    return path[::2] in (["obstacle", "file"], ["drive", "file"])

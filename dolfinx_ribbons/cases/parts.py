@@ -129,3 +129,10 @@ def require_on_ribbon(key: str, at: float, length: float) -> None:
     """Refuse an arclength that is beyond an end by more than round-off."""
     if not -SHORTEST_CELL <= at / length <= 1 + SHORTEST_CELL:
         raise InputError(f"{key} = {at:g} is off the ribbon, which runs from 0 to {length:g}")
+
+
+def require_rest(tables: schema.Tables) -> None:
+    """Refuse what only a motion has."""
+    for name, written in (("initial", "[initial]"), ("drive", "[[drive]]")):
+        if name in tables.model_fields_set:
+            raise InputError(f"{written} is for a motion, so it needs solver.method = 'dynamic'")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,11 +23,15 @@ class Converted(float):
 class Conversion:
     """Converts the values of one case, and remembers how they were written.
 
+    Args:
+        driven: The key of each drive, by the drive's number.
+
     Attributes:
         written: By dotted key, each number in SI that had a physical unit, with that unit's size.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, driven: Mapping[str, str] | None = None) -> None:
+        self._driven = driven or {}
         self.written: dict[str, list[tuple[float, float]]] = {}
 
     def __call__(self, path: Sequence[str], value: Any) -> Any:
@@ -37,6 +41,8 @@ class Conversion:
         if isinstance(value, list) and any(isinstance(item, dict) for item in value):
             return [self([*path, str(k)], item) for k, item in enumerate(value)]
         value, dimension = _plain(value), schema.dimension_of(path)
+        if len(path) > 2 and path[0] == "drive" and path[2] in schema.OF_DRIVEN:
+            dimension = schema.dimension_of(self._driven.get(path[1], "").lower().split("."))
         if dimension is None:
             return value
         key, bare, stated = ".".join(path), list[float](), list[tuple[float, float]]()

@@ -16,6 +16,7 @@ from ..core.units import (
     DEGREES,
     DENSITY,
     FORCE,
+    FREQUENCY,
     LENGTH,
     LINE_FORCE,
     LINE_MASS,
@@ -57,7 +58,7 @@ class _Table(BaseModel):
 
     def given(self, *without: str) -> dict[str, Any]:
         """The keys that were written, apart from `without`."""
-        return self.model_dump(exclude_unset=True, exclude=set(without))
+        return self.model_dump(exclude_unset=True, exclude={*without})
 
 
 class _Material(_Table):
@@ -174,19 +175,45 @@ class Loads(_Table):
 class Solver(_Table):
     """The table ``[solver]``."""
 
-    method: Annotated[Literal["newton", "flow"], _Word] = "newton"
+    method: Annotated[Literal["newton", "flow", "dynamic"], _Word] = "newton"
+    duration: Annotated[float | None, TIME] = None
+    frames: _Whole | None = None
     accuracy: Annotated[float | None, RATIO] = None
     modes: _Whole | None = None
     escape: bool | None = None
     max_steps: _Whole | None = None
     final_time: float | None = None
-    time_step: float | None = None
+    time_step: Annotated[float | None, TIME] = None
     eps1: float | None = None
     eps2: float | None = None
     delta: float | None = None
     tolerance: float | None = None
     adaptive: bool | None = None
     petsc_options: dict[str, str | int | float] | None = None
+
+
+class Initial(_Table):
+    """The table ``[initial]``."""
+
+    set: dict[str, Any] = {}
+    velocity: Annotated[_Vector | None, VELOCITY] = None
+
+
+class Drive(_Table):
+    """A table ``[[drive]]``. Its `OF_DRIVEN` have the dimension of its key."""
+
+    key: str
+    times: Annotated[list[float] | None, TIME] = None
+    values: list[float] | list[list[float]] | None = None
+    amplitude: _Profile | None = None
+    frequency: Annotated[float | None, FREQUENCY] = None
+    mean: _Profile | None = None
+    phase_degrees: Annotated[float | None, DEGREES] = None
+    file: str | None = None
+    column: str | None = None
+
+
+OF_DRIVEN = ("values", "amplitude", "mean")
 
 
 class Tables(_Table):
@@ -201,6 +228,8 @@ class Tables(_Table):
     obstacle: list[Obstacle] = []
     loads: Loads = Loads()
     solver: Solver = Solver()
+    initial: Initial = Initial()
+    drive: list[Drive] = []
 
 
 # A section is a table, or a list of tables if it is declared as list[Table].
@@ -234,6 +263,8 @@ _EXPECTED = {
 
 def dimension_of(path: Sequence[str]) -> Dimension | None:
     """What the numbers at a key measure, if they can have a unit. Places in lists do not count."""
+    if list(path[:2]) == ["initial", "set"] and path[2:]:
+        return dimension_of(".".join(path[2:]).lower().split("."))
     section, key, *_ = *(part for part in path if not part.isdigit()), "", ""
     field = _SECTIONS[section].model_fields.get(key) if section in _SECTIONS else None
     return next((m for m in field.metadata if isinstance(m, Dimension)), None) if field else None

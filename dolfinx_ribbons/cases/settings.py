@@ -19,6 +19,8 @@ def parts_of(key: str) -> Key:
     """The parts of a dotted key that some case can have."""
     section, *rest = parts = key.strip().lower().split(".")
     schema.check_key(section)
+    if parts[:2] == ["initial", "set"] and parts[2:]:
+        return [*parts[:2], ".".join(parts_of(".".join(parts[2:])))]
     if listed := section in schema.LISTS:
         if rest and not re.fullmatch(r"0|[1-9][0-9]{0,8}", rest[0]):
             name = ".".join([section, "0", *rest[rest[0].lstrip("-").isdigit() :]])
@@ -65,6 +67,9 @@ def _set(data: dict[str, Any], key: Key, value: Any, default: Default) -> None:
     name, *indices = rest
     if name == "petsc_options" and indices:
         table[name] = {**(schema.validate(data).solver.petsc_options or {}), indices[0]: value}
+        return
+    if name == "set" and indices:
+        table[name] = {**schema.validate(data).initial.set, indices[0]: value}
         return
     if indices and name not in table and name in schema.VECTORS:
         table[name] = default(place, name)

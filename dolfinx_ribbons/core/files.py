@@ -15,6 +15,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from .errors import InputError
+
 type PathLike = str | os.PathLike[str]
 
 
@@ -96,3 +98,13 @@ def numbered(path: Path, suffix: str = "") -> Iterator[Path]:
     yield path.with_name(path.name + suffix)
     for number in itertools.count(2):
         yield path.with_name(f"{path.name}-{number}{suffix}")
+
+
+def require_room(folder: Path, size: int, remedy: str) -> None:
+    """Refuse to begin what would not fit on the disk of a folder."""
+    there = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if size > (free := shutil.disk_usage(there).free):
+        raise InputError(
+            f"the results would take about {size / 1e6:,.0f} MB, but the disk of {folder} has "
+            f"{free / 1e6:,.0f} MB free. {remedy}"
+        )

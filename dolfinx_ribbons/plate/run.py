@@ -185,8 +185,11 @@ class PlateRun(NewtonRun):
                 yield second
                 return
 
-    def _completed(self, outcome: Outcome, found: Equilibrium) -> Outcome:
-        system, scaled = self.meshes.system_on(found.plan), self.scaled
+    def completed(
+        self, outcome: Outcome, found: Equilibrium, system: RibbonSystem | None = None
+    ) -> Outcome:
+        """With the true surface."""
+        system, scaled = system or self.meshes.system_on(found.plan), self.scaled
         assert isinstance(system, PlateSystem)
         modes = (outcome.vibrations or outcome.modes or ((), ()))[1]
         patch = system.mesh.patch(found.state.u)

@@ -49,7 +49,7 @@ class Frame(NamedTuple):
     density: Array
 
 
-def _thinned(curve: Curve, density: Array) -> Frame:
+def thinned(curve: Curve, density: Array) -> Frame:
     """A frame with no more nodes than a film needs."""
     if len(density) <= FRAME_CELLS:
         return Frame(curve, density)
@@ -96,7 +96,7 @@ class Record:
         """Give the last row's shape to the film and to the callback, if they want it."""
         number = len(self) - 1
         if number % self._stride == 0:
-            self.frames[number] = _thinned(curve(), density())
+            self.frames[number] = thinned(curve(), density())
             if len(self.frames) > MAX_FRAMES:
                 self._stride *= 2
                 self.frames = {
@@ -115,3 +115,7 @@ class Record:
             : None if steps is None else steps + 1
         ]
         return dict(zip(self._columns, table.T, strict=True))
+
+    def earlier_frames(self, steps: int) -> dict[int, Frame]:
+        """Those before a step."""
+        return {k: frame for k, frame in self.frames.items() if k < steps}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -41,6 +42,12 @@ class Profiles:
         self._cuts = self.edges
         for name, function in self._varying():
             self.follow(name, function)
+
+    def of(self, problem: RibbonProblem) -> Profiles:
+        """Those of a problem whose values differ from these, but not their features."""
+        own = copy.copy(self)
+        own._problem = problem
+        return own
 
     @property
     def uniform(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,8 @@ from ..ribbon.obstacles import Obstacle
 from ..ribbon.supports import IN_FRAME, ZERO, Support
 from .flow.settings import Flow, parameters_of
 from .setup.scaling import ScaledProblem
+
+_LONG_TABLE = 1000
 
 
 def plain(value: Any) -> Any:
@@ -71,6 +74,15 @@ def _obstacle(obstacle: Obstacle) -> dict[str, Any]:
     return {"kind": type(obstacle).__name__.lower()} | given
 
 
+def _drive(drive: Any) -> dict[str, Any]:
+    """A long table is recorded by its digest."""
+    given = {key: value for key, value in vars(drive).items() if key != "table"}
+    if drive.table is None or (drive.file is None and len(drive.table[0]) <= _LONG_TABLE):
+        return given
+    digest = hashlib.sha256(b"".join(part.tobytes() for part in drive.table)).hexdigest()
+    return given | {"times": None, "values": None, "rows": len(drive.table[0]), "digest": digest}
+
+
 def describe(scaled: ScaledProblem, solver: Any) -> dict[str, Any]:
     """The case with every default filled in."""
     problem = scaled.problem
@@ -97,6 +109,9 @@ def describe(scaled: ScaledProblem, solver: Any) -> dict[str, Any]:
     ribbon["self_friction"] = problem.self_friction or None
     case["loads"] = _fields(problem.loads)
     case["solver"] = {"method": type(solver).__name__.lower(), **_fields(solver)}
+    if "drives" in (own := case["solver"]):
+        case["initial"] = {"set": own.pop("initial"), "velocity": own.pop("velocity")}
+        case["drive"] = [*map(_drive, own.pop("drives"))] or None
     if isinstance(solver, Flow):
         case["solver"] |= parameters_of(solver, problem.nodes)
     case["units"] = problem.internals.units or None

@@ -1,9 +1,10 @@
-"""One run of either solver on this process, which ends in a result whatever stops it."""
+"""One run of any solver on this process, which ends in a result whatever stops it."""
 
 from __future__ import annotations
 
 import dataclasses
 import time
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,24 +21,47 @@ from .setup.scaling import ScaledProblem
 from .statics.run import NewtonRun
 from .statics.settings import Newton
 
+if TYPE_CHECKING:
+    from ..motion.run import DynamicRun
+    from ..motion.settings import Dynamic
+
+type Solver = Newton | Flow | Dynamic
+type Run = NewtonRun | FlowRun | DynamicRun
+
+
+def is_motion(solver: object) -> bool:
+    """Whether it is a `Dynamic`. Motions are built on the solvers, and loaded only when used."""
+    if isinstance(solver, Newton | Flow):
+        return False
+    from ..motion.settings import Dynamic
+
+    return isinstance(solver, Dynamic)
+
 
 class Job:
     """Runs a solver, and turns a failure or an interruption into a result with that status."""
 
     def __init__(
-        self, scaled: ScaledProblem, solver: Newton | Flow, listener: Callback | None, begun: float
+        self, scaled: ScaledProblem, solver: Solver, listener: Callback | None, begun: float
     ) -> None:
         self._scaled, self._solver, self._listener, self._begun = scaled, solver, listener, begun
         self._case = describe(scaled, solver)
-        self._run: NewtonRun | FlowRun | None = None
+        self._run: Run | None = None
+
+    def _start(self, listener: Callback | None, saved: Result | None = None) -> Run:
+        """A new run, or one that goes on from a `saved` result."""
+        if isinstance(self._solver, Newton):
+            return run_class(self._scaled)(self._scaled, self._solver, listener)
+        if isinstance(self._solver, Flow):
+            return FlowRun(self._scaled, self._solver, listener, saved)
+        from ..motion.run import DynamicRun
+
+        return DynamicRun(self._scaled, self._solver, listener, saved)
 
     def finish(self, listener: Callback | None = None) -> Result:
         """Solve, perhaps with another `listener` in front of the user's."""
         listener, reason, leaving = listener or self._listener, "", None
-        if isinstance(self._solver, Flow):
-            run = self._run = self._run or FlowRun(self._scaled, self._solver, listener)
-        else:
-            run = self._run = run_class(self._scaled)(self._scaled, self._solver, listener)
+        run = self._run = self._run or self._start(listener)
         try:
             try:
                 with np.errstate(all="ignore"), signals.allowed():  # Every step is checked.
@@ -63,5 +87,5 @@ class Job:
     def _result(self, status: str, reason: str) -> Result:
         if (outcome := self._run.outcome() if self._run else None) is None:
             raise InputError(f"the solve could not start: {reason}")
-        result = result_of(self._scaled, outcome, status, reason, self._case)
+        result = result_of(outcome.problem or self._scaled, outcome, status, reason, self._case)
         return dataclasses.replace(result, seconds=time.perf_counter() - self._begun)

@@ -38,10 +38,11 @@ class Outcome:
         vibrations: Frequencies in the user's units, and their modes.
         contact: Its forces.
         findings: Those that only this solver can give.
-        checkpoint: What a flow needs, beside its state, to go on.
+        checkpoint: What a flow or a motion needs, beside its state, to go on.
         further: A wider model's own attributes of the result, in the user's units.
         patch: A plate's mid-surface as a B-spline, likewise.
         check: That model's own check of the result.
+        problem: As a motion's drives have made it by then.
     """
 
     method: str
@@ -65,6 +66,7 @@ class Outcome:
     further: dict[str, Any] = field(default_factory=dict)
     patch: dict[str, Array] = field(default_factory=dict)
     check: Check | None = None
+    problem: ScaledProblem | None = None
 
 
 def result_of(
@@ -78,7 +80,7 @@ def result_of(
     multipliers = {
         name: values * scaled.multiplier_unit(name)
         for name, values in own.items()
-        if outcome.method == "newton" or name in ("n", "lambda_t", "lambda_b")
+        if outcome.method != "flow" or name in ("n", "lambda_t", "lambda_b")
     }
     eigenvalues, modes = outcome.modes or (np.zeros(0), [])
     frequencies, vibrations = outcome.vibrations or (np.zeros(0), [])
@@ -87,7 +89,7 @@ def result_of(
         fields = [mesh.motion(mode) * [[unit], [1]] for mode in modes]
         return np.reshape(fields, (-1, len(curve.s), 2, 3))
 
-    frames = {k: frame for k, frame in outcome.record.frames.items() if k < outcome.steps}
+    frames = outcome.record.earlier_frames(outcome.steps)
     reactions = outcome.reactions * np.array([[force], [energy]])
     (start_force, start_moment), (end_force, end_moment) = reactions[:2]
     section = scaled.profiles.means(curve.s)

@@ -1,4 +1,4 @@
-"""A solve with a result folder: it saves checkpoints as it goes, and a flow resumes from them."""
+"""A solve with a result folder. It saves checkpoints, from which flows and motions resume."""
 
 from __future__ import annotations
 
@@ -10,14 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core import reservation, signals
+from ..core import files, reservation, signals
 from ..core.errors import InputError
 from ..results import replacing
 from ..results.findings import Finding, Kind, noted
 from ..results.history import Step
 from ..results.result import Result, load
-from .flow.run import FlowRun
-from .flow.settings import Flow
 from .job import Job
 
 # The state is saved so often, but takes at most this share of the time.
@@ -38,10 +36,13 @@ class SavedJob(Job):
             if not (overwrite or saved):
                 reservation.require_empty(folder)
             tables = self._scaled.problem.shape.description, *self._case.get("obstacle", ())
+            tables += (*self._case.get("drive", ()),)
             self._folder = replacing.RunFolder(folder, replacing.inputs_of(*tables))
             self._next_save = time.perf_counter() + _CHECKPOINT_SECONDS
             if saved:
                 self._resume(*saved)
+            run = self._run = self._run or self._start(self._checkpoint)
+            files.require_room(folder, getattr(run, "bytes_on_disk", 0), "Use fewer frames")
             return self.finish(self._checkpoint), self._place
 
     def _keep(self, result: Result) -> None:
@@ -49,11 +50,10 @@ class SavedJob(Job):
 
     def _resume(self, latest: Path, earlier: Path | None = None) -> None:
         """Go on from the latest state, unless it is no use and an earlier one is there."""
-        assert isinstance(self._solver, Flow)
         try:
             saved = load(latest)
             if earlier is None or saved.status != "failed":
-                self._run = FlowRun(self._scaled, self._solver, self._checkpoint, saved)
+                self._run = self._start(self._checkpoint, saved)
                 self._begun -= saved.seconds
         except InputError:
             if earlier is None:

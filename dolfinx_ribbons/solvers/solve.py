@@ -1,4 +1,4 @@
-"""`solve`: runs either solver, on any number of ranks, and keeps what it has found."""
+"""`solve`: runs any solver, on any number of ranks, and keeps what it has found."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from ..results.ownership import SOLVED
 from ..results.result import ConvergenceError, Result
 from ..ribbon import inputs, shapes
 from ..ribbon.problem import RibbonProblem
+from .description import describe
 from .equilibrium.rod import BYTES_PER_CELL
 from .equilibrium.system import FEWER_CELLS
 from .flow.settings import Flow
-from .job import Job
+from .job import Job, Solver, is_motion
 from .saving import SavedJob, began_unsmoothed
 from .setup.fingerprint import fingerprint, remainder
 from .setup.scaling import ScaledProblem
@@ -28,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 def solve(
     problem: RibbonProblem,
-    solver: Newton | Flow | None = None,
+    solver: Solver | None = None,
     *,
     callback: Callback | None = None,
     out: files.PathLike | None = None,
@@ -41,13 +42,13 @@ def solve(
     Args:
         problem: The ribbon. Newton's method starts from its last shape, the flow from its first
             guess. Its DOLFINx Constants and Functions are read now.
-        solver: `Newton` (the default) or `Flow`, with their settings.
+        solver: `Newton` (the default), `Dynamic` or `Flow`, with their settings.
         callback: Called with a `Step` after each step, on every rank.
         out: A folder for the result. It is reserved before the solve, written as that goes on,
             and also after a failure, Ctrl-C or SIGTERM. After SIGTERM the program ends.
         overwrite: Whether `out` may already hold files. Only a solve that succeeds replaces a
             solved result there; any other goes into the folder ``unfinished_solve`` inside.
-        resume: Go on with the flow that is saved in `out`, if there is one.
+        resume: Go on with the motion or the flow that is saved in `out`, if there is one.
         check: Raise if the solve fails or is interrupted, and log its warnings. Otherwise they
             are only in the result.
 
@@ -59,11 +60,11 @@ def solve(
         raise InputError(f"solve takes a RibbonProblem and then a solver, not {problem!r:.80}")
     begun, comm = time.perf_counter(), parallel.sharing(problem.comm)
     solver = Newton() if solver is None else solver
-    if not isinstance(solver, Newton | Flow):
-        raise InputError(f"solver must be Newton(...) or Flow(...), not {solver!r}")
-    if resume and (out is None or not isinstance(solver, Flow)):
-        raise InputError("only a flow that was saved to a folder can be resumed")
-    unsmoothed = problem.shape.unsmoothed if resume else None
+    if not (moves := is_motion(solver)) and not isinstance(solver, Newton | Flow):
+        raise InputError(f"solver must be Newton(...), Dynamic(...) or Flow(...), not {solver!r}")
+    if resume and (out is None or isinstance(solver, Newton)):
+        raise InputError("only a motion or a flow that was saved to a folder can be resumed")
+    unsmoothed = problem.shape.unsmoothed if resume and not moves else None
     if unsmoothed and out and parallel.on_first(comm, lambda: began_unsmoothed(Path(out))):
         problem.shape = unsmoothed()
     cells = len(problem.nodes) - 1
@@ -96,9 +97,9 @@ def solve(
         problem.internals.mesh_start,
     )
     if result.status in SOLVED:
-        problem.internals.resume(
-            shapes.from_result(result), scaled.twists, Kind.SLIPPED in result.internals.kinds
-        )
+        if not moves:
+            slipped = Kind.SLIPPED in result.internals.kinds
+            problem.internals.resume(shapes.from_result(result), scaled.twists, slipped)
         for warning in result.warnings if check and comm.rank == 0 else ():
             logger.warning(warning)
     elif check and result.status == "interrupted":
@@ -109,10 +110,15 @@ def solve(
     return result
 
 
-def _require_agreement(scaled: ScaledProblem, solver: Newton | Flow) -> None:
+def _require_agreement(scaled: ScaledProblem, solver: Solver) -> None:
     """Rank 0 solves for all, so a rank with a different problem would get a wrong answer."""
     comm = scaled.problem.comm
-    mine = parallel.together(comm, lambda: fingerprint(scaled, solver, remainder(scaled)))
+
+    def digest() -> str:
+        own = [describe(scaled, solver).get(key) for key in ("solver", "initial", "drive")]
+        return fingerprint(scaled, own, remainder(scaled))
+
+    mine = parallel.together(comm, digest)
     if len(set(comm.allgather(mine))) > 1:
         raise InputError(
             "the ranks share this ribbon but describe it differently. For a ribbon of its own on "

@@ -127,7 +127,10 @@ class WunderlichRun(NewtonRun):
             )
         super().__init__(scaled, settings, callback)
 
-    def _completed(self, outcome: Outcome, found: Equilibrium) -> Outcome:
+    def completed(
+        self, outcome: Outcome, found: Equilibrium, system: RibbonSystem | None = None
+    ) -> Outcome:
+        """With the surface along its rulings."""
         modes = (outcome.vibrations or outcome.modes or ((), ()))[1]
         further = _surface(self.scaled, found, list(modes))
         return dataclasses.replace(outcome, further=further, check=_findings)

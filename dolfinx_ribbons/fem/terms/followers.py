@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -68,6 +68,20 @@ class Followers(_FrameLoad):
         wrenches = self._loads @ (frames := _frames(values))
         turning = _on_t_and_b(frames, cross(wrenches[..., 1:, :], frames) / 2)
         return -np.concatenate([wrenches[..., 0, :], turning], axis=-1)
+
+
+class DeadMoments(_FrameLoad):
+    """Moments with fixed parts in space, by the numbers of their points."""
+
+    def __init__(
+        self, layout: RibbonLayout, bcs: Sequence[BoundaryCondition], moments: Mapping[int, Array]
+    ) -> None:
+        super().__init__(layout, bcs, list(moments))
+        self._moments = np.array([*moments.values()])[:, None]
+
+    def _rows(self, values: Array, state: State) -> Array:
+        frames = _frames(values)
+        return -_on_t_and_b(frames, cross(self._moments + 0 * frames, frames) / 2)
 
 
 class RotaryInertia(_FrameLoad):

@@ -155,7 +155,7 @@ class ModelError:
             return "sections", _SURELY
         pushed = _replacing(forms.FIRST_DERIVATIVES, own[:, forms.FIRST_DERIVATIVES] + changes)
         forces = system.residual(state.given({"mollifier": pushed}), ["elastic"])
-        others = system.residual(state, [name for name in system.terms if name != "elastic"])
+        others = -system.residual(state, ["elastic"])  # With the inertia, in a motion.
         system.linearise(
             state.given({"mollifier": _replacing(forms.SECOND_DERIVATIVES, reference[:, 3:])})
         )

@@ -92,15 +92,15 @@ class Friction(Term):
     def history(self, state: State) -> Array:
         """A row for each pair, with the elastic part of its slip. It serves on any mesh."""
         own = state.parameters[self.name]
-        history = own.history(tol.ELASTIC_SLIP * _shares(self._slips(state)))
+        history = own.history(tol.ELASTIC_SLIP * _shares(self._slips(state), state))
         return np.asarray(history[own.limits > 0])
 
     def commit(self, state: State) -> State:
         """Take the pairs and their normal forces from this iterate."""
         own, slips = state.parameters[self.name], self._slips(state)
         sizes, change = norm(own.slips)[:, None], slips - own.slips
-        along = dot(own.slips, change)[:, None] / (sizes + 1e-300) * (sizes > tol.ELASTIC_SLIP)
-        duals = (slips - own.duals * along) / np.maximum(sizes, tol.ELASTIC_SLIP)
+        along = dot(own.slips, change)[:, None] / (sizes + 1e-300) * (sizes > _elastic(state))
+        duals = (slips - own.duals * along) / np.maximum(sizes, _elastic(state))
         duals = own.history(duals / np.maximum(norm(duals), 1)[:, None])
         if (
             "rates" not in state.parameters
@@ -112,10 +112,13 @@ class Friction(Term):
     def _lagged(self, state: State, anchor: State, earlier: Array, duals: Array | None) -> State:
         pairs = self._contact.pairs(state)
         normals, keys = unit(pairs.forces + 1e-300), np.c_[pairs.partners, pairs.places]
-        origins = self._contact.earlier(pairs, anchor, state) - self._nearest(earlier, keys)
+        held = self._nearest(earlier, keys) * (_elastic(state) / tol.ELASTIC_SLIP)
+        origins = self._contact.earlier(pairs, anchor, state) - held
         slips = across(self._contact.relative(pairs, state) - origins, normals)
         limits = self._mu[pairs.partners] * norm(pairs.forces)
-        known = _shares(slips) if duals is None else across(self._nearest(duals, keys), normals)
+        known = (
+            _shares(slips, state) if duals is None else across(self._nearest(duals, keys), normals)
+        )
         own = _Lagged(anchor, earlier, pairs, normals, limits, origins, slips, known)
         return state.given({self.name: own})
 
@@ -137,12 +140,14 @@ class Friction(Term):
     def energy(self, state: State) -> float:
         """The work against friction since the anchor: Huber's function of each slip."""
         sizes = norm(self._slips(state))
-        elastic = np.minimum(sizes, tol.ELASTIC_SLIP)
-        work = elastic**2 / (2 * tol.ELASTIC_SLIP) + sizes - elastic
+        elastic = np.minimum(sizes, _elastic(state))
+        work = elastic**2 / (2 * _elastic(state)) + sizes - elastic
         return float(state.parameters[self.name].limits @ work)
 
     def _forces(self, state: State) -> Array:
-        return np.asarray(state.parameters[self.name].limits[:, None] * _shares(self._slips(state)))
+        return np.asarray(
+            state.parameters[self.name].limits[:, None] * _shares(self._slips(state), state)
+        )
 
     def add_residual(self, residual: Array, state: State) -> None:
         """Add its derivative."""
@@ -158,8 +163,8 @@ class Friction(Term):
 
     def _tensors(self, state: State) -> tuple[Pairs, Array]:
         own, slips = state.parameters[self.name], self._slips(state)
-        sizes = np.maximum(norm(slips), tol.ELASTIC_SLIP)
-        ways = slips / sizes[:, None] * (sizes > tol.ELASTIC_SLIP)[:, None]
+        sizes = np.maximum(norm(slips), _elastic(state))
+        ways = slips / sizes[:, None] * (sizes > _elastic(state))[:, None]
         outer = own.duals[:, :, None] * ways[:, None]
         tensors = (
             np.eye(3) - own.normals[:, :, None] * own.normals[:, None] - (outer + outer.mT) / 2
@@ -181,9 +186,14 @@ class Friction(Term):
         return self._contact.moving_tangent(*self._tensors(state))
 
 
-def _shares(slips: Array) -> Array:
+def _elastic(state: State) -> float:
+    """s₀. A motion shortens it with its steps, but a history always has the static one."""
+    return float(state.parameters.get("elastic slip", tol.ELASTIC_SLIP))
+
+
+def _shares(slips: Array, state: State) -> Array:
     """The force of each slip, over μ N."""
-    return slips / np.maximum(norm(slips), tol.ELASTIC_SLIP)[:, None]
+    return slips / np.maximum(norm(slips), _elastic(state))[:, None]
 
 
 def slides(history: Array) -> Array:

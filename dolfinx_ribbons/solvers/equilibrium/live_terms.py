@@ -12,7 +12,7 @@ from ...core.frames import mean
 from ...fem.state import State
 from ...fem.terms.base import Term
 from ...fem.terms.fluid import FaceLoads
-from ...fem.terms.followers import Followers, RotaryInertia
+from ...fem.terms.followers import DeadMoments, Followers, RotaryInertia
 from ...fem.terms.inertia import Centrifugal, Coriolis, Inertia
 from ...ribbon.loads import line_force_at
 from ..setup.scaling import LENGTH, ScaledProblem
@@ -70,22 +70,24 @@ def mass_matrix(system: RibbonSystem, inertia: Array, points: Array) -> Any:
 def live_terms(system: RibbonSystem, moves: bool) -> dict[str, Term]:
     """By name. Those that vanish at rest are there only if it `moves`."""
     scaled, layout, terms = system.scaled, system.layout, dict[str, Term]()
-    problem, loads, ever = scaled.problem, scaled.problem.loads, scaled.ever
+    problem, loads = scaled.problem, scaled.problem.loads
     points = [[each.follower_force, each.follower_moment] for each in problem.supports]
     wrenches = np.array(points, dtype=float) / [[scaled.force_unit], [scaled.energy_unit]]
-    if which := [k for k, each in enumerate(wrenches) if each.any() or f"follower {k}" in ever]:
+    if which := [k for k, each in enumerate(wrenches) if each.any()]:
         terms["followers"] = Followers(layout, scaled.bcs, which, wrenches)
-    if scaled.has_face_loads or (moves and loads.drag) or "face" in ever:
+    if moments := scaled.dead_moments:
+        terms["dead moments"] = DeadMoments(layout, scaled.bcs, moments)
+    if scaled.has_face_loads or (moves and loads.drag):
         terms["face loads"] = _face_loads(system)
     spin = np.array(loads.spin, dtype=float)
-    if not (spins := spin.any() or "spin" in ever) and not moves:
+    if not (spins := spin.any()) and not moves:
         return terms
     if system.mass is None:
         system.mass = mass_matrix(system, *masses(scaled, system.mesh.nodes))
     indices, are_points = system.mesh.vectors()
     spinning = system.mass, indices, np.outer(are_points, scaled.origin / scaled.unit), spin
     rotary = np.array([each.rotary_inertia for each in problem.supports]) / scaled.energy_unit
-    if which := [k for k, each in enumerate(rotary) if each.any() or f"rotary {k}" in ever]:
+    if which := [k for k, each in enumerate(rotary) if each.any()]:
         terms["rotary inertia"] = RotaryInertia(layout, scaled.bcs, which, rotary, spin)
     if spins:
         terms["centrifugal"] = Centrifugal(*spinning)
@@ -94,8 +96,8 @@ def live_terms(system: RibbonSystem, moves: bool) -> dict[str, Term]:
     if moves:
         known = getattr(system, "terms", {}).get("inertia")
         terms["inertia"] = known if known and known.mass is system.mass else Inertia(*spinning[:2])
-    if moves and (problem.material.relaxation_time or "damping" in ever):
-        terms["damping"] = system.damping(problem.material.relaxation_time or 0.0)
+    if moves and problem.material.relaxation_time:
+        terms["damping"] = system.damping(problem.material.relaxation_time)
     return terms
 
 

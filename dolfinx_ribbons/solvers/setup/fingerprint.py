@@ -48,7 +48,7 @@ def fingerprint(scaled: ScaledProblem, *more: object) -> str:
 
 
 def remainder(scaled: ScaledProblem) -> str:
-    """A digest of the rest of the problem, to single precision. It is never saved."""
+    """A digest of the rest of the problem, to single precision. Saved motions carry it."""
     problem, arrays = scaled.problem, [scaled.parameters, *scaled.properties.values()]
     loads, in_frame = (
         problem.loads,

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -95,10 +96,11 @@ class ScaledProblem:
         has_live_loads: Whether any depends on the shape.
         frictions: Coulomb's coefficient for each obstacle, and then for the ribbon itself.
         moves: Whether its systems have inertia and damping.
-        ever: The `live_terms` that are zero now, but that a motion's drives will switch on.
+        dead_moments: By support, the scaled moments that a motion's drives change.
     """
 
-    moves, ever = False, frozenset[str]()
+    moves = False
+    dead_moments: Mapping[int, Array] = MappingProxyType({})
 
     def __init__(self, problem: RibbonProblem, like: ScaledProblem | None = None) -> None:
         """With `like`, it has the origin and the units of another problem."""
@@ -149,13 +151,7 @@ class ScaledProblem:
             if any(getattr(loads, name)):
                 problem.material.require(name, "density", "width", "thickness")
         self.has_mass |= any(any(point.rotary_inertia) for point in points)
-        if loads.drag:
-            problem.material.require("fluid_density", "width")
-        pressed = callable(loads.follower_line_force) or any(loads.follower_line_force)
-        self.has_face_loads = pressed or bool(loads.drag and any(loads.wind))
-        followed = any(any(p.follower_force) or any(p.follower_moment) for p in points)
-        self.circulatory = self.has_face_loads or followed
-        self.has_live_loads = self.circulatory or any(loads.spin)
+        self.note_live_loads()
         self.parameters = self._columns(self.properties)
         natural = self.properties["natural_curvature"] * self.unit
 
@@ -165,7 +161,7 @@ class ScaledProblem:
             like.energy_unit if like else self._typical_stiffness() / (2 * self.unit)
         )
         self.force_unit = self.energy_unit / self.unit
-        self.bcs = [self._scaled(bc) for bc in self.given_bcs]
+        self.bcs = [self.scaled_support(bc) for bc in self.given_bcs]
         self.twists = tuple(bc.twist for bc in self.bcs)
         self.counted_turns = len(self.bcs) * any(bc.counts_turns for bc in self.bcs)
         self.forces = self.line_force(self.nodes).mean(axis=1) * np.diff(self.nodes)[:, None]
@@ -202,6 +198,17 @@ class ScaledProblem:
         self.is_nonconvex = not convex and self.model_name not in models.WITH_WIDTH
         if any(bc.axis is not None and not bc.held_vectors for bc in self.bcs):
             self._note_unloaded_frames()
+
+    def note_live_loads(self) -> None:
+        """Find which loads depend on the shape."""
+        loads, points = self.problem.loads, self.problem.supports
+        if loads.drag:
+            self.problem.material.require("fluid_density", "width")
+        pressed = callable(loads.follower_line_force) or any(loads.follower_line_force)
+        self.has_face_loads = pressed or bool(loads.drag and any(loads.wind))
+        followed = any(any(p.follower_force) or any(p.follower_moment) for p in points)
+        self.circulatory = self.has_face_loads or followed
+        self.has_live_loads = self.circulatory or any(loads.spin)
 
     def _live_forces(self) -> Array:
         curve = placed(self.curve(self.guess, self.nodes), self.bcs, self.guess_twists)
@@ -279,7 +286,8 @@ class ScaledProblem:
             own: dict[str, Any] = {"unloaded": frame, "guide": max(float(rolled) - unguided, 0.0)}
             self.given_bcs[k], self.bcs[k] = replace(bc, **own), replace(self.bcs[k], **own)
 
-    def _scaled(self, bc: BoundaryCondition) -> BoundaryCondition:
+    def scaled_support(self, bc: BoundaryCondition) -> BoundaryCondition:
+        """From one in the user's units."""
         return replace(
             bc,
             at=bc.at / self.unit,

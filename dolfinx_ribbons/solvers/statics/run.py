@@ -24,6 +24,7 @@ from ..analysis.vibration import stiffnesses, vibrations
 from ..contact.base import Penetration
 from ..equilibrium.rod import RodSystem
 from ..equilibrium.solution import Equilibrium
+from ..equilibrium.system import RibbonSystem
 from ..outcome import Outcome
 from ..setup import feasibility
 from ..setup.meshing import MeshPlan
@@ -242,10 +243,12 @@ class NewtonRun:
             contact=found.contact,
             findings=(*doubts, *self._doubts) if self._converged else (),
         )
-        return self._completed(outcome, found)
+        return self.completed(outcome, found)
 
-    def _completed(self, outcome: Outcome, found: Equilibrium) -> Outcome:
-        """With what only this model has."""
+    def completed(
+        self, outcome: Outcome, found: Equilibrium, system: RibbonSystem | None = None
+    ) -> Outcome:
+        """With what only this model has. A motion gives its own system."""
         return outcome
 
     def destroy(self) -> None:

@@ -1,0 +1,1 @@
+"""Ribbons in motion: implicit time steps on the static solver's equations."""

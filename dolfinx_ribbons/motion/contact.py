@@ -1,0 +1,109 @@
+"""Contact in time: impacts without rebound, a stiffness that grows as needed, and friction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..core import tolerances as tol
+from ..core.checks import Array
+from ..core.errors import InputError
+from ..core.frames import norm
+from ..fem.state import State
+from ..solvers.contact.barrier import BarrierStiffness
+from ..solvers.contact.penalty import PenaltyContact
+from ..solvers.contact.schedule import Contact
+
+_TOO_DEEP = 2.0  # Times the depth that is aimed at.
+_PRESSED = 0.2  # A barrier grows stronger if a gap falls below this part of its reach.
+
+type Memory = Mapping[str, Array]  # By term: all that the next step needs to know of the last.
+
+
+class ContactInTime:
+    """Sets the contact's parameters for each step, from plain arrays that a checkpoint can hold.
+
+    Args:
+        contact: The terms.
+        mass: The mean mass per length.
+    """
+
+    def __init__(self, contact: Contact, mass: float) -> None:
+        self._contact, self._mass = contact, mass
+        penalty = contact.terms.get(PenaltyContact.name)
+        self._penalty = penalty if isinstance(penalty, PenaltyContact) else None
+
+    def start(self, state: State) -> Memory:
+        """From the equilibrium before the start."""
+        contact, memory = self._contact, {}
+        state = state.given({"retreats": np.zeros(len(state.parameters["lags"]) - 1)})
+        inside = self._penalty is not None and self._penalty.excess(state) > 2 * _TOO_DEEP
+        for barrier in contact.barriers:
+            inside |= barrier.gap(state) <= 0 or barrier.intersects(barrier.corners(state))
+        if inside:
+            raise InputError(
+                "at the start an obstacle would jump into the ribbon. Move it with a drive"
+            )
+        at_rest = state.given({"elastic slip": tol.ELASTIC_SLIP})
+        for friction in contact.frictions:
+            memory[friction.name] = friction.history(friction.start(at_rest, None))
+        return memory | self._stiffnesses(state, 0.0)
+
+    def _stiffnesses(self, state: State, dashpot: float) -> dict[str, Array]:
+        memory = {b.name: np.array(state.parameters[b.name][:4]) for b in self._contact.barriers}
+        if self._penalty:
+            memory[self._penalty.name] = np.array([state.parameters[self._penalty.name], dashpot])
+        return memory
+
+    def restored(self, state: State, before: State, memory: Memory) -> State:
+        """A state with the parameters with which it was found, in the step from `before`."""
+        own = {b.name: BarrierStiffness(*memory[b.name].tolist()) for b in self._contact.barriers}
+        state = state.given({**own, "retreats": np.zeros(len(state.parameters["lags"]) - 1)})
+        if self._penalty:
+            state = self._damped(state, before, *memory[self._penalty.name].tolist())
+        for friction in self._contact.frictions:
+            state = friction.anchored(state, memory.get(friction.name, np.zeros((0, 8))))
+        return state
+
+    def _damped(self, state: State, before: State, stiffness: float, dashpot: float) -> State:
+        own = {PenaltyContact.name: stiffness, "retreats": state.parameters["retreats"]}
+        last = State(before.u, own | {"lags": before.parameters["lags"]})
+        return state.given(own | {"dashpot": (dashpot, last)})
+
+    def for_step(self, last: State, h: float, stiffen: float) -> State:
+        """The last state with the parameters of a step of this length."""
+        state = last
+        for barrier in self._contact.barriers:
+            own = state.parameters[barrier.name]
+            if barrier.gap(state) < _PRESSED * own.reach:
+                state = state.given({barrier.name: own._replace(force=2 * own.force)})
+            state = state.given(barrier.staged(state, barrier.final))
+        if self._penalty:
+            # Critical damping stops a rebound, and one step's worth more stops that of BDF2.
+            k = stiffen * state.parameters[self._penalty.name]
+            state = self._damped(state, last, k, 1 + 2 * math.sqrt(self._mass / k) / h)
+        return state
+
+    def stiffening(self, state: State) -> float:
+        """The factor that the penalty lacks. An impact's depth falls with its root."""
+        excess = self._penalty.excess(state) if self._penalty else 0.0
+        return min(excess**2, 100.0) if excess > _TOO_DEEP else 1.0
+
+    def remembered(self, state: State) -> Memory:
+        """After a step."""
+        memory = {each.name: each.history(state) for each in self._contact.frictions}
+        return memory | self._stiffnesses(state, state.parameters.get("dashpot", (0.0,))[0])
+
+    def stored(self, state: State) -> float:
+        """The energy in the springs and the barriers that stand in for rigid obstacles."""
+        state = state.given({"dashpot": (0.0, None)})
+        return sum(term.energy(state) for term in self._contact.terms.values())
+
+    def loads(self, state: State) -> tuple[Array, float, float]:
+        """Each obstacle's force, the sum of the sizes of all pressures, and that on triangles."""
+        forces = self._contact.forces(state)
+        sizes = norm(forces.nodal[:, :, 0]).sum(axis=1)
+        on_triangles = sum(sizes[barrier.number] for barrier in self._contact.barriers)
+        return forces.totals, float(sizes.sum()), float(on_triangles)

@@ -1,0 +1,365 @@
+"""One run through a motion, on one mesh and with one tolerance for the steps."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import signals
+from ..core.checks import Array
+from ..core.errors import Breakdown, InputError
+from ..fem.rates import Rates
+from ..fem.state import Parameters, State
+from ..results.history import Callback, Step, thinned
+from ..solvers.equilibrium.live_terms import time_unit
+from ..solvers.equilibrium.solution import Equilibrium
+from ..solvers.equilibrium.system import RibbonSystem
+from ..solvers.setup.scaling import LENGTH
+from ..solvers.statics.monitor import TooCoarse
+from . import ledger, scheme
+from .clock import Clock, resized
+from .contact import ContactInTime, Memory
+from .driven import DrivenSystem
+from .ledger import Balance
+from .log import Log
+from .scheme import Instant
+from .settings import Dynamic
+from .step import Probe, StepSolver, Unstable
+
+_SAMPLES, _SAMPLED_NODES = 128, 65  # Times and places at which two runs are compared.
+_GOLDEN = (5**0.5 - 1) / 2
+_SOLVED = 0.03  # The error that Newton's method may leave, as a part of a step's own.
+_FIXED_TOLERANCE = 1e-7  # That part of the motion's size stands for it, if the step is fixed.
+_REJECTED = 2.0  # A step is taken again if its error is so many times the allowed one.
+_MOST_GAIN = 1e-3  # Of the energies' span. A step in contact that gains more is taken again.
+_IMPACT = 1.5  # A change of the force on triangles by this factor within a step.
+_IMPERFECTION = 1e-7  # The part of its size by which a motion is pushed, so that it can buckle.
+_UNRESOLVED = 1.2  # The turn of the frame within one cell, in radians.
+_ELASTIC_SLIP = 1e-7  # What starts to slide gains a speed that goes with the root of this.
+_UNLIKE = 1e-6  # A support that is further from the ribbon at the start would have to jump.
+
+
+class Resolution(NamedTuple):
+    """How finely a run follows the motion in time.
+
+    Attributes:
+        fineness: How many times shorter than those of the first run its steps are.
+        tolerance: The local error of a step, as a part of the motion's size.
+        least_size: That size is taken to be at least this.
+        fixed: The step, if it does not adapt.
+        smoothing: The model's, as a part of the largest mean squared strain so far.
+        seed: For the imperfection.
+    """
+
+    fineness: float
+    tolerance: float
+    least_size: float
+    fixed: float | None
+    smoothing: float
+    seed: int
+
+
+class Pace(NamedTuple):
+    """The numbers that one step hands to the next.
+
+    Attributes:
+        steps: So far.
+        effort: The factorisations so far.
+        wanted: The length of the next step.
+        ceiling: A length at which a step has failed, slowly forgotten.
+        size: The furthest that any point has come from its start.
+        strain: The largest mean squared strain so far.
+        pressure: The sum of all contact forces.
+        on_triangles: The part of it that triangles bear.
+        rough: For so many further steps, quick vibrations are damped at once.
+        euler: So many further steps are of first order, which never rebounds.
+        peak_energy: The largest elastic energy so far.
+    """
+
+    steps: float = 0
+    effort: float = 0
+    wanted: float = 0.0
+    ceiling: float = math.inf
+    size: float = 0.0
+    strain: float = 0.0
+    pressure: float = 0.0
+    on_triangles: float = 0.0
+    rough: float = 2
+    euler: float = 1
+    peak_energy: float = -math.inf
+
+
+class Now(NamedTuple):
+    """All from which a run goes on.
+
+    Attributes:
+        past: The last few instants.
+        forces: The last one's, as `ledger.forces` gives them.
+        pushes: And the force of each obstacle.
+        memory: The contact's.
+        peak: The unknowns with the largest elastic energy so far.
+    """
+
+    past: tuple[Instant, ...]
+    pace: Pace
+    balance: Balance
+    forces: Array
+    pushes: Array
+    memory: Memory
+    peak: Array
+
+
+class Integration:
+    """Steps from an equilibrium to the end of the motion.
+
+    Attributes:
+        now: It changes as a whole, after each step.
+        log: The history and the frames.
+        arclengths: Those of the nodes that are sampled.
+        samples: By [time, y or b, node], for the `sample_times`.
+    """
+
+    def __init__(
+        self,
+        driven: DrivenSystem,
+        start: Equilibrium,
+        settings: Dynamic,
+        clock: Clock,
+        resolution: Resolution,
+    ) -> None:
+        self._driven, self._settings, self._clock = driven, settings, clock
+        self.resolution, system, mesh = resolution, driven.system, driven.system.mesh
+        self._probe, self._rows = Probe(system), ledger.Rows(system)
+        self._solver, self._mass = StepSolver(self._probe), time_unit(system.scaled) ** 2
+        self._nodes = np.unique(np.linspace(0, mesh.cells, _SAMPLED_NODES).round().astype(int))
+        self.arclengths, self._times = mesh.nodes[self._nodes], sample_times(settings.duration)
+        self.samples = np.full((len(self._times), 2, len(self._nodes), 3), np.nan)
+        self.log = Log(self._rows.columns)
+        indices, are_points = mesh.vectors()
+        self._points = indices[are_points > 0]
+        self._push = np.zeros(system.layout.size)
+        self._push[self._points] = np.random.default_rng(resolution.seed).normal(
+            0, _IMPERFECTION / settings.duration**2, self._points.shape
+        )
+        self._begin(start)
+
+    @property
+    def system(self) -> RibbonSystem:
+        """That of the time which was last asked for."""
+        return self._driven.system
+
+    def _contact(self) -> ContactInTime | None:
+        return ContactInTime(self.system.contact, self._mass) if self.system.contact else None
+
+    def _begin(self, start: Equilibrium) -> None:
+        system, u, v = self.system, *np.zeros((2, self.system.layout.size))
+        for name, block in system.layout.blocks.items():
+            if name != "reactions" and block.size == (old := start.layout.blocks[name]).size:
+                block.part(u)[:] = old.part(start.state.u)
+        u[system.redundant] = 0
+        v[self._points] = np.array(self._settings.velocity) / system.scaled.unit
+        pace = Pace(
+            wanted=self._clock.first(self.resolution.fixed, self.resolution.fineness),
+            strain=self._strain(u),
+        )
+        state = start.state.at(u).given({**self._driven.advance(0.0), **self._model(pace)})
+        state = state.given({"rates": Rates.at_rest(u)})
+        misfit = np.zeros(len(u))
+        system.supports.add_violation(misfit, state)
+        if abs(misfit).max() > _UNLIKE * LENGTH:
+            raise InputError(
+                "at the start a support would have to jump, because it holds the ribbon elsewhere "
+                "than the initial settings do. Move it with a drive, or free it"
+            )
+        contact = self._contact()
+        memory = contact.start(state) if contact else {}
+        kinetic, elastic = ledger.energies(system, state, v)
+        stored = contact.stored(state) if contact else 0.0
+        begun = kinetic + elastic + stored
+        balance = Balance(kinetic, elastic, stored=stored, begun=begun, first_elastic=elastic)
+        pushes = start.contact.totals if start.contact else np.zeros((0, 3))
+        self._origin, past = u, (Instant(0.0, u, v, 0 * v),)
+        self.now = Now(past, pace, balance, ledger.forces(system, state), pushes, memory, u)
+        self.log.write(0, self._rows.of(0.0, balance, u, start.reactions, pushes))
+        self._sample(past, -1.0, state)
+
+    def _strain(self, u: Array) -> float:
+        return self.system.mesh.strain(u) / LENGTH if self.system.scaled.potential.smooths else 0.0
+
+    def _model(self, pace: Pace) -> Parameters:
+        """The model's own parameters. Newton's method would stumble on a sharp corner in it."""
+        least = (self.resolution.least_size / LENGTH**2) ** 2
+        strain = max(pace.strain, least) + 3 * self.system.scaled.natural / LENGTH
+        slip = _ELASTIC_SLIP / self.resolution.fineness**2
+        return {
+            "smoothing": self.resolution.smoothing * strain,
+            "stiffening": 1.0,
+            "elastic slip": slip,
+        }
+
+    def state(self) -> State:
+        """The last instant with all its parameters. The system is put at its time."""
+        now, (*earlier, last) = self.now, self.now.past
+        before = earlier[-1] if earlier else last
+        own = self._driven.advance(last.time)
+        gain = 1 / (last.time - before.time or now.pace.wanted)
+        rates = Rates(gain, last.u - last.v / gain, last.v - last.a / gain, last.u)
+        state = State(last.u, {**own, **self._model(now.pace), "rates": rates}).at(last.u)
+        if contact := self._contact():
+            drives = self._driven.drives
+            places = drives.parameters(drives.values(before.time), before.time)
+            return contact.restored(state, State(before.u, places), now.memory)
+        return state
+
+    def run(self, callback: Callback | None, most_effort: float = math.inf) -> None:
+        """Go on to the end."""
+        while (time := self.now.past[-1].time) < self._settings.duration:
+            if self.now.pace.steps >= self._settings.max_steps:
+                raise Breakdown(f"it has taken max_steps time steps, and reached the time {time:g}")
+            if self.now.pace.effort > most_effort:
+                raise Breakdown(f"it would take too long, and has reached the time {time:g}")
+            try:
+                state, now = self._step()
+            except TooCoarse:
+                raise
+            except Breakdown as error:
+                raise Breakdown(f"at the time {time:g}, {error}") from None
+            row = self._rows.of(
+                now.past[-1].time, now.balance, state.u, self.system.reactions(state), now.pushes
+            )
+            self._sample(now.past, time, state)
+            with signals.held():
+                self.log.write(int(now.pace.steps), row)
+                self.now = now
+            if callback:
+                c = self.system.scaled.unscaled(self.system.mesh.curve(state.u))
+                values = self.log.latest() | {"cells": self.system.mesh.cells}
+                progress = now.past[-1].time / self._settings.duration
+                callback(Step(int(now.pace.steps), values, progress, c.s, c.y, c.t, c.b))
+
+    def _step(self) -> tuple[State, Now]:
+        """Try ever shorter steps until one is good."""
+        now, own, clock = self.now, self.resolution, self._clock
+        pace, start, last, stiffen = now.pace, now.past[-1].time, self.state(), 1.0
+        size = min(max(pace.size, own.least_size), LENGTH)
+        allowed = size * (_FIXED_TOLERANCE if own.fixed else own.tolerance)
+        self._solver.effort = 0
+        while True:
+            time = clock.next(start, min(pace.wanted, pace.ceiling), own.fixed, own.fineness)
+            h, past = time - start, now.past[-1:] if clock.is_corner(start) else now.past
+            places, work = self._driven.advance(time), 0.0
+            if self._driven.drives.of_material:  # What changes it puts in the change of energy.
+                work = sum(ledger.energies(self.system, last, past[-1].v)) - sum(now.balance[:2])
+                last = self._carried(last)
+            trial = self._trial(last, pace, past, time, stiffen, size).given(places)
+            try:
+                patient = h < 100 * clock.shortest
+                state = self._solver.solve(self.system, last, trial, _SOLVED * allowed, patient)
+            except Breakdown as error:
+                if h < clock.shortest / 100:
+                    raise
+                ceiling = h / 2 if isinstance(error, Unstable) else pace.ceiling
+                pace = pace._replace(wanted=h / 2, ceiling=ceiling)
+                continue
+            if (contact := self._contact()) and (factor := contact.stiffening(state)) > 1:
+                if (stiffen := stiffen * factor) > 1e12:
+                    raise Breakdown("the ribbon finds no room between its supports and obstacles")
+                continue
+            error_ = self._probe.size(state.u - trial.u) * scheme.error_share(past, time)
+            excess = 0.0 if own.fixed else error_ / allowed
+            if excess > _REJECTED and h > clock.shortest:
+                pace = pace._replace(wanted=resized(h, excess))
+                continue
+            pace = pace._replace(wanted=max(resized(h, excess), min(2 * h, clock.shortest)))
+            new = self._after(last, state, pace, past, time, work)
+            gain = now.balance.most_lost - new.balance.lost + new.balance.imbalance
+            gain -= max(now.balance.imbalance, 0.0)
+            gains = gain > _MOST_GAIN * new.balance.span + new.balance.stored
+            if not (gains and contact and new.pace.rough) or pace.euler:
+                return state, new
+            pace = pace._replace(wanted=h, euler=1)
+
+    def _carried(self, last: State) -> State:
+        """The last state on a system that has just been set up anew."""
+        if contact := self._contact():
+            before = last.parameters.get("dashpot", (0.0, last))[1]
+            return contact.restored(last, before, self.now.memory)
+        return last
+
+    def _trial(
+        self, last: State, pace: Pace, past: scheme.Past, time: float, stiffen: float, size: float
+    ) -> State:
+        """The prediction, with the parameters of the step."""
+        u, dual, angles = scheme.predicted(past, time), self.system.dual, self.system.layout.angles
+        u[dual], angles.part(u)[:] = last.u[dual], angles.part(last.u)
+        radius = None if pace.euler else scheme.ROUGH if pace.rough else scheme.SMOOTH
+        rates = scheme.rates(past, time, radius, u)
+        rates = rates._replace(v=rates.v + size / rates.gain * self._push)
+        if contact := self._contact():
+            last = contact.for_step(last, time - past[-1].time, stiffen)
+        return last.given({"rates": rates}).at(u)
+
+    def _after(
+        self, last: State, state: State, pace: Pace, past: scheme.Past, time: float, work: float
+    ) -> Now:
+        """Book a step."""
+        now, system, contact, u = self.now, self.system, self._contact(), state.u
+        rates: Rates = state.parameters["rates"]
+        instant = Instant(time, u, rates.velocity(u), rates.acceleration(u))
+        forces = ledger.forces(system, state)
+        put_in, taken = ((now.forces + forces) @ (u - last.u) / 2).tolist()
+        pushes, pressure, on_triangles, stored = now.pushes, 0.0, 0.0, 0.0
+        if contact:
+            (pushes, pressure, on_triangles), stored = contact.loads(state), contact.stored(state)
+            ways = np.subtract(last.parameters["lags"], state.parameters["lags"])[:-1]
+            work += float((pushes * ways).sum())
+        touching = bool(pressure or pace.pressure)
+        balance = Balance(
+            *ledger.energies(system, state, instant.v),
+            now.balance.work + work + put_in,
+            now.balance.damped - taken,
+            now.balance.lost,
+            stored,
+            *now.balance[6:],
+        ).closed(touching)
+        pair, corner = sorted([on_triangles, pace.on_triangles]), self._clock.is_corner(time)
+        strain = self._strain(u)
+        if not pace.steps % 8 and system.mesh.curve(u).sharpest_turn() > _UNRESOLVED:
+            raise TooCoarse(f"at the time {time:g} the ribbon bends too sharply for its cells")
+        pace = Pace(
+            steps=pace.steps + 1,
+            effort=pace.effort + self._solver.effort,
+            wanted=pace.wanted / (4 if corner else 1),
+            ceiling=1.02 * pace.ceiling,
+            size=max(pace.size, self._probe.size(u - self._origin)),
+            strain=max(pace.strain, strain),
+            pressure=pressure,
+            on_triangles=on_triangles,
+            rough=3 if touching or corner else max(pace.rough - 1, 0),
+            euler=2 if pair[1] > _IMPACT * pair[0] else max(pace.euler - 1, 0),
+            peak_energy=max(pace.peak_energy, balance.elastic),
+        )
+        memory = contact.remembered(state) if contact else {}
+        peak = u if balance.elastic == pace.peak_energy else now.peak
+        past = (*past[1 - scheme.KEPT :], instant)
+        return Now(past, pace, balance, forces, pushes, memory, peak)
+
+    def _sample(self, past: scheme.Past, since: float, state: State) -> None:
+        """Keep the samples and the frames of the times that a step has passed."""
+        system, time, count = self.system, past[-1].time, self._settings.frames
+        for k in range(*self._times.searchsorted([since, time], "right")):
+            self.samples[k] = self._probe(scheme.polynomial(past, self._times[k]))[:, self._nodes]
+        interval = self._settings.duration / count
+        while (k := len(self.log.frames)) < count and k * interval <= time:
+            # In contact, a parabola could swing into an obstacle.
+            u = scheme.polynomial(past[-2:] if system.contact else past, k * interval)
+            density = system.energy_density(state.at(u)) * system.scaled.force_unit
+            self.log.frames[k] = thinned(system.scaled.unscaled(system.mesh.curve(u)), density)
+
+
+def sample_times(duration: float) -> Array:
+    """They are uneven, so that no vibration is always seen in the same phase."""
+    k = np.arange(_SAMPLES)
+    return duration * np.r_[0, (k[1:] + (k[1:] * _GOLDEN) % 1 - 0.5) / _SAMPLES, 1]

@@ -1,0 +1,120 @@
+"""Solves the equations of one time step."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..core import tolerances as tol
+from ..core.checks import Array
+from ..core.errors import Breakdown
+from ..fem.state import State
+from ..solvers.equilibrium.system import RibbonSystem
+from ..solvers.nonlinear.newton import MAX_TURN, NewtonSolver
+from ..solvers.setup.scaling import LENGTH
+
+_MOST_PLAIN, _MOST_DAMPED = 8, 40  # Iterations.
+_QUICK = 0.05  # The factors are kept while each correction is below this part of the last.
+_LEAST_ARM = LENGTH / 20  # A turn of the director counts as if the ribbon had twice this width.
+_OF_TOLERANCE = 1e-2  # What a correction may amount to, after the contraction, beside that.
+
+
+class Unstable(Breakdown):
+    """The step is longer than the time in which an unstable mode grows."""
+
+
+class Probe:
+    """The positions of the nodes, and the directors times half the width, from the unknowns."""
+
+    def __init__(self, system: RibbonSystem) -> None:
+        mesh, scaled, blocks = system.mesh, system.scaled, list[Any]()
+        arm = max(float(np.max(scaled.properties.get("width", 0))) / scaled.unit / 2, _LEAST_ARM)
+        for name, factor in (("y", 1.0), ("b", arm)):
+            indices, weights = mesh.at_nodes(name, np.arange(mesh.cells + 1))
+            rows = np.arange(3 * len(indices)).reshape(-1, 1, 3)
+            parts = np.broadcast_arrays(factor * weights[..., None], rows, indices)
+            values, *places = (part.ravel() for part in parts)
+            blocks.append(sparse.csr_array((values, places), (rows.size, system.layout.size)))
+        self._matrix = sparse.vstack(blocks, format="csr")
+
+    def __call__(self, u: Array) -> Array:
+        """By [y or b, node]."""
+        return np.asarray(self._matrix @ u).reshape(2, -1, 3)
+
+    def size(self, change: Array) -> float:
+        """The largest component of the move of any of them."""
+        return float(abs(self._matrix @ change).max())
+
+
+class StepSolver:
+    """Plain Newton from the prediction, or else the static solver's damped steps.
+
+    Attributes:
+        effort: The number of factorisations so far.
+    """
+
+    def __init__(self, probe: Probe) -> None:
+        self._probe, self.effort = probe, 0
+
+    def solve(
+        self, system: RibbonSystem, last: State, trial: State, tolerance: float, patient: bool
+    ) -> State:
+        """The state at the end of a step, to a `tolerance` for the positions.
+
+        Raises:
+            Unstable: Unless it is `patient`, in which case it seeks the lower shape.
+            Breakdown: If it finds no solution.
+        """
+        if system.max_step(last, trial) < 1:  # The prediction goes through something.
+            trial = trial.at(last.u)
+            if system.max_step(last, trial) < 1:
+                raise Breakdown("an obstacle moves into the ribbon, which cannot make way")
+        else:
+            try:
+                if found := self._plain(system, trial, tolerance):
+                    return found
+            except Unstable:
+                if not patient and not system.contact:
+                    raise
+        return self._damped(system, last, trial, tolerance)
+
+    def _plain(self, system: RibbonSystem, state: State, tolerance: float) -> State | None:
+        last, fresh = math.inf, True
+        for iteration in range(_MOST_PLAIN):
+            if fresh:
+                residual, self.effort = system.linearise(state), self.effort + 1
+                if not system.factorise(system.least_shift):
+                    raise Unstable("no time step is short enough for a mode that grows")
+            else:
+                residual = system.residual(state)
+            change = system.solve(residual + system.gap(*system.violation(state)), not iteration)
+            size, new = self._probe.size(change), state.at(state.u - change)
+            if not size < (last if iteration > 2 else MAX_TURN):
+                return None
+            if system.contact and system.max_step(state, new) < 1:
+                return None
+            state, rate = system.commit(new), min(size / last, 1.0)
+            # In contact, a correction says nothing of the points that the next will find touching.
+            if iteration and size * (1 if system.contact else rate / _OF_TOLERANCE) <= tolerance:
+                return state
+            if size <= system.precision and (iteration or not system.contact):
+                return state
+            last, fresh = size, bool(system.contact) or rate > _QUICK
+        return None
+
+    def _damped(self, system: RibbonSystem, last: State, trial: State, tolerance: float) -> State:
+        newton = NewtonSolver(system)
+        system.linearise(trial)
+        shift = newton.factorise(system.least_shift)
+        if (state := newton.project(last, trial._replace(shift=shift), tol.STILL)) is None:
+            raise Breakdown("the ribbon cannot follow its supports")
+        for _ in range(_MOST_DAMPED):
+            before, self.effort = state, self.effort + 2
+            state, progress = newton.step(state, system.scale(state), system.noise(state))
+            settled = progress.whole and not progress.indefinite
+            if settled and self._probe.size(state.u - before.u) <= tolerance:
+                return state
+        raise Breakdown("the equations of a time step do not converge")
