@@ -26,6 +26,7 @@ import ffcx
 import ufl
 
 from ..core import files
+from ..core.errors import SetupError
 
 # These options say where and how loudly to compile, so a cache can be moved or mounted elsewhere.
 _INCIDENTAL = ("cache_dir", "timeout", "cffi_verbose", "verbosity")
@@ -72,8 +73,8 @@ class Cache:
         """The module of this name, or None if there is none that loads."""
         return _loaded(self._folder / name) or _loaded(self.writable() / name)
 
-    def build(self, name: str, make: Callable[[Path], ModuleType]) -> ModuleType:
-        """Have `make` compile a module into an empty folder, unless another process is quicker."""
+    def build(self, name: str, make: Callable[[Path], object]) -> ModuleType:
+        """Have `make` compile a module into a new folder, unless another process is quicker."""
         place = self.writable() / name
         with _turn(place.with_suffix(".lock")):
             if (module := _loaded(place)) is not None:
@@ -81,7 +82,9 @@ class Cache:
             files.tidy(place.parent, older_than=_ABANDONED_SECONDS)
             own = files.partial_in(place.parent)
             try:
-                module = make(own)
+                make(own)
+                if (module := _loaded(own)) is None:
+                    raise SetupError(f"A form that was compiled in {place.parent} does not load.")
                 if place.exists() and _loaded(place) is None:
                     shutil.rmtree(place, ignore_errors=True)  # A power cut has damaged it.
                 with contextlib.suppress(OSError):  # Another node's is as good.

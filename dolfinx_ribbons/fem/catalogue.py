@@ -49,7 +49,7 @@ def _find(key: str, cache: Cache, build: Callable[[], dict[str, ufl.Form]]) -> F
     with contextlib.suppress(OSError, ValueError):
         listed = json.loads(cache.find(entry).read_text())
         return {name: [_load(cache, **part) for part in listed[name]] for name in listed}
-    forms = {name: compile_parts(form, cache) for name, form in build().items()}
+    forms = compile_parts(build(), cache)
     listed = {name: [_describe(*part) for part in parts] for name, parts in forms.items()}
     with contextlib.suppress(OSError):
         write_atomically(cache.writable() / entry, json.dumps(listed))

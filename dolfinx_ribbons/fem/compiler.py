@@ -6,20 +6,16 @@ import functools
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from mpi4py import MPI
-
-import cffi
 import numpy as np
 import ufl
 from dolfinx import fem
 
 from ..core.environment import require_compiler
-from ..core.errors import SetupError
 from .cache import Cache
 from .spaces import DOMAIN
 
@@ -46,32 +42,49 @@ def split_by_rule(form: ufl.Form) -> list[ufl.Form]:
 
 def compile_form(form: ufl.Form, jit_options: Mapping[str, Any]) -> Compiled:
     """Compile `form` for use on any mesh; the parts add up to it."""
-    return [part for _, part in compile_parts(form, Cache(jit_options))]
+    return [part for _, part in compile_parts({"": form}, Cache(jit_options))[""]]
 
 
-def compile_parts(form: ufl.Form, cache: Cache) -> list[tuple[str, fem.forms.CompiledForm]]:
-    """The parts of a compiled form, each with its module's name in the cache."""
-    parts = []
-    for part in split_by_rule(form):
-        name = cache.name(part.signature())
-        module = cache.load(name) or cache.build(name, functools.partial(_build, part, cache))
-        symbols = [*part.arguments(), *part.coefficients(), *part.constants()]
-        parts.append((name, from_module(module, symbols)))
-    return parts
+def compile_parts(
+    forms: Mapping[str, ufl.Form], cache: Cache
+) -> dict[str, list[tuple[str, fem.forms.CompiledForm]]]:
+    """The parts of each compiled form, each with its module's name in the cache."""
+    parts = {
+        key: [(cache.name(part.signature()), part) for part in split_by_rule(form)]
+        for key, form in forms.items()
+    }
+    # Those with the most symbols take longest, and start first. All processes lock in this order.
+    distinct = dict(pair for pairs in parts.values() for pair in pairs).items()
+    waiting = sorted(distinct, key=lambda pair: (-len(_symbols(pair[1])), pair[0]))
+    modules: dict[str, ModuleType] = {}
+
+    def work_off() -> None:
+        while waiting:
+            name, part = waiting.pop(0)
+            build = functools.partial(_build, part, name, cache, work_off)
+            modules[name] = cache.load(name) or cache.build(name, build)
+
+    work_off()
+    return {
+        key: [(name, from_module(modules[name], _symbols(part))) for name, part in pairs]
+        for key, pairs in parts.items()
+    }
 
 
-def _build(form: ufl.Form, cache: Cache, folder: Path) -> ModuleType:
+def _symbols(form: ufl.Form) -> list[Any]:
+    return [*form.arguments(), *form.coefficients(), *form.constants()]
+
+
+def _build(
+    form: ufl.Form, name: str, cache: Cache, meanwhile: Callable[[], None], folder: Path
+) -> None:
+    """Compile one form, and go on with the others while the C compiler has it."""
+    from .toolchain import building
+
     require_compiler()
     logger.info("Compiling a form. It is kept for later runs.")
-    options = cache.options | {"cache_dir": folder}
-    try:
-        module: ModuleType = fem.compile_form(MPI.COMM_SELF, form, jit_options=options).module
-    except cffi.VerificationError as error:
-        raise SetupError(
-            f"The C compiler failed on a form ({error}). Is the disk that holds {folder.parent} "
-            "full, or are the C headers missing (Debian: `apt-get install libc6-dev`)?"
-        ) from None
-    return module
+    with building(form, f"ribbons_{name}", cache.options, folder):
+        meanwhile()
 
 
 def from_module(module: ModuleType, symbols: list[Any]) -> fem.forms.CompiledForm:

@@ -14,6 +14,7 @@ import pytest
 import ufl
 from helpers import ROOT, contents, script
 
+from dolfinx_ribbons.core.errors import SetupError
 from dolfinx_ribbons.fem import cache, catalogue, compiler, spaces
 from dolfinx_ribbons.studies import tickets
 
@@ -137,6 +138,13 @@ def test_a_damaged_module_is_built_again(filled, tmp_path):
     module.write_bytes(b"")
     assert load_tiny(tmp_path / "cache").ufcx_form.rank == 0
     assert module.stat().st_size > 0
+
+
+def test_a_failing_compiler_is_named_and_leaves_no_module(tmp_path):
+    options = {"cache_dir": tmp_path, "cffi_extra_compile_args": ["--no-such-flag"]}
+    with pytest.raises(SetupError, match="The C compiler failed"):
+        compiler.compile_form(tiny()["tiny"], options)
+    assert [name for name in contents(tmp_path) if not name.endswith(".lock")] == []
 
 
 def test_the_entry_point_keeps_the_images_options_and_not_the_users_modules(tmp_path):
