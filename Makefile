@@ -2,7 +2,7 @@
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow lint benchmarks setup clean
+.PHONY: demo test test-slow lint docs check-docs benchmarks setup clean
 
 demo: setup
 	$(BIN)/dolfinx-ribbons run moebius --plot
@@ -19,12 +19,22 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-benchmarks: setup
-	$(BIN)/python -m pip install --quiet --editable '.[benchmark]'
+docs:
+	@bash scripts/setup.sh docs
+	rm -rf build/html
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --doctree-dir build/doctrees $(SPHINXOPTS) docs build/html
+	@echo "Open build/html/index.html"
+
+check-docs: docs
+	@bash scripts/setup.sh browser
+	$(BIN)/python scripts/check-site.py
+
+benchmarks:
+	@bash scripts/setup.sh benchmark
 	$(BIN)/python benchmarks/run.py
 
 setup:
 	@bash scripts/setup.sh
 
 clean:
-	rm -rf .venv build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv build dist docs/gallery .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -21,7 +21,6 @@ extensions = [
 ]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False  # They would turn the two dashes of an option into one.
 
 default_role = "py:obj"
 add_module_names = False

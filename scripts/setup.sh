@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Builds .venv on a DOLFINx that is already importable, or else with the DOLFINx wheel.
+# Usage: scripts/setup.sh [EXTRA]...    (further extras of pyproject.toml: docs, browser, benchmark)
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -73,8 +74,23 @@ if [ "$(uname -s)" = Linux ] && ! { [[ $libraries == *libEGL.so.1* ]] &&
     install libegl1 libgl1-mesa-dri || echo "Without them solving works, but pictures may not." >&2
 fi
 
+add_extras() {
+    local extra
+    for extra in "$@"; do
+        if [ "$extra" = browser ] && [ -z "${BROWSER_PATH:-}$(command -v chromium chromium-browser google-chrome || true)" ]; then
+            install chromium fonts-dejavu-core || exit 1
+        fi
+        [ -e ".venv/set-up-$extra" ] ||
+            .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$extra]"
+        touch ".venv/set-up-$extra"
+    done
+}
+
 stamp="$PWD $(cat pyproject.toml scripts/setup.sh | cksum)"
-if [ "$(cat .venv/set-up 2>/dev/null)" = "$stamp" ] && is_recent .venv/bin/python; then exit 0; fi
+if [ "$(cat .venv/set-up 2>/dev/null)" = "$stamp" ] && is_recent .venv/bin/python; then
+    add_extras "$@"
+    exit 0
+fi
 
 extras=test,lint
 own=$(find_dolfinx)
@@ -122,3 +138,4 @@ for tool in mpiexec ruff mypy; do
 done
 check_dolfinx .venv/bin/python
 echo "$stamp" >.venv/set-up
+add_extras "$@"

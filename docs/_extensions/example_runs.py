@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,8 +55,9 @@ class Example:
 
     @property
     def output(self) -> str:
-        """What its run printed."""
-        return (self.folder / "output.txt").read_text(encoding="utf-8")
+        """What its run printed, if it has run."""
+        path = self.folder / "output.txt"
+        return path.read_text(encoding="utf-8") if path.exists() else ""
 
     @property
     def pictures(self) -> list[Path]:
@@ -75,11 +77,12 @@ def run_missing(wanted: list[Example], jobs: int) -> None:
     """Run those that the cache lacks. The demos take longest, so they start first."""
     missing = sorted((e for e in wanted if not e.folder.exists()), key=lambda e: not e.is_demo)
     with ThreadPoolExecutor(jobs) as pool:
-        for example, _ in zip(missing, pool.map(_run, missing), strict=True):
-            logger.info("drew %s", example.name)
+        for example, seconds in zip(missing, pool.map(_run, missing), strict=True):
+            logger.info("ran %s in %.0f s", example.name, seconds)
 
 
-def _run(example: Example) -> None:
+def _run(example: Example) -> float:
+    begun = time.monotonic()
     shutil.rmtree(example.folder.parent, ignore_errors=True)
     (work := example.folder.with_name("running")).mkdir(parents=True)
     if example.is_demo:
@@ -90,13 +93,12 @@ def _run(example: Example) -> None:
         [sys.executable, "-u", *arguments],
         cwd=work,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
+        capture_output=True,
         encoding="utf-8",
     )
     if done.returncode:
-        raise ExtensionError(f"`{example.command}` failed:\n{done.stdout}")
-    if not any(any(work.rglob(pattern)) for pattern in _PICTURES):
-        raise ExtensionError(f"`{example.command}` drew nothing for the gallery")
-    (work / "output.txt").write_text(done.stdout, encoding="utf-8")
+        raise ExtensionError(f"`{example.command}` failed:\n{done.stdout}{done.stderr}")
+    warnings = [line for line in done.stderr.splitlines(True) if line.startswith("Warning")]
+    (work / "output.txt").write_text("".join(warnings) + done.stdout, encoding="utf-8")
     work.rename(example.folder)
+    return time.monotonic() - begun

@@ -18,9 +18,9 @@ _CARD = (560, 420)  # Pixels.
 _MOST_PICTURES = 6
 # The pictures of a case that its page shows, in this order.
 _CAPTIONS = {
+    "modes.gif": "The modes",
     "ribbon.png": "The result",
     "faces.png": "The strain on the faces",
-    "modes.gif": "The modes",
     "ribbon.gif": "The solver's steps",
 }
 _CAPTIONS_OF_MOTION = {"ribbon.gif": "The motion", "history.png": "Its history"}
@@ -31,9 +31,9 @@ def write_pages(examples: list[Example]) -> None:
     shutil.rmtree(_PAGES, ignore_errors=True)
     _PAGES.mkdir()
     for example in examples:
-        shown = _shown(example)
-        _write_card(next(iter(shown)), _PAGES / _card_name(example))
-        figures = []
+        shown, figures = _shown(example), []
+        if shown:
+            _write_card(next(iter(shown)), _PAGES / _card_name(example))
         for k, (path, caption) in enumerate(shown.items()):
             copy = Path(shutil.copy(path, _PAGES / f"{example.name}-{k}{path.suffix}"))
             figures.append(f"```{{figure}} {copy.name}\n:alt: {caption}\n\n{caption}\n```")
@@ -41,10 +41,10 @@ def write_pages(examples: list[Example]) -> None:
         parts = [
             f"# {_title(example)}",
             f"**{_question(example)}**",
-            figures[0],
+            *figures[:1],
             f"```sh\n{example.command}\n```",
             body,
-            f"## What it prints\n\n```text\n{example.output}```",
+            f"## What it prints\n\n````text\n{example.output}````" if example.output else "",
             *(["## More pictures", *figures[1:]] if figures[1:] else []),
         ]
         (_PAGES / f"{example.name}.md").write_text("\n\n".join(parts), encoding="utf-8")
@@ -60,12 +60,19 @@ def cards() -> str:
     return "\n\n".join(parts)
 
 
+def contents() -> str:
+    """The examples' pages in the gallery's order, for a table of contents."""
+    ordered = sorted(find(), key=lambda example: _GROUPS.index(_group(example)))
+    return "\n".join(f"gallery/{example.name}" for example in ordered)
+
+
 def _card(example: Example) -> str:
-    question = _question(example)
+    picture = ""
+    if _shown(example):
+        picture = f"```{{image}} gallery/{_card_name(example)}\n:alt: {example.name}\n```"
     return (
-        f'<a class="card" href="gallery/{example.name}.html">\n\n'
-        f"```{{image}} gallery/{_card_name(example)}\n:alt: {_title(example)}\n```\n\n"
-        f"<p>{html.escape(question)}</p><code>{example.name}</code></a>"
+        f'<a class="card" href="gallery/{example.name}.html">\n\n{picture}\n\n'
+        f"<p>{html.escape(_question(example))}</p><code>{example.name}</code></a>"
     )
 
 
@@ -93,7 +100,8 @@ def _group(example: Example) -> str:
 
 
 def _title(example: Example) -> str:
-    return re.findall(r"^# # (.*)", example.text, re.M)[0] if example.is_demo else example.name
+    heading = example.is_demo and re.search(r"^# # (.*)", example.text, re.M)
+    return heading[1] if heading else example.name
 
 
 def _question(example: Example) -> str:
@@ -105,9 +113,8 @@ def _question(example: Example) -> str:
 def _shown(example: Example) -> dict[Path, str]:
     """The pictures for its page with their captions. A demo draws its main picture last."""
     if example.is_demo:
-        results = example.folder / "results" / example.name
         latest = example.pictures[:_MOST_PICTURES]
-        return {path: f"`{path.relative_to(results, walk_up=True)}`" for path in latest}
+        return {path: f"`{path.relative_to(example.folder)}`" for path in latest}
     drawn = {path.name: path for path in example.pictures}
     captions = _CAPTIONS_OF_MOTION if _method(example) == "dynamic" else _CAPTIONS
     return {drawn[name]: caption for name, caption in captions.items() if name in drawn}

@@ -2,7 +2,8 @@
 
 The page has a heading such as ``## `[loads]` `` for each table of a case file, and below it the
 meanings of the keys. Each key gets its type, its unit and its default from the source. A key or a
-table that the page lacks is added, with the meaning from its Python counterpart's docstring.
+table that the page lacks is added, with the meaning from its Python counterpart's docstring, or
+else with a link to the page that names it.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import types
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from example_runs import ROOT
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from reference import public
@@ -79,15 +81,16 @@ def _table(models: dict[str, type[BaseModel]], meanings: dict[str, str]) -> str:
         for model in reversed(models.values())
         for key, field in model.model_fields.items()
     }
-    rows = ["| key | value | meaning |", "|---|---|---|"]
+    rows = ["| key | meaning |", "|---|---|"]
     for key in meanings | fields:
-        meaning = meanings.get(key) or _described(key, counterparts)
+        meaning = meanings.get(key) or _described(key, counterparts) or _mentioned(key)
         if key not in fields:
             logger.warning("case-files.md describes %s.%s, which is no key", name, key)
         elif not meaning:
-            logger.warning("neither case-files.md nor a docstring describes %s.%s", name, key)
+            logger.warning("neither a page nor a docstring describes %s.%s", name, key)
         else:
-            rows.append(f"| `{key}` | {_value(key, fields[key], counterparts)} | {meaning} |")
+            value = _value(key, fields[key], counterparts)
+            rows.append(f"| `{key}` | {meaning}<br><small>{value}</small> |")
     return "\n".join(rows) + "\n"
 
 
@@ -109,6 +112,14 @@ def _described(key: str, counterparts: list[Any]) -> str:
     return ""
 
 
+def _mentioned(key: str) -> str:
+    """A link to the page that names a key most often."""
+    texts = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("docs/*.md"))}
+    counts = {path: len(re.findall(rf"[`.]{key}\b(`| =)", text)) for path, text in texts.items()}
+    best = max(counts, key=counts.__getitem__)
+    return f"see [](/{best.name})" if counts[best] else ""
+
+
 def _value(key: str, field: FieldInfo, counterparts: list[Any]) -> str:
     """A key's type, its SI unit and its default."""
     lines = [" or ".join(dict.fromkeys(_types(field.annotation, field.metadata)))]
@@ -118,7 +129,7 @@ def _value(key: str, field: FieldInfo, counterparts: list[Any]) -> str:
         lines.append("required")
     elif (default := _default(key, field, counterparts)) is not None:
         lines.append(f"default `{json.dumps(default)}`")
-    return "<br>".join(lines)
+    return "; ".join(lines)
 
 
 def _default(key: str, field: FieldInfo, counterparts: list[Any]) -> Any:

@@ -83,7 +83,7 @@ def commands() -> str:
             f"```text\ndolfinx-ribbons {name} {usage}\n```",
             "\n".join(["| argument | meaning |", "|---|---|", *rows]) if rows else "",
         ]
-    return "\n\n".join(parts)
+    return re.sub(r"(?<![`/] )(?<= )--[a-z][-\w]*", r"`\g<0>`", "\n\n".join(parts))
 
 
 def _spelling(parameter: Any) -> str:
