@@ -24,32 +24,40 @@ from .compiler import Compiled, compile_parts, from_module
 from .potential import Potential
 
 type Forms = dict[str, Compiled]
+type Task = Callable[[], object]
 _loaded: dict[str, Forms] = {}
 
 
 def compiled(build: Callable[..., dict[str, ufl.Form]]) -> Callable[..., Forms]:
-    """Turn `build(*potentials)` into a function of `(jit_options, *potentials)` that compiles."""
+    """Turn `build(*potentials)` into a function of `(jit_options, *potentials)` that compiles.
+
+    If it has to wait for the C compiler, it calls `meanwhile`, which may compile other forms.
+    """
     source = Path(build.__code__.co_filename)
 
     @functools.wraps(build)
-    def lookup(jit_options: Mapping[str, Any], *potentials: Potential) -> Forms:
+    def lookup(
+        jit_options: Mapping[str, Any], *potentials: Potential, meanwhile: Task = lambda: None
+    ) -> Forms:
         forms = repr((build.__module__, build.__name__, [p.signature for p in potentials]))
         if (key := f"{forms} {jit_options}") not in _loaded:
             _loaded[key] = _find(
-                forms + _sources(source), Cache(jit_options), lambda: build(*potentials)
+                forms + _sources(source), Cache(jit_options), lambda: build(*potentials), meanwhile
             )
         return _loaded[key]
 
     return lookup
 
 
-def _find(key: str, cache: Cache, build: Callable[[], dict[str, ufl.Form]]) -> Forms:
+def _find(
+    key: str, cache: Cache, build: Callable[[], dict[str, ufl.Form]], meanwhile: Task = lambda: None
+) -> Forms:
     """Load the forms that the catalogue lists, or else compile and list them."""
     entry = f"{cache.name(key)}.json"
     with contextlib.suppress(OSError, ValueError):
         listed = json.loads(cache.find(entry).read_text())
         return {name: [_load(cache, **part) for part in listed[name]] for name in listed}
-    forms = compile_parts(build(), cache)
+    forms = compile_parts(build(), cache, meanwhile)
     listed = {name: [_describe(*part) for part in parts] for name, parts in forms.items()}
     with contextlib.suppress(OSError):
         write_atomically(cache.writable() / entry, json.dumps(listed))

@@ -46,9 +46,12 @@ def compile_form(form: ufl.Form, jit_options: Mapping[str, Any]) -> Compiled:
 
 
 def compile_parts(
-    forms: Mapping[str, ufl.Form], cache: Cache
+    forms: Mapping[str, ufl.Form], cache: Cache, meanwhile: Callable[[], object] = lambda: None
 ) -> dict[str, list[tuple[str, fem.forms.CompiledForm]]]:
-    """The parts of each compiled form, each with its module's name in the cache."""
+    """The parts of each compiled form, each with its module's name in the cache.
+
+    `meanwhile` is called while the C compiler finishes, and may be called again.
+    """
     parts = {
         key: [(cache.name(part.signature()), part) for part in split_by_rule(form)]
         for key, form in forms.items()
@@ -63,6 +66,7 @@ def compile_parts(
             name, part = waiting.pop(0)
             build = functools.partial(_build, part, name, cache, work_off)
             modules[name] = cache.load(name) or cache.build(name, build)
+        meanwhile()
 
     work_off()
     return {

@@ -6,6 +6,7 @@ CFFI changes the working folder while it compiles, so it runs in a process of it
 from __future__ import annotations
 
 import contextlib
+import gc
 import json
 import subprocess
 import sys
@@ -25,12 +26,16 @@ from ..core.errors import SetupError
 
 # It starts up while FFCx is still at work, and then reads the C code from its input.
 _BUILDER = """
-import json, sys, cffi, setuptools
+import gc, json, os, sys
+gc.disable()
+import cffi, setuptools
 name, declarations, flags, options = json.loads(sys.argv[1])
 builder = cffi.FFI()
 builder.cdef(declarations)
 builder.set_source(name, sys.stdin.read() or sys.exit(), **flags)
 builder.compile(**options)
+sys.stdout.flush()
+os._exit(0)
 """
 
 
@@ -73,10 +78,23 @@ def building(form: ufl.Form, name: str, options: Mapping[str, Any], folder: Path
 def _generated(form: ufl.Form, name: str) -> str:
     """The form's C code. Left alone, FFCx 0.11 searches its whole graph for each node."""
     options = ffcx.get_options({"scalar_type": np.float64})
-    with mock.patch.object(ValueNumberer, "get_node_symbols", _symbols_by_index, create=True):
+    patched = mock.patch.object(ValueNumberer, "get_node_symbols", _symbols_by_index, create=True)
+    with patched, _without_collection():
         code, _ = ffcx.compiler.compile_ufl_objects([form], namespace=name, options=options)
     return code[1]
 
 
 def _symbols_by_index(numberer: Any, node: Any) -> Any:
     return numberer.V_symbols[numberer.G.e2i[node]]
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """UFL makes millions of objects. Searching them for cycles would take a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # Its modules load when they are first used.
 
 from ...core import tolerances as tol
 from ...core.checks import Array
@@ -48,7 +48,7 @@ class BarrierContact(BarrierPotential, ContactTerm):
 
         least, most = 1e-6 * min(stage, clearance), min(stage, 0.9 * clearance)
         return clearance - (
-            brentq(excess, least, most) if excess(most) < 0 < excess(least) else most
+            scipy.optimize.brentq(excess, least, most) if excess(most) < 0 < excess(least) else most
         )
 
     def gap(self, state: State) -> float:

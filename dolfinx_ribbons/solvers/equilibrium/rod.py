@@ -55,6 +55,7 @@ class RodSystem(RibbonSystem):
         """The matrix is kept with the DOLFINx mesh."""
         scaled, mesh, jit = self.scaled, self.mesh, self.scaled.problem.jit_options
         memory.require(BYTES_PER_CELL * mesh.cells, f"{mesh.cells:,} cells", FEWER_CELLS)
+        newton = forms.newton(jit, meanwhile=lambda: forms.cell_values(jit, scaled.potential))
         self.grid = grid = scaled.grid(mesh.nodes)
         self.density = Density(grid, scaled.potential, jit)
         self.rest = scaled.rest(self.density, mesh.nodes)
@@ -63,7 +64,7 @@ class RodSystem(RibbonSystem):
         self.smoothing = Smoothing(mesh, scaled.natural)
         self.schedules = [self.smoothing.sharpen] * scaled.potential.smooths
         self.precision = max(tol.CONSTRAINT_ROUND_OFF, tol.OVER_CELL * LENGTH / mesh.h.min())
-        metric = InnerProduct(mesh, grid.matrix("metric", forms.newton(jit)["metric"]))
+        metric = InnerProduct(mesh, grid.matrix("metric", newton["metric"]))
         return self.rest.stiffness, metric, functools.partial(grid.keep, "newton")
 
     @staticmethod
