@@ -18,6 +18,7 @@ import numpy as np
 from audit import audit
 from calculix import peer_of_plates, plate_scaling
 from contact import contact_speed, contact_trials, spiral
+from first_minute import first_minute
 from measure import MISSED, baseline_step, in_new_process, ratio, report, seconds
 from model_error import model_error
 from paths import paths
@@ -189,7 +190,7 @@ def peer():
 
 
 if __name__ == "__main__":
-    quick = flow, newton, scaling, poses, sweep, peer, stations, paths, contact_speed
+    quick = first_minute, flow, newton, scaling, poses, sweep, peer, stations, paths, contact_speed
     plates = peer_of_plates, plate_scaling, model_error
     benchmarks = {f.__name__: f for f in (*quick, *plates, spiral, audit, contact_trials)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):

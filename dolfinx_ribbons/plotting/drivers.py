@@ -10,6 +10,7 @@ import functools
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from ..core.errors import SetupError
@@ -35,14 +36,12 @@ if "OpenGL version string:  " in window.ReportCapabilities():
 
 def require_renderer(window: bool = False) -> Any:
     """PyVista, if it can draw here: into a `window` on a display, or else into a file."""
-    try:
-        import pyvista
-    except ImportError as error:
-        raise SetupError(f"Pictures need PyVista ({error}). Run `pip install pyvista`.") from None
     if sys.platform != "linux":
-        return pyvista
-    display = os.environ.get("DISPLAY", "")
-    kind = None if window and not display else _working(display, os.environ.get(_CHOICE, ""))
+        return _imported()
+    display, chosen = os.environ.get("DISPLAY", ""), os.environ.get(_CHOICE, "")
+    with ThreadPoolExecutor(1) as pool:  # The trial and the import take about as long.
+        trial = pool.submit(lambda: None if window and not display else _working(display, chosen))
+        pyvista, kind = _imported(), trial.result()
     if window and kind in (None, *_WITHOUT_DISPLAY):
         raise SetupError(
             "There is no display for a window. Name a file instead, such as ribbon.png."
@@ -59,6 +58,14 @@ def require_renderer(window: bool = False) -> Any:
     if kind in _WITHOUT_DISPLAY:
         os.environ[_CHOICE] = kind
         os.environ.setdefault("EGL_LOG_LEVEL", "fatal")
+    return pyvista
+
+
+def _imported() -> Any:
+    try:
+        import pyvista
+    except ImportError as error:
+        raise SetupError(f"Pictures need PyVista ({error}). Run `pip install pyvista`.") from None
     return pyvista
 
 

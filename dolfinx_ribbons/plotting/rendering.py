@@ -60,6 +60,8 @@ def plot(
     plotter = pyvista.Plotter(
         off_screen=path is not None or notebook, notebook=notebook, window_size=size
     )
+    # Supersampling looks a little better, but takes much longer without a graphics card.
+    plotter.enable_anti_aliasing("msaa" if film else "ssaa", multi_samples=4)
     scene = Scene(plotter, [stage for tile in tiles for stage in tile], style, rest)
     if path is None:
         scene.draw(tiles[0][-1])
@@ -89,6 +91,9 @@ def _write(path: files.PathLike, images: Sequence[Any], durations: list[int] | N
     """A signed picture, or a film if the frames have durations."""
     from PIL import PngImagePlugin
 
+    from .palettes import indexed
+
+    images = list(map(indexed, images)) if durations else images
     (text := PngImagePlugin.PngInfo()).add_text("Creator", SIGNATURE)
     film: dict[str, Any] = {
         "save_all": True,

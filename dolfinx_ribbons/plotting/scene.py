@@ -77,7 +77,6 @@ class Scene:
         self._surroundings = Surroundings(self._space)
         self._actors: list[Any] = []
         plotter.set_background("white")
-        plotter.enable_anti_aliasing("ssaa")
         if self._symbols is None:
             self._aim(self._space.points)
         else:

@@ -1,0 +1,29 @@
+"""What a new user waits for: the first run with no compiled forms, and a run with pictures."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+from measure import baseline_step, ratio, report, seconds
+
+
+def run(cache, *options):
+    line = [sys.executable, "-m", "dolfinx_ribbons", "run", "moebius", *options]
+    with tempfile.TemporaryDirectory() as folder:
+        settings = {"cwd": folder, "env": os.environ | {"XDG_CACHE_HOME": cache or folder}}
+        return seconds(lambda: subprocess.run(line, check=True, capture_output=True, **settings))
+
+
+def first_minute():
+    report(
+        "first minute: run moebius with no compiled forms, in baseline steps",
+        ratio(lambda: run(None), baseline_step, repeats=3),
+        most=600,
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        report(
+            "first minute: run moebius --plot, warm, in baseline steps",
+            ratio(lambda: run(cache, "--plot"), baseline_step, repeats=3),
+            most=400,
+        )
