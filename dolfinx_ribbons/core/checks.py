@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError
+from .suggestions import nearest
 
 type Array = NDArray[np.float64]
 type Indices = NDArray[np.intp]
@@ -155,5 +155,5 @@ def profile(name: str, value: Profile, s: Array, length: float) -> Array:
 def suggestion(word: object, known: Iterable[str]) -> str:
     """Return a sentence with the name nearest to a misspelt one, or with all the names."""
     names = list(known)
-    close = difflib.get_close_matches(str(word).lower(), names, n=1)
-    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(names)}."
+    close = nearest(str(word), names)
+    return f"Did you mean '{close}'?" if close else f"Choose from: {', '.join(names)}."
