@@ -15,12 +15,14 @@ _environment.start_mpi()
 
 if TYPE_CHECKING:
     from . import models, obstacles, shapes
+    from .assemblies.elements import Body, Joint, String
+    from .assemblies.problem import Assembly
     from .cases.casefile import read_case
     from .core.errors import InputError
     from .motion.drives import Drive
     from .motion.settings import Dynamic
     from .results.history import Step
-    from .results.result import ConvergenceError, Result, load
+    from .results.result import AssemblyResult, ConvergenceError, Result, load
     from .ribbon.loads import Loads
     from .ribbon.material import Material
     from .ribbon.problem import RibbonProblem
@@ -36,6 +38,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Assembly",
+    "AssemblyResult",
+    "Body",
     "Clamped",
     "ConvergenceError",
     "Diagram",
@@ -45,6 +50,7 @@ __all__ = [
     "Free",
     "Hinged",
     "InputError",
+    "Joint",
     "LoadPath",
     "Loads",
     "Material",
@@ -55,6 +61,7 @@ __all__ = [
     "Section",
     "Sliding",
     "Step",
+    "String",
     "Swivel",
     "diagram",
     "follow",
@@ -74,7 +81,8 @@ _WITHOUT_DOLFINX = {
     "ribbon.loads": "Loads",
     "ribbon.material": "Material",
     "results.history": "Step",
-    "results.result": "ConvergenceError Result load",
+    "results.result": "AssemblyResult ConvergenceError Result load",
+    "assemblies.elements": "Body Joint String",
     "shapes": "shapes",
     "obstacles": "obstacles",
     "ribbon.supports": "Clamped Free Hinged Pinned Sliding Swivel",
@@ -82,6 +90,7 @@ _WITHOUT_DOLFINX = {
     "cases.casefile": "read_case",
 }
 _WITH_DOLFINX = {
+    "assemblies.problem": "Assembly",
     "solvers.flow.settings": "Flow",
     "studies.diagrams": "Diagram diagram",
     "studies.loadpath": "LoadPath",

@@ -1,5 +1,6 @@
 """First guesses. A shape is where a solve starts, not the shape at rest."""
 
+from .ribbon.placing import line, placed
 from .ribbon.shapes import (
     Shape,
     arch,
@@ -18,6 +19,8 @@ __all__ = [
     "from_points",
     "from_result",
     "helix",
+    "line",
+    "placed",
     "ring",
     "straight",
 ]

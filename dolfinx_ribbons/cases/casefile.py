@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import functools
 import hashlib
@@ -21,10 +22,10 @@ from ..core.files import PathLike
 from ..core.text import check_path, read_text
 from ..results import storage
 from ..results.result import load
-from ..ribbon import shapes
+from ..ribbon import placing, shapes
 from ..ribbon.loads import Loads
 from ..ribbon.material import PROPERTIES, Material
-from . import examples, parts, schema
+from . import assemblies, examples, parts, schema
 from .parts import call, naming
 from .quantities import Conversion
 from .settings import Key, apply, parts_of
@@ -83,7 +84,15 @@ class Case:
     def build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow | Dynamic]:
         """The problem and the solver, with `settings` in place of the file's values."""
         with naming(f"{self.name}: "):
+            if assemblies.is_stated(self._data, settings):
+                return assemblies.build(self._data, settings, self._varied_with_units, self._part)
             return self._build(settings)
+
+    def _part(self, data: dict[str, Any], with_units: list[str]) -> Case:
+        """The same case with other tables, such as those of one ribbon of an assembly."""
+        part = copy.copy(self)
+        part._data, part._varied_with_units = data, with_units
+        return part
 
     def check_some(self, fixed: Mapping[str, Any], lists: Mapping[str, Sequence[Any]]) -> None:
         """Refuse a study in which no combination of values makes a case.
@@ -91,7 +100,7 @@ class Case:
         If the values had units, every case built from now on is in SI, as are the values between
         them that a load path tries.
         """
-        conversion = Conversion(self._driven(fixed))
+        conversion = Conversion(self._driven([(parts_of(key), v) for key, v in fixed.items()]))
         with naming(f"{self.name}: "):
             for key, listed in lists.items():
                 conversion(parts_of(key), list(listed))
@@ -137,11 +146,13 @@ class Case:
 
     def _values(self, settings: Mapping[str, Any]) -> Values:
         """The file's values and the settings, together and without their units."""
-        if not self._data and not settings:
+        return self._values_at([(parts_of(key), value) for key, value in settings.items()])
+
+    def _values_at(self, paths: list[tuple[Key, Any]]) -> Values:
+        if not self._data and not paths:
             raise InputError("the file is empty. 'dolfinx-ribbons examples' lists cases to copy")
-        in_file, in_settings = (Conversion(self._driven(settings)) for _ in range(2))
+        in_file, in_settings = (Conversion(self._driven(paths)) for _ in range(2))
         data = in_file([], self._data)
-        paths = [(parts_of(key), value) for key, value in settings.items()]
         paths = [(path, in_settings(path, value)) for path, value in paths]
         stated = [*in_settings.written, *self._varied_with_units]
         names_unit = any(
@@ -156,10 +167,9 @@ class Case:
             values.note_bare(data, paths, in_file.written, stated)
         return values
 
-    def _driven(self, settings: Mapping[str, Any]) -> dict[str, str]:
+    def _driven(self, paths: list[tuple[Key, Any]]) -> dict[str, str]:
         """The key of each drive, by its number."""
-        given = [([], self._data), *((parts_of(key), value) for key, value in settings.items())]
-        leaves = (leaf for item in given for leaf in _leaves(*item))
+        leaves = (leaf for item in [([], self._data), *paths] for leaf in _leaves(*item))
         return {path[1]: str(key) for path, key in leaves if path[::2] == ["drive", "key"]}
 
     def _default(self, data: dict[str, Any], si: bool, table: Key, key: str) -> list[Any]:
@@ -170,6 +180,8 @@ class Case:
             if any(isinstance(part, list) for part in whole or ()):
                 raise InputError(f"ribbon.{key} varies, so give all of {'.'.join(table)}.{key}")
             return whole or [0.0, 0.0, 0.0]
+        if table[0] in ("shape", "bodies", "joint") and key in schema.POSE:
+            raise InputError(f"{'.'.join(table)}.{key} is not given, so it has no component to set")
         if key not in schema.POSE:
             return [0.0, 0.0, 0.0]
         shape = self._shape(tables := schema.validate(data), si)
@@ -195,6 +207,9 @@ class Case:
 
     def _shape(self, tables: schema.Tables, si: bool) -> shapes.Shape:
         kind, given = tables.shape.kind, tables.shape.given("kind")
+        pose = [given.pop(key, None) for key in ("from", "tangent", "director")]
+        if "to" in given:
+            return parts.line(tables)
         if tables.ribbon.closed and "kind" not in tables.shape.model_fields_set:
             kind = "ring"
         if tables.ribbon.closed and kind == "points":
@@ -244,7 +259,8 @@ class Case:
         # A study builds its case many times, and a long scan takes seconds to read and to smooth.
         if kind != "points" or not self._last_shape or self._last_shape[0] != (kind, given, si):
             self._last_shape = (kind, given, si), call(make, "shape", choice, given)
-        return self._last_shape[1]
+        with naming("shape."):
+            return placing.placed(self._last_shape[1], *pose) if any(pose) else self._last_shape[1]
 
     def _build(self, settings: Mapping[str, Any]) -> tuple[RibbonProblem, Newton | Flow | Dynamic]:
         values = self._values(settings)
@@ -287,9 +303,10 @@ class Case:
 
 def _leaves(path: Key, value: Any) -> Iterator[tuple[Key, Any]]:
     """Each key with its value, in a whole case or in what a setting puts at `path`."""
-    if isinstance(value, list) and len(path) == 1:
+    own = path[2:] if path[:1] == ["ribbons"] else path
+    if isinstance(value, list) and len(own) == 1:
         value = dict(enumerate(value))
-    if isinstance(value, dict) and len(path) < 3:
+    if isinstance(value, dict) and len(own) < 3:
         for key, item in value.items():
             yield from _leaves([*path, str(key)], item)
     else:
@@ -303,4 +320,4 @@ def _methods(data: dict[str, Any], paths: list[tuple[Key, Any]]) -> list[str]:
 
 
 def _is_file(path: Key) -> bool:
-    return path[::2] in (["obstacle", "file"], ["drive", "file"])
+    return path[::2] in (["obstacle", "file"], ["drive", "file"]) or path[2:] == ["shape", "file"]

@@ -11,10 +11,12 @@ from typing import Any
 
 from ..core import checks, units
 from ..core.errors import FolderError, InputError
+from ..ribbon import placing
 from ..ribbon.meshes import SHORTEST_CELL
 from ..ribbon.obstacles import KINDS, MAX_OBSTACLES, Obstacle
 from ..ribbon.points.headers import length_unit
 from ..ribbon.sections import Section
+from ..ribbon.shapes import Shape
 from ..ribbon.supports import SUPPORTS, Support
 from ..ribbon.triangles import read_triangles
 from . import schema
@@ -65,6 +67,22 @@ def support(name: str, table: schema.End) -> Support:
         return call(SUPPORTS[table.support], name, f"support = '{table.support}'", given)
     except InputError as error:
         raise InputError(str(error).replace("with support =", f"with {name}.support =")) from None
+
+
+def line(tables: schema.Tables) -> Shape:
+    """The straight first guess from ``shape.from`` to ``shape.to``."""
+    given = tables.shape.given()
+    if given.get("kind") == "straight":
+        del given["kind"]
+    if tables.ribbon.closed:
+        raise InputError("shape.to conflicts with ribbon.closed: it gives a straight guess")
+    shape: Shape = call(placing.line, "shape", "to", {"from": [0.0, 0.0, 0.0]} | given)
+    if (length := tables.ribbon.length) and abs(length / shape.length - 1) > SHORTEST_CELL:
+        raise InputError(
+            f"ribbon.length = {length:g} conflicts with shape.to, which is {shape.length:.8g} "
+            "from the start. Give only one of them"
+        )
+    return shape
 
 
 def ends(tables: schema.Tables) -> dict[str, Support]:

@@ -86,7 +86,12 @@ class Ribbon(_Material):
     relaxation_time: Annotated[float | None, TIME] = None
 
 
-class Shape(_Table):
+# A class cannot have an attribute named "from".
+_CORNERS: dict[str, Any] = dict.fromkeys(("from", "to"), (Annotated[_Vector | None, LENGTH], None))
+_Corners: Any = create_model("_Corners", __base__=_Table, **_CORNERS)
+
+
+class Shape(_Corners):
     """The table ``[shape]``."""
 
     kind: Annotated[Literal["straight", "arch", "ring", "helix", "points", "result"], _Word] = (
@@ -101,6 +106,8 @@ class Shape(_Table):
     closed: bool | None = None
     unit: str | None = None
     noise: Annotated[float | None, LENGTH] = None
+    tangent: _Vector | None = None
+    director: _Vector | None = None
 
 
 class End(_Table):
@@ -129,7 +136,6 @@ class Station(End):
     support: Annotated[_Support, _Word] = "free"
 
 
-# A class cannot have an attribute named "from".
 _STRETCH: dict[str, Any] = dict.fromkeys(("from", "to"), (Annotated[float, LENGTH], ...))
 _Stretch: Any = create_model("_Stretch", __base__=_Material, **_STRETCH)
 
@@ -138,10 +144,6 @@ class Section(_Stretch):
     """A table ``[[section]]``."""
 
     line_force: Annotated[_Vector | None, LINE_FORCE] = None
-
-
-_CORNERS: dict[str, Any] = dict.fromkeys(("from", "to"), (Annotated[_Vector | None, LENGTH], None))
-_Corners: Any = create_model("_Corners", __base__=_Table, **_CORNERS)
 
 
 class Obstacle(_Corners):
@@ -216,6 +218,37 @@ class Drive(_Table):
 OF_DRIVEN = ("values", "amplitude", "mean")
 
 
+class Body(End):
+    """A table ``[bodies.NAME]``."""
+
+    position: Annotated[_Vector, LENGTH]
+    support: Annotated[_Support, _Word] = "free"
+    displacement: Annotated[_Vector | None, LENGTH] = None
+
+
+class Joint(_Table):
+    """A table ``[[joint]]``."""
+
+    between: Annotated[list[str], Field(min_length=2, max_length=2)]
+    kind: Annotated[Literal["welded", "hinged", "pinned"], _Word] = "welded"
+    position: Annotated[_Vector | None, LENGTH] = None
+    axis: _Vector | None = None
+
+
+class String(_Table):
+    """A table ``[[string]]``."""
+
+    between: Annotated[list[str | _Vector], Field(min_length=2, max_length=2), LENGTH]
+    length: Annotated[float | None, LENGTH] = None
+    stiffness: Annotated[float | None, LINE_FORCE] = None
+
+
+class Assembly(_Table):
+    """The table ``[assembly]``."""
+
+    stiffness_at: list[str] = []
+
+
 class Tables(_Table):
     """A whole case file."""
 
@@ -230,18 +263,24 @@ class Tables(_Table):
     solver: Solver = Solver()
     initial: Initial = Initial()
     drive: list[Drive] = []
+    bodies: dict[str, Body] = {}
+    joint: list[Joint] = []
+    string: list[String] = []
+    assembly: Assembly = Assembly()
 
 
 # A section is a table, or a list of tables if it is declared as list[Table].
 _SECTIONS: dict[str, Any] = {
-    name: (get_args(field.annotation) or [field.annotation])[0]
+    name: (get_args(field.annotation) or [field.annotation])[-1]
     for name, field in Tables.model_fields.items()
 }
 LISTS = [name for name, f in Tables.model_fields.items() if get_origin(f.annotation) is list]
+NAMED = ("ribbons", "bodies")  # They hold tables by name. `assemblies` takes the ribbons apart.
+OF_RIBBONS = ("shape", "start", "end", "station", "section", "loads")  # Those in a named ribbon.
 FROM_PYTHON = {"start": "from", "end": "to", "corner": "from", "opposite": "to"}
 POSE = ("position", "tangent", "director")
 _LOADS = ("force", "moment", "gravity", "line_force", "follower_line_force", "wind", "spin")
-VECTORS = (*POSE, *_LOADS, *IN_FRAME, "natural_curvature", "offset", "velocity")
+VECTORS = (*POSE, *_LOADS, *IN_FRAME, "natural_curvature", "offset", "velocity", "displacement")
 # Other PETSc options can load code or write files, which a case file must never do.
 _PETSC_OPTIONS = re.compile(
     r"ksp_(type|rtol|atol|max_it)|pc_type|pc_factor_mat_(solver|ordering)_type"
@@ -261,10 +300,18 @@ _EXPECTED = {
 }
 
 
+def in_ribbon(path: Sequence[str]) -> list[str]:
+    """A key of a named ribbon as it would be in a case of that ribbon alone."""
+    if not path or path[0] != "ribbons" or len(path) < 3:
+        return list(path)
+    return [*["ribbon"] * (path[2] not in OF_RIBBONS), *path[2:]]
+
+
 def dimension_of(path: Sequence[str]) -> Dimension | None:
     """What the numbers at a key measure, if they can have a unit. Places in lists do not count."""
     if list(path[:2]) == ["initial", "set"] and path[2:]:
         return dimension_of(".".join(path[2:]).lower().split("."))
+    path = [path[0], *path[2:]] if path and path[0] == "bodies" else in_ribbon(path)
     section, key, *_ = *(part for part in path if not part.isdigit()), "", ""
     field = _SECTIONS[section].model_fields.get(key) if section in _SECTIONS else None
     return next((m for m in field.metadata if isinstance(m, Dimension)), None) if field else None
@@ -273,8 +320,10 @@ def dimension_of(path: Sequence[str]) -> Dimension | None:
 def entries(data: dict[str, Any]) -> Iterator[tuple[list[str], Any]]:
     """The path to each key in the tables of a case, with its value."""
     for section, held in data.items():
-        for k, table in enumerate(held if isinstance(held, list) else [held]):
-            place = [section, str(k)] if isinstance(held, list) else [section]
+        held = dict(enumerate(held)) if isinstance(held, list) and section not in NAMED else held
+        several = isinstance(data[section], list) or section in NAMED
+        for k, table in held.items() if several and isinstance(held, dict) else [(0, held)]:
+            place = [section, str(k)] if several else [section]
             for key, value in table.items() if isinstance(table, dict) else ():
                 yield [*place, key], value
 
@@ -297,6 +346,8 @@ def check_key(section: str, key: str | None = None, table: str | None = None) ->
     homes = [f"{home}.0" for home in homes if home in LISTS][::-1] + [
         home for home in homes if home not in LISTS
     ]
+    older = [home for home in homes if not home.startswith(("bodies", "joint", "string", "shape"))]
+    homes = older or [home.replace("bodies", "bodies.NAME") for home in homes]
     if section in ("section", "obstacle") and key in FROM_PYTHON:
         hint = f"Did you mean '{FROM_PYTHON[key]}'?"
     else:
@@ -332,7 +383,7 @@ def validate(data: dict[str, Any]) -> Tables:
 def _explain(error: ValidationError) -> str:
     """The first wrong type, in a user's words."""
     place = error.errors()[0]["loc"]
-    place = place[: 3 if place[0] in LISTS else 2]
+    place = place[: 3 if place[0] in (*LISTS, *NAMED) else 2]
     # Of a union's alternatives, the one that got furthest knows best what is wrong.
     problem = max(
         (e for e in error.errors() if e["loc"][: len(place)] == place), key=lambda e: len(e["loc"])
@@ -341,6 +392,10 @@ def _explain(error: ValidationError) -> str:
     key, found = ".".join(path), f"{value!r:.80}"
     if problem["type"] == "missing":
         return f"{'.'.join(path[:-1])} needs {key}"
+    if path[-1] in ("between", "stiffness_at"):
+        names = "names" if path[-1] == "stiffness_at" else "two names"
+        fixed = ", or of a name and a fixed point" * (path[0] == "string")
+        return f'{key} must be a list of {names} such as ["left.end", "stage"]{fixed}'
     if path[-1] == "moves":
         return f"{key} must be a list of directions of three numbers, as in [[1, 0, 0]]"
     if path[-1] == "points" and problem["type"] != "float_type":

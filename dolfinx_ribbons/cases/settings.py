@@ -12,19 +12,29 @@ from . import schema
 type Key = list[str]
 # Takes a table and the name of a vector that it lacks, and gives that vector's default.
 type Default = Callable[[Key, str], list[Any]]
-_NESTED = ("moves", "natural_curvature", "points")  # Their items can be lists themselves.
+_NESTED = (
+    "moves",
+    "natural_curvature",
+    "points",
+    "between",
+)  # Their items can be lists themselves.
 
 
 def parts_of(key: str) -> Key:
     """The parts of a dotted key that some case can have."""
     section, *rest = parts = key.strip().lower().split(".")
+    if section in schema.NAMED and len(parts) < 3:
+        raise InputError(f"'{key}' needs a name and a key, as in ribbons.left.width")
+    if section == "ribbons":
+        parts_of(".".join(schema.in_ribbon(parts)))
+        return parts
     schema.check_key(section)
     if parts[:2] == ["initial", "set"] and parts[2:]:
         return [*parts[:2], ".".join(parts_of(".".join(parts[2:])))]
-    if listed := section in schema.LISTS:
-        if rest and not re.fullmatch(r"0|[1-9][0-9]{0,8}", rest[0]):
-            name = ".".join([section, "0", *rest[rest[0].lstrip("-").isdigit() :]])
-            raise InputError(f"'{key}' needs the number of the {section}, from 0, as in {name}")
+    if section in schema.LISTS and rest and not re.fullmatch(r"0|[1-9][0-9]{0,8}", rest[0]):
+        name = ".".join([section, "0", *rest[rest[0].lstrip("-").isdigit() :]])
+        raise InputError(f"'{key}' needs the number of the {section}, from 0, as in {name}")
+    if listed := section in (*schema.LISTS, *schema.NAMED):
         rest = rest[1:]
     if rest:
         schema.check_key(section, rest[0], ".".join(parts[: 1 + listed]))
@@ -54,7 +64,7 @@ def apply(data: dict[str, Any], settings: Sequence[tuple[Key, Any]], default: De
 
 
 def _set(data: dict[str, Any], key: Key, value: Any, default: Default) -> None:
-    listed = key[0] in schema.LISTS
+    listed = key[0] in (*schema.LISTS, *schema.NAMED)
     place, rest = key[: 1 + listed], key[1 + listed :]
     table = data.setdefault(key[0], {})
     if listed and isinstance(table, list):
@@ -62,6 +72,8 @@ def _set(data: dict[str, Any], key: Key, value: Any, default: Default) -> None:
             table[int(key[1])] = value
             return
         table = table[int(key[1])]
+    elif key[0] in schema.NAMED and isinstance(table, dict):
+        table = table[key[1]]
     if not isinstance(table, dict) or not rest:
         return  # The check of the types names this.
     name, *indices = rest

@@ -9,6 +9,7 @@ from typing import Any
 from ..core import units
 from ..core.errors import InputError
 from ..core.text import BACKSLASHES
+from .schema import NAMED
 
 _HINTS = {
     r"=\s*[+-]?\d+,\d|=\s*\[.*;": "Use a decimal point, and commas in lists.",
@@ -67,5 +68,8 @@ def _lower_keys(value: Any, depth: int = 2) -> Any:
     for key, item in value.items():
         if key.lower() in lowered:
             raise InputError(f"the key '{key}' is given twice, in different letter case")
-        lowered[key.lower()] = _lower_keys(item, depth - 1)
+        if depth == 2 and key.lower() in NAMED and isinstance(item, dict):  # Names keep theirs.
+            lowered[key.lower()] = {name: _lower_keys(table) for name, table in item.items()}
+        else:
+            lowered[key.lower()] = _lower_keys(item, depth - 1)
     return lowered

@@ -37,6 +37,7 @@ def run(
     from ..core import files, parallel, reservation
     from ..results import replacing
     from . import terminal
+    from .assemblies import report
 
     problem, solver = read_case(case, terminal.settings(settings))
     world = load_ranks()
@@ -59,7 +60,7 @@ def run(
         result = solve(problem, solver, callback=show, out=folder, **options)
     for warning in result.warnings:
         terminal.say(f"Warning: {warning}", error=True)
-    terminal.say(files.to_json(result.summary).strip() if as_json else terminal.report(result))
+    terminal.say(files.to_json(result.summary).strip() if as_json else report(result))
     place = (
         next(iter(replacing.saved_states(folder)), folder)
         if result.status in ("failed", "interrupted")

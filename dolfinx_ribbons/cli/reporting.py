@@ -45,7 +45,11 @@ def report(result: ResultData) -> str:
             "end reaction": show.reaction(result.end_force, result.end_moment),
         }
     lines |= _about_stations(result, show) | _about_contact(result, show)
-    lines |= _about_modes(result, show)
+    return as_text(lines | _about_modes(result, show))
+
+
+def as_text(lines: Mapping[str, str]) -> str:
+    """Each text behind its label."""
     return "\n".join(
         f"{name:<{_LABEL}}" + text.replace("\n", "\n" + " " * _LABEL)
         for name, text in lines.items()

@@ -107,6 +107,19 @@ def strains(result: ResultData) -> Figure:
     return figure
 
 
+def strains_of_ribbons(ribbons: Mapping[str, ResultData]) -> Figure:
+    """Curvature and twist along each ribbon of an assembly."""
+    figure = new_figure()
+    for axes, field in zip(figure.subplots(2, sharex=True), ("curvature", "twist"), strict=True):
+        dress(axes, "arclength" * (field == "twist"), f"{field} (1 / length)")
+        lines = [axes.plot(own.midpoints, getattr(own, field))[0] for own in ribbons.values()]
+    figure.axes[1].sharey(figure.axes[0])  # Round-off in one of them must not fill its scale.
+    figure.axes[0].autoscale()
+    if len(ribbons) <= 10:
+        figure.legend(lines, ribbons, frameon=False, loc="outside upper center", ncols=5)
+    return figure
+
+
 def load_path(record: Mapping[str, Any]) -> Figure:
     """Force against displacement, with the events."""
     figure, axes = _axes(*record["axes"])

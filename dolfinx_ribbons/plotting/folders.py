@@ -67,7 +67,9 @@ def _of_result(folder: Path, style: Mapping[str, Any]) -> Pictures:
             record = steps.curve(record["name"], marks, events, so_far[0].result)
         if "curve" in record:
             yield folder / PATH.picture, functools.partial(charts.finish, charts.load_path(record))
-    for name in ("modes.png", "modes.gif") if len(result.eigenvalues) else ():
+    for name in (
+        ("modes.png", "modes.gif") if len(result.eigenvalues) + len(result.frequencies) else ()
+    ):
         yield folder / name, functools.partial(result.plot, mode="all", **style)
     if result.cells_across:
         yield folder / "faces.png", functools.partial(result.plot, color="strain")

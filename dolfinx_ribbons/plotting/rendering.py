@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib.util
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,20 @@ def plot(
     mode: int | str | None = None,
 ) -> Any:
     """Show a result or its modes, or write a picture or a film."""
+    film = is_film(result, path, width, style, mode)
+    if mode is None:
+        rest, tiles = None, [stages_of(result, width, film)]
+    else:
+        rest = export.surface(result, width)
+        tiles = [_swing(result, rest, k, film) for k in chosen(result, mode, film)]
+    stages = [stage for tile in tiles for stage in tile]
+    return render(tiles, lambda plotter: Scene(plotter, stages, style, rest), path, film, mode)
+
+
+def is_film(
+    result: ResultData, path: files.PathLike | None, width: float | None, style: Style, mode: Any
+) -> bool:
+    """Whether a film is asked for. A picture that cannot be drawn is refused."""
     suffix = None if path is None else Path(path).suffix.lower()
     if suffix not in (None, ".png", ".gif"):
         raise InputError(f"cannot draw to '{path}': the name must end in .png or .gif")
@@ -46,11 +60,17 @@ def plot(
             "only a still picture of a plate at its own width can be coloured by strain. "
             'Solve with model = "plate"'
         )
-    if mode is None:
-        rest, tiles = None, [stages_of(result, width, film)]
-    else:
-        rest = export.surface(result, width)
-        tiles = [_swing(result, rest, k, film) for k in _chosen(result, mode, film)]
+    return film
+
+
+def render(
+    tiles: Sequence[Sequence[Any]],
+    scene_in: Callable[[Any], Any],
+    path: files.PathLike | None,
+    film: bool,
+    mode: int | str | None,
+) -> Any:
+    """Draw each tile's frames, with the scene that is made for a plotter."""
     if path is None and len(tiles) > 1:
         raise InputError("a window shows one mode. Give its number, or name a file for all")
     notebook = path is None and "ipykernel" in sys.modules
@@ -62,7 +82,7 @@ def plot(
     )
     # Supersampling looks a little better, but takes much longer without a graphics card.
     plotter.enable_anti_aliasing("msaa" if film else "ssaa", multi_samples=4)
-    scene = Scene(plotter, [stage for tile in tiles for stage in tile], style, rest)
+    scene = scene_in(plotter)
     if path is None:
         scene.draw(tiles[0][-1])
         backend = "static" if notebook and not importlib.util.find_spec("trame") else None
@@ -131,7 +151,7 @@ def _step_of_path(result: ResultData, step: int) -> ResultData | None:
         return None
 
 
-def _chosen(result: ResultData, mode: int | str, film: bool) -> list[int]:
+def chosen(result: ResultData, mode: int | str, film: bool) -> list[int]:
     """The numbers of the modes to draw. A film of all leaves out free motions first."""
     values = modes.modes_of(result).values
     if not len(values):
@@ -148,10 +168,15 @@ def _chosen(result: ResultData, mode: int | str, film: bool) -> list[int]:
 
 def _swing(result: ResultData, rest: Surface, k: int, film: bool) -> list[Stage]:
     """One mode at its extreme, and for a film on its way to the other."""
-    kind, values, shapes = modes.modes_of(result)
+    moves = modes.motion(rest, modes.modes_of(result).shapes[k], k)
+    title, amounts = swinging(result, k, film)
+    return [Stage(modes.moved(rest, moves, amount), result, title) for amount in amounts]
+
+
+def swinging(result: ResultData, k: int, film: bool) -> tuple[str, list[float]]:
+    """A mode's title, and the parts of its motion that the frames show."""
+    kind, values, _ = modes.modes_of(result)
     unit = {"frequency": " Hz", "eigenvalue": " N/m²"}[kind] * (result.case.get("units") == "SI")
     value = f"{values[k]:.5g}{unit}"
     title = f"mode {k}: " + (value if unit == " Hz" else f"{kind} {value}")
-    moves = modes.motion(rest, shapes[k], k)
-    amounts = np.cos(np.linspace(0, np.pi, _HALF_CYCLE + 1)) if film else [1.0]
-    return [Stage(modes.moved(rest, moves, amount), result, title) for amount in amounts]
+    return title, np.cos(np.linspace(0, np.pi, _HALF_CYCLE + 1)).tolist() if film else [1.0]

@@ -82,11 +82,13 @@ class Scene:
         else:
             self._furnish(self._symbols, stages)
         if rest is not None:
-            grid = self._grid(rest)
-            ends = [] if stages[0].result.case["ribbon"].get("closed") else [grid[0], grid[-1]]
-            for line in (grid[:, 0], grid[:, -1], *ends):
-                self._lines(mean(line), np.diff(line, axis=0), color="#a0a0a0", line_width=2)
-            self._actors = []  # It stays.
+            self._outline(rest, stages[0].result.case["ribbon"].get("closed"))
+
+    def _outline(self, rest: Surface, closed: bool | None) -> None:
+        grid = self._grid(rest)
+        for line in (grid[:, 0], grid[:, -1], *([] if closed else [grid[0], grid[-1]])):
+            self._lines(mean(line), np.diff(line, axis=0), color="#a0a0a0", line_width=2)
+        self._actors = []  # It stays.
 
     def _furnish(self, symbols: Symbols, stages: Sequence[Stage]) -> None:
         """Make room for the symbols, and draw what all stages share."""
@@ -128,10 +130,16 @@ class Scene:
 
     def draw(self, stage: Stage) -> None:
         """Replace what is drawn."""
-        plotter, surface = self._plotter, stage.surface
+        plotter = self._plotter
         for actor in self._actors:
             plotter.remove_actor(actor, render=False)
         self._actors = [plotter.add_text(stage.title, font_size=11, color="black", render=False)]
+        self._draw_stage(stage)
+        plotter.reset_camera_clipping_range()
+        plotter.render()
+
+    def _draw_stage(self, stage: Stage) -> None:
+        plotter, surface = self._plotter, stage.surface
         points = self._space(surface.points)
         if directors := self._style.directors:
             middle = (points[0::2] + points[1::2]) / 2
@@ -151,8 +159,6 @@ class Scene:
             self._draw_obstacles(stage)
             for kind, parts in self._symbols.of(stage).items():
                 self._add(as_mesh(parts), color=COLORS[kind], ambient=0.35, diffuse=0.7)
-        plotter.reset_camera_clipping_range()
-        plotter.render()
 
     def _draw_obstacles(self, stage: Stage) -> None:
         """As glass, since they are often between the eye and the ribbon."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,6 +94,19 @@ class Symbols:
         for kind, solid in (item for items in drawn for item in items):
             found[kind].append(solid)
         return {kind: found[kind] for kind in COLORS if kind in found}
+
+    def include(self, tables: Iterable[Mapping[str, Any]]) -> None:
+        """Let the scales suit the loads of these further supports too."""
+        for table in tables:
+            for key in ("force", "moment"):
+                self._largest[key] = max(self._largest[key], float(np.linalg.norm(table[key])))
+
+    def at(self, table: Mapping[str, Any], pose: Array, half: float) -> Drawn:
+        """Those of a rigid body, whose pose has the rows y, t, b and d."""
+        anchor = np.add(table["position"], table["displacement"])
+        given = {**table, "mass": 0, "position": anchor}
+        point = _Point(given, self._space(pose[0]), pose[1:], half, 0, _LARGEST)
+        yield from (*_support(point), *self._springs(point), *self._loads(point))
 
     def _share(self, kind: str, value: Any) -> float:
         share = float(np.linalg.norm(value)) / (self._largest[kind] or 1)

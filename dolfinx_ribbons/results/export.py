@@ -58,17 +58,22 @@ def surfaces(
 
 def export(result: ResultData, path: Path, width: float | None = None) -> None:
     """Write one file, whose suffix gives the format."""
-    suffix = path.suffix.lower()
+    if path.suffix.lower() == ".csv":
+        columns = centreline(result)
+        files.write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
+    else:
+        write_surface(_with_modes(result, surface(result, width)), path)
+
+
+def write_surface(strip: Surface, path: Path) -> None:
+    """Write a surface in the format that the suffix gives."""
     writers: dict[str, Callable[[Surface], str | bytes]]
     writers = {".stl": _stl, ".obj": _obj, ".vtp": _vtp}
-    if suffix == ".csv":
-        _centreline(result, path)
-    elif suffix in writers:
-        files.write_atomically(path, writers[suffix](_with_modes(result, surface(result, width))))
-    else:
+    if (writer := writers.get(path.suffix.lower())) is None:
         raise InputError(
             f"cannot export to '{path.name}': the name must end in .stl, .obj, .vtp or .csv"
         )
+    files.write_atomically(path, writer(strip))
 
 
 def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
@@ -96,11 +101,15 @@ def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
         path.unlink()
 
 
-def write_extras(result: ResultData, folder: Path) -> None:
-    """Write the files for ParaView that only some results have, and drop those that this lacks."""
+def write_extras(result: ResultData, folder: Path, moving: Surface | None = None) -> None:
+    """Write the files for ParaView that only some results have, and drop those that this lacks.
+
+    `moving` is the surface with its modes, if that is more than this one ribbon.
+    """
     (kind, values, _), texts = modes_of(result), dict.fromkeys(ownership.EXTRAS, "")
     if len(values):
-        texts[MODES_FILE] = _vtp(_with_modes(result, surface(result)), {kind: values}, WRITTEN)
+        moving = moving or _with_modes(result, surface(result))
+        texts[MODES_FILE] = _vtp(moving, {kind: values}, WRITTEN)
     if "obstacle" in result.case and (bodies := contact.obstacles(result, surface(result).points)):
         points, faces = shared_corners(np.vstack([*bodies.values()]))
         numbers = np.repeat(list(bodies), [len(triangles) for triangles in bodies.values()])
@@ -185,7 +194,8 @@ def _obj(strip: Surface) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _centreline(result: ResultData, path: Path) -> None:
+def centreline(result: ResultData) -> dict[str, Array]:
+    """The columns of ``centreline.csv``."""
     curve = curve_of(result)
     vectors = {"": curve.y, "t": curve.t, "b": curve.b, "d": np.cross(curve.t, curve.b)}
     columns: dict[str, Array] = {"s": curve.s}
@@ -205,7 +215,7 @@ def _centreline(result: ResultData, path: Path) -> None:
         columns["sliding"] = result.sliding
     if result.velocity is not None:
         columns |= {f"velocity_{axis}": result.velocity[:, i] for i, axis in enumerate("xyz")}
-    files.write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
+    return columns
 
 
 def _extended(result: ResultData, values: Array) -> Array:

@@ -40,6 +40,12 @@ def modes_of(result: ResultData) -> Modes:
 
 def motion(surface: Surface, shape: Array, number: int) -> Array:
     """How far a mode moves each point of the surface, or of its sheet, at a size that shows it."""
+    moves, size = raw_motion(surface, shape, number, float(norm(np.ptp(surface.points, axis=0))))
+    return moves / (size or 1)
+
+
+def raw_motion(surface: Surface, shape: Array, number: int, extent: float) -> tuple[Array, float]:
+    """The same at the mode's own size, and how many times too large that is beside an `extent`."""
     across, steepest = surface.points[1::2] - surface.points[::2], 0.0
     turn = norm(across)[:, None] / 2 * shape[:, 1]
     moves = np.stack([shape[:, 0] - turn, shape[:, 0] + turn], axis=1).reshape(-1, 3)
@@ -48,15 +54,14 @@ def motion(surface: Surface, shape: Array, number: int) -> Array:
         rows = (each.reshape(-1, sheet.across, 3) for each in (moves, sheet.points))
         steepest = float(np.divide(*(norm(np.diff(each, axis=1)) for each in rows)).max())
     slopes = norm(np.diff(shape[:, 0], axis=0)) / np.diff(surface.point_data["arclength"][::2])
-    furthest = norm(moves).max() / norm(np.ptp(surface.points, axis=0))
+    furthest = norm(moves).max() / extent
     steepest = np.r_[slopes, norm(shape[:, 1]), steepest].max()
-    size = float(max(furthest / _FURTHEST, steepest / _STEEPEST))
-    return moves / (size or 1)
+    return moves, float(max(furthest / _FURTHEST, steepest / _STEEPEST))
 
 
-def moved(surface: Surface, moves: Array, amount: float) -> Surface:
+def moved(surface: Surface, moves: Array, amount: float, most: float = 0.0) -> Surface:
     """The surface after some part of a motion, with the field ``displacement`` for its colour."""
-    share = norm(moves) / (norm(moves).max() or 1)
+    share = norm(moves) / (most or norm(moves).max() or 1)
     if sheet := surface.sheet:
         data = sheet.point_data | {"displacement": share}
         moved = replace(sheet, points=sheet.points + amount * moves, point_data=data)

@@ -61,7 +61,7 @@ _HEADS = {
     r"summary\.json|row\.json": (
         rb'(?s)\{\s*"(status|marks|branch)":.*"(elastic_energy|events|value)":'
     ),
-    r"case\.json": rb'\{\s*"ribbon":\s*\{\s*"length":',
+    r"case\.json": rb'\{\s*("ribbon":\s*\{\s*"length"|"assembly":\s*\{\s*"stiffness_at"):',
     r"sweep\.json|path\.json|diagram\.json": rb'\{\s*"format_version":\s*\d+,\s*"(vary|name)":',
     r"history\.csv": rb"step,(cells|time|value),.*energy",
     r"centreline\.csv": rb"s,x,y,z,tx,ty,tz,bx,by,bz,dx,dy,dz,curvature,twist,",

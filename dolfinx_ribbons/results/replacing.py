@@ -14,6 +14,7 @@ from typing import Any
 from ..core import files
 from ..core.errors import FolderError, InputAtRisk
 from . import ownership, storage
+from .assembly import AssemblyData
 from .data import ResultData
 from .manifests import ROW_FILE
 from .ownership import (
@@ -37,6 +38,12 @@ type Part = Study | str
 def inputs_of(*tables: Mapping[str, Any]) -> list[str]:
     """The files and result folders that first guesses or obstacles of these tables come from."""
     return [name for table in tables if isinstance(name := table.get("file"), str)]
+
+
+def inputs_in(case: Mapping[str, Any]) -> list[str]:
+    """Those of a whole case, as a result describes it."""
+    own = inputs_of(case.get("shape", {}), *case.get("obstacle", ()))
+    return own + [name for ribbon in case.get("ribbons", {}).values() for name in inputs_in(ribbon)]
 
 
 def require_free(folder: Path, study: Study | None = None, members: Iterable[int] = ()) -> None:
@@ -201,7 +208,7 @@ class RunFolder(Earlier):
             else:
                 self.spare([name])
 
-    def save(self, result: ResultData, series: bool = True) -> Path:
+    def save(self, result: ResultData | AssemblyData, series: bool = True) -> Path:
         """Write the result in the earlier one's place, or else beside it, and return the folder."""
         replaces = result.status in SOLVED or not self.precious
         place = self._folder if replaces else self._folder / UNFINISHED

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from ..core import checks, reservation, signals
 from ..core.checks import Vector
 from ..core.errors import InputError
 from ..core.files import PathLike
-from . import export, replacing, steps, storage
+from . import assembly_export, export, replacing, steps, storage
+from .assembly import AssemblyData
 from .data import CELL_FIELDS, NODE_FIELDS, ResultData
 from .ownership import PATH
 
@@ -22,6 +23,8 @@ class Result(ResultData):
 
     `ResultData` describes its attributes.
     """
+
+    kinds: ClassVar[tuple[type, type]]  # What a folder is read as: a ribbon, or an assembly.
 
     def function(self, name: str) -> fem.Function:
         """A field or a multiplier as a DOLFINx Function. Collective on a user's own mesh.
@@ -47,9 +50,7 @@ class Result(ResultData):
         with signals.held(), reservation.reserved(folder) as place:
             if not overwrite:
                 reservation.require_empty(place)
-            tables = self.case.get("shape", {}), *self.case.get("obstacle", ())
-            inputs = replacing.inputs_of(*tables)
-            return replacing.RunFolder(place, inputs).save(self)
+            return replacing.RunFolder(place, replacing.inputs_in(self.case)).save(self)
 
     def export(self, path: PathLike, *, width: float | None = None) -> None:
         """Write the surface (.stl, .obj, .vtp) or the centreline with its frame (.csv)."""
@@ -84,10 +85,12 @@ class Result(ResultData):
                 them swinging. With a mass they are the `vibrations`, and otherwise the `modes`.
             symbols: Whether to draw supports, loads, obstacles, axes and a scale with the ribbon.
         """
-        from ..plotting import rendering
+        from ..plotting import assemblies, rendering
 
         if self.internals.writes:
             style = rendering.Style(color, rulings, directors, view, color_range, symbols)
+            if isinstance(self, AssemblyData):
+                return assemblies.plot(self, path, width, style, mode)
             return rendering.plot(self, path, width, style, mode)
         return None
 
@@ -110,6 +113,31 @@ class Result(ResultData):
         )
 
 
+class AssemblyResult(AssemblyData):
+    """An assembly's totals, bodies, joints and strings, with a `Result` for each of its ribbons.
+
+    `AssemblyData` describes its attributes. It is saved and drawn as a `Result` is.
+    """
+
+    kinds: ClassVar[tuple[type, type]]
+    save, plot, plot_history = Result.save, Result.plot, Result.plot_history
+
+    def export(self, path: PathLike, *, width: float | None = None) -> None:
+        """Write all ribbons' surfaces (.stl, .obj, .vtp) or their centrelines (.csv)."""
+        if self.internals.writes:
+            assembly_export.export(self, Path(path), width)
+
+    def plot_strains(self, path: PathLike | None = None) -> Any:
+        """Draw each ribbon's curvature and twist, and return the Matplotlib figure."""
+        from ..plotting import charts
+
+        figure = charts.strains_of_ribbons(self.ribbons)
+        return charts.finish(figure, path if self.internals.writes else None)
+
+
+Result.kinds = AssemblyResult.kinds = Result, AssemblyResult
+
+
 class ConvergenceError(RuntimeError):
     """A solve failed.
 
@@ -117,15 +145,16 @@ class ConvergenceError(RuntimeError):
         result: The last state, with the status ``"failed"``.
     """
 
-    def __init__(self, message: str, result: Result) -> None:
+    def __init__(self, message: str, result: Any) -> None:
         super().__init__(message)
-        self.result = result
+        self.result: Result = result
 
 
 def load(folder: PathLike) -> Result:
     """Read a result folder. It needs no DOLFINx, and runs no code from the folder.
 
-    Of a load path that is running or was killed, it reads the steps so far.
+    Of a load path that is running or was killed, it reads the steps so far. An assembly's folder
+    gives an `AssemblyResult`.
     """
     source = Path(folder)
     so_far = (

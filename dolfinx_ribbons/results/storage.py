@@ -7,6 +7,7 @@ saves it. The other files are made from it for people and for other programs.
 from __future__ import annotations
 
 import dataclasses
+import functools
 import io
 import json
 import zipfile
@@ -19,13 +20,16 @@ import numpy as np
 from ..core import files, memory
 from ..core.errors import InputError
 from ..core.frames import Curve
-from . import export, ownership
+from . import assembly_export, export, ownership
+from .assembly import AssemblyData
 from .data import OF_MOTIONS, OF_PLATES, Internals, ResultData
 from .findings import kind_of_released
 from .history import Frame
 from .ownership import STATE_FILE
 
-FORMAT_VERSION = 3  # It adds these and the true surface. A result with none is written as format 2.
+# A result is written in the oldest format that holds it. 3 adds these keys and the true surface,
+# and 4 is an assembly's.
+FORMAT_VERSION = 4
 _LATER = (*OF_PLATES, *OF_MOTIONS, "sliding", "velocity")
 _GROUPS = ("multipliers", "history", "checkpoint", "surface")
 _LARGEST = 2_000_000_000  # Bytes, unpacked.
@@ -36,13 +40,17 @@ def holds_result(folder: files.PathLike) -> bool:
     return (Path(folder) / STATE_FILE).is_file()
 
 
-def _version(result: ResultData) -> int:
+def _version(result: ResultData | AssemblyData) -> int:
+    if isinstance(result, AssemblyData):
+        return 4
     later = result.surface or any(getattr(result, key) is not None for key in _LATER)
-    return FORMAT_VERSION if later else 2
+    return 3 if later else 2
 
 
-def write_state(result: ResultData, path: Path) -> None:
-    """Write the whole result as one file."""
+def _packed(result: ResultData | AssemblyData) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A result as JSON data and arrays."""
+    if isinstance(result, AssemblyData):
+        return result.packed(_version(result), _packed)
     own = result.internals
     arrays: dict[str, Any] = {
         f"frames/{step}": np.c_[c.s, c.y, c.t, c.b, np.r_[0, w]]
@@ -64,7 +72,12 @@ def write_state(result: ResultData, path: Path) -> None:
             arrays[key] = value
         else:
             meta[key] = value
-    buffer = io.BytesIO()
+    return meta, arrays
+
+
+def write_state(result: ResultData | AssemblyData, path: Path) -> None:
+    """Write the whole result as one file."""
+    (meta, arrays), buffer = _packed(result), io.BytesIO()
     np.savez(
         buffer,
         allow_pickle=False,
@@ -75,7 +88,7 @@ def write_state(result: ResultData, path: Path) -> None:
     files.write_atomically(path, buffer.getvalue(), durable=True)
 
 
-def save(result: ResultData, folder: Path, series: bool = True) -> None:
+def save(result: ResultData | AssemblyData, folder: Path, series: bool = True) -> None:
     """Write a result, with or without the ParaView files of its earlier steps.
 
     The caller has made sure that the names are free: see `replacing`.
@@ -99,6 +112,9 @@ def save(result: ResultData, folder: Path, series: bool = True) -> None:
         list(result.history),
         zip(*(c.tolist() for c in columns), strict=True),
     )
+    if isinstance(result, AssemblyData):
+        assembly_export.write_all(result, folder, series)
+        return
     export.export(result, folder / "centreline.csv")
     export.write_series(folder, export.surfaces(result, earlier=series))
     export.write_extras(result, folder)
@@ -129,7 +145,10 @@ def read_state[R: ResultData](path: Path, kind: type[R]) -> R:
                     f"{FORMAT_VERSION}. Upgrade dolfinx_ribbons"
                 )
             arrays = {key: archive[key] for key in archive.files if key != "meta"}
-            return _from_arrays(kind, meta, arrays)
+            kinds: Any = getattr(kind, "kinds", (kind, AssemblyData))
+            one, whole = kinds
+            make = functools.partial(_from_arrays, one)
+            return whole.unpacked(meta, arrays, make) if "ribbons" in meta else make(meta, arrays)
     except InputError:
         raise
     except (

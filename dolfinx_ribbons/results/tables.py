@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.errors import InputError
+from .assembly import AXES, SHARED, TOTALS
 from .branches import Survey
 from .data import OF_FRICTION, OF_PLATES, SUMMARY, ResultData
 from .marks import Mark, Sketch, mark
@@ -43,6 +44,8 @@ def row_of(result: ResultData) -> Row:
     """A result's summary, flat. The columns that not every result has come last."""
     row: Row = {}
     summary = result.summary
+    if "ribbons" in summary:
+        return _of_assembly(result, summary)
     for key, value in summary.items():
         if key in OF_FRICTION:
             row[key] = "; ".join(f"{first:.6g} to {last:.6g}" for first, last in value)
@@ -51,6 +54,25 @@ def row_of(result: ResultData) -> Row:
     for key, name in _LISTS.items():
         for k, item in enumerate(summary.get(key) or ()):
             row.update(_flat(name.format(k), item))
+    return row
+
+
+def _of_assembly(result: Any, summary: Row) -> Row:
+    """The totals, and then each part's numbers under its name, as in ``bodies_stage_force_x``."""
+    ribbons = {name: row_of(ribbon) for name, ribbon in result.ribbons.items()}
+    row = dict(*ribbons.values()) if len(ribbons) == 1 else dict.fromkeys(COLUMNS)
+    row |= {key: summary[key] for key in COLUMNS if key in TOTALS}
+    row["warnings"] = " ".join(result.warnings)
+    row |= {f"frequency_{k}": value for k, value in enumerate(summary["frequencies"])}
+    for name, own in ribbons.items() if len(ribbons) > 1 else ():
+        kept = (key for key in own if key not in SHARED and not key.startswith("frequency"))
+        row |= {f"ribbons_{name}_{key}": own[key] for key in kept}
+    row.update(_flat("bodies", summary["bodies"]))
+    for kind in ("joint", "string"):
+        row.update(_flat(kind, dict(enumerate(summary[f"{kind}s"]))))
+    for name, own in result.stiffness.items():
+        diagonal = own["matrix"].diagonal().tolist()
+        row |= {f"stiffness_{name}_{axis}": k for axis, k in zip(AXES, diagonal, strict=True)}
     return row
 
 

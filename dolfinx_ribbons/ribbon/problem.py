@@ -25,6 +25,7 @@ from .shapes import Shape
 from .supports import Clamped, Free, Support
 
 DEFAULT_CELLS = 200
+UNSTATED = Clamped()  # The support of an end that was given none. A joint takes its place.
 
 
 @dataclass(eq=False)
@@ -142,8 +143,8 @@ class RibbonProblem:
         self.cells_across = cells_across
         self.potential = potential
         self.parameters = dict(parameters or {})
-        self.start = start or (Free() if closed else Clamped())
-        self.end = end or (Free() if closed else Clamped())
+        self.start = start or (Free() if closed else UNSTATED)
+        self.end = end or (Free() if closed else UNSTATED)
         self.stations = _listed("stations", stations)
         self.sections = _listed("sections", sections)
         self.closed = closed

@@ -40,8 +40,9 @@ def solve(
     """Find the ribbon's shape. Collective on the problem's communicator.
 
     Args:
-        problem: The ribbon. Newton's method starts from its last shape, the flow from its first
-            guess. Its DOLFINx Constants and Functions are read now.
+        problem: The ribbon, or an `Assembly`, which gives an `AssemblyResult`. Newton's method
+            starts from its last shape, the flow from its first guess. Its DOLFINx Constants and
+            Functions are read now.
         solver: `Newton` (the default), `Dynamic` or `Flow`, with their settings.
         callback: Called with a `Step` after each step, on every rank.
         out: A folder for the result. It is reserved before the solve, written as that goes on,
@@ -57,7 +58,9 @@ def solve(
         ConvergenceError: If the solve fails. The exception holds the last state.
     """
     if not isinstance(problem, RibbonProblem):
-        raise InputError(f"solve takes a RibbonProblem and then a solver, not {problem!r:.80}")
+        from ..assemblies.solve import solve_assembly
+
+        return solve_assembly(problem, solver, callback, out, overwrite, resume, check)
     begun, comm = time.perf_counter(), parallel.sharing(problem.comm)
     solver = Newton() if solver is None else solver
     if not (moves := is_motion(solver)) and not isinstance(solver, Newton | Flow):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
+from ..results import replacing
 from ..results.tables import COLUMNS, Row
 from ..ribbon import inputs
 from ..ribbon.problem import RibbonProblem
@@ -45,10 +46,22 @@ def problem_and_solver(made: Any) -> tuple[Any, Any]:
     """What a user's function returned, as the arguments of `solve`."""
     problem, solver = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
     if not isinstance(problem, RibbonProblem):
+        from ..assemblies.problem import Assembly
+
+        if isinstance(problem, Assembly):
+            return problem, solver
         raise InputError(
-            f"the function must return a RibbonProblem, alone or with its solver, not {made!r:.80}"
+            "the function must return a RibbonProblem or an Assembly, alone or with its solver, "
+            f"not {made!r:.80}"
         )
     return inputs.snapshot(problem), solver
+
+
+def inputs_of(problem: Any) -> list[str]:
+    """The files and result folders that a ribbon or an assembly reads."""
+    ribbons = [problem] if isinstance(problem, RibbonProblem) else problem.ribbons.values()
+    names = [str(each.file) for own in ribbons for each in own.obstacles if hasattr(each, "file")]
+    return replacing.inputs_of(*(own.shape.description for own in ribbons)) + names
 
 
 def failed_row(reason: str) -> Row:

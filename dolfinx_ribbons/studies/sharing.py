@@ -13,7 +13,6 @@ import numpy as np
 
 from ..core import memory, parallel, signals
 from ..core.errors import InputError
-from ..results import replacing
 from ..results.result import Result
 from ..ribbon.problem import RibbonProblem
 from ..solvers.continuation.family import Family
@@ -22,7 +21,7 @@ from ..solvers.equilibrium.system import FEWER_CELLS
 from ..solvers.setup.scaling import ScaledProblem
 from ..solvers.solve import solve
 from ..solvers.statics.settings import Newton
-from .rows import Maker, problem_and_solver
+from .rows import Maker, inputs_of, problem_and_solver
 
 
 class SharedCase:
@@ -45,8 +44,9 @@ class SharedCase:
         self._function, self._name, self._study = function, name, study
         self.problem: RibbonProblem = problem_and_solver(function(**{name: first}))[0]
         self.comm = parallel.sharing(self.problem.comm)
-        self.inputs = replacing.inputs_of(self.problem.shape.description)
-        self.inputs += [each.file for each in self.problem.obstacles if hasattr(each, "file")]
+        if not isinstance(self.problem, RibbonProblem):
+            raise InputError(f"{study} cannot take an assembly. Use sweep")
+        self.inputs = inputs_of(self.problem)
         self._made: list[tuple[ScaledProblem, Newton]] = []
         self._ask: list[Callable[[float], object]] = []
         made, ask = self._made, self._ask  # No cycle may keep a user's mesh alive.

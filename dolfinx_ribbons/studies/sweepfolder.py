@@ -33,7 +33,7 @@ _MACHINES = re.compile(
 def save_case(place: Path, outcome: Result | Exception) -> None:
     """Write a case's result, or why it has none, and mark it as finished."""
     place.mkdir(exist_ok=True)
-    if isinstance(outcome, Result):
+    if not isinstance(outcome, Exception):
         storage.save(outcome, place, series=False)
         row = row_of(outcome)
     else:

@@ -16,12 +16,12 @@ from ..core import checks, files, parallel, reservation, signals
 from ..core.errors import InputAtRisk, SetupError
 from ..results import replacing
 from ..results.ownership import SOLVED, SWEEP
-from ..results.result import ConvergenceError, Result
+from ..results.result import AssemblyResult, ConvergenceError, Result
 from ..results.tables import Row
 from ..solvers.description import plain
 from ..solvers.solve import solve
 from . import tickets
-from .rows import Maker, digest, problem_and_solver, value_lists
+from .rows import Maker, digest, inputs_of, problem_and_solver, value_lists
 from .sweepfolder import SweepFolder, save_case
 
 
@@ -157,7 +157,7 @@ class _Sweep:
                     self._callback(total - len(pending) + k, total)
                 outcome = self._solve(self._cases[pending[k]], on_trial)
             save_case(SWEEP.member(place, pending[k]), outcome)
-            self._succeeded |= isinstance(outcome, Result) and outcome.status in SOLVED
+            self._succeeded |= not isinstance(outcome, Exception) and outcome.status in SOLVED
             return on_trial and self._succeeded
 
         tickets.share(self._comm, scratch / ("trial" if on_trial else "rest"), len(pending), work)
@@ -165,11 +165,11 @@ class _Sweep:
     def _solve(self, values: Mapping[str, Any], on_trial: bool) -> Result | Exception:
         try:
             made = self._function(**values)
-            if isinstance(made, Result):
-                self._note(made.case["shape"], on_trial)
+            if isinstance(made, Result | AssemblyResult):
+                self._note(replacing.inputs_in(made.case), on_trial)
             else:
                 problem, solver = problem_and_solver(made)
-                self._note(problem.shape.description, on_trial)
+                self._note(inputs_of(problem), on_trial)
                 problem.reset()  # No case may depend on the one that this rank solved before.
                 made = solve(problem, solver, check=False)
         except ConvergenceError as error:
@@ -182,9 +182,9 @@ class _Sweep:
             raise KeyboardInterrupt
         return made
 
-    def _note(self, shape: Mapping[str, Any], on_trial: bool) -> None:
+    def _note(self, inputs: list[str], on_trial: bool) -> None:
         """Remember a case's inputs. Rank 0 can refuse them at once, before a long solve."""
         if on_trial:
-            self._inputs.update(replacing.inputs_of(shape))
+            self._inputs.update(inputs)
             if self._folder is not None:
                 self._folder.spare(self._inputs)

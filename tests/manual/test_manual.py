@@ -57,6 +57,6 @@ def test_every_public_name_has_a_docstring_for_the_reference():
 def test_every_key_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
     for field in schema.Tables.model_fields.values():
-        table, *_ = get_args(field.annotation) or [field.annotation]
+        *_, table = get_args(field.annotation) or [field.annotation]
         keys = [field.alias or key for key, field in table.model_fields.items()]
         assert [key for key in keys if f"`{key}`" not in manual] == []

@@ -21,9 +21,7 @@ from ...fem.rates import Rates
 from ...fem.state import State
 from ...fem.system import Product, System
 from ...results.findings import Finding, Kind
-from ..equilibrium.live_terms import live_terms, matrix_of, time_unit
-from ..equilibrium.solution import Equilibrium
-from ..equilibrium.system import RibbonSystem
+from ..equilibrium.live_terms import matrix_of
 
 _WATCHED = 10  # Modes beside the free motions. Higher ones are damped in any real strip.
 _FREE = 6  # The most free motions.
@@ -74,10 +72,10 @@ def lowest_real_modes(system: System, product: Product, count: int) -> tuple[Arr
     return values[order], _real(modes[order], matrix)
 
 
-def _motions(system: RibbonSystem, state: State, count: int, damped: bool) -> tuple[Any, Any, Any]:
+def _motions(system: Any, state: State, count: int, damped: bool) -> tuple[Any, Any, Any]:
     """The eigenvalues λ in the `time_unit`, one of each conjugate pair, their modes, and M."""
-    terms, size, gain = live_terms(system, True), len(state.u), 1 / time_unit(system.scaled)
-    states = (state.given({"rates": Rates.at_rest(state.u, way * gain)}) for way in (0, 1, -1))
+    (terms, time), size = system.moving_terms(), len(state.u)
+    states = (state.given({"rates": Rates.at_rest(state.u, way / time)}) for way in (0, 1, -1))
     still, growing, fading = (
         sum(matrix_of(term, each) for name, term in terms.items() if damped or name != "damping")
         for each in states
@@ -100,7 +98,7 @@ def _motions(system: RibbonSystem, state: State, count: int, damped: bool) -> tu
     return np.where(resisted < 3 * stiffness, 0, values), modes, mass
 
 
-def oscillations(system: RibbonSystem, state: State, count: int) -> tuple[Array, Array, Any]:
+def oscillations(system: System, state: State, count: int) -> tuple[Array, Array, Any]:
     """The lowest ω², or −λ² for a mode that grows steadily, with the modes and M."""
     values, modes, mass = _motions(system, state, count + 2, damped=False)
     steady = abs(values.imag) < _REAL * abs(values)
@@ -110,7 +108,7 @@ def oscillations(system: RibbonSystem, state: State, count: int) -> tuple[Array,
     return squares[kept], modes[kept], mass
 
 
-def judged(system: RibbonSystem, found: Equilibrium) -> Equilibrium:
+def judged(system: Any, found: Any) -> Any:
     """An equilibrium that does not buckle, with the verdict of its linearised motion."""
     if not system.scaled.has_mass:
         return dataclasses.replace(found, instability=_NO_MASS)
@@ -119,7 +117,7 @@ def judged(system: RibbonSystem, found: Equilibrium) -> Equilibrium:
     growing = values[values.real > _GROWING * system.neutral * abs(values)]
     if not len(growing):
         return dataclasses.replace(found, stability="stable")
-    worst = growing[growing.real.argmax()] / time_unit(system.scaled)
+    worst = growing[growing.real.argmax()] / system.moving_terms()[1]
     if abs(worst.imag) < _REAL * abs(worst):
         return dataclasses.replace(found, stability="unstable")
     flutter = Finding(

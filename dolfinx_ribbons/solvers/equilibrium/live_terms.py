@@ -44,9 +44,11 @@ def time_unit(scaled: ScaledProblem) -> float:
 
 
 def matrix_of(term: Term, state: State) -> Any:
-    """The tangent of a term with one `sparsity`, as a SciPy matrix."""
-    ((rows, columns, sources, _),), (values,) = term.sparsity(), term.tangent(state)
-    return sparse.csr_array((values[sources], (rows, columns)), shape=(len(state.u),) * 2)
+    """The tangent of a term that is no constraint, as a SciPy matrix."""
+    pairs = zip(term.sparsity(), term.tangent(state), strict=True)
+    parts = [(own[s.sources], s.rows, s.columns) for s, own in pairs]
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((values, (rows, columns)), shape=(len(state.u),) * 2)
 
 
 def mass_matrix(system: RibbonSystem, inertia: Array, points: Array) -> Any:

@@ -24,7 +24,7 @@ from ..nonlinear.newton import NewtonSolver, Schedule
 from ..setup.meshing import MeshPlan
 from ..setup.placement import Spans
 from ..setup.scaling import ScaledProblem
-from .live_terms import live_terms
+from .live_terms import live_terms, time_unit
 
 FEWER_CELLS = "Use fewer cells, or give the run more memory"
 
@@ -126,6 +126,10 @@ class RibbonSystem(System, ABC):
         return terms | (
             live_terms(self, scaled.moves) if scaled.moves or scaled.has_live_loads else {}
         )
+
+    def moving_terms(self) -> tuple[dict[str, Term], float]:
+        """The terms that depend on the frame or on the motion, and the unit of time."""
+        return live_terms(self, True), time_unit(self.scaled)
 
     def newton(self, **observers: Any) -> RibbonNewton:
         """Newton's method with this problem's schedules, and any `monitor` and `report`."""

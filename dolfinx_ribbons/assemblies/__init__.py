@@ -1,0 +1,1 @@
+"""Several ribbons with joints, rigid bodies and strings, solved as one system."""

@@ -1,0 +1,265 @@
+"""An assembly's static solve with error control: solve, estimate the mesh error, and refine."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..core import checks
+from ..core import tolerances as tol
+from ..core.errors import Breakdown, InputError, OutOfMemory
+from ..results.history import Callback
+from ..results.result import AssemblyResult
+from ..solvers.analysis import flutter
+from ..solvers.analysis.error_estimate import Errors
+from ..solvers.analysis.refinement import refined
+from ..solvers.contact.base import Penetration
+from ..solvers.setup.meshing import MeshPlan
+from ..solvers.statics.mesh_sequence import COMFORTABLE, RESOLVED, enough
+from ..solvers.statics.monitor import Hopeless, TooCoarse
+from ..solvers.statics.settings import Newton
+from . import guesses, linear
+from .meshes import Meshes, Start
+from .scaling import ScaledAssembly
+from .solution import Solution, compare, energy_scale
+
+_FINER, _FINER_PLATE = 4.0, 1.5  # From the first mesh to the second.
+_UNRESOLVED = 1.6  # The turn of a cell, in radians, that no mesh may have.
+_MARGIN = 2.0  # A refinement aims this much below what it needs.
+# Beyond these, default meshes end with a warning: passes, cells in all, and cells of one ribbon.
+_MOST_PASSES, _MOST_CELLS, _MOST_EACH, _MOST_OF_PLATE = 6, 30_000, 5_000, 400
+_PLATE_TOLERANCE = 1e-7
+
+type Plans = Sequence[MeshPlan]
+
+
+class AssemblyRun:
+    """One solve.
+
+    Attributes:
+        meshes: Finds the equilibrium on each set of meshes.
+        best: The last solution on meshes that count.
+        errors: Its mesh errors, if a second solution was found.
+        aim: The relative error that default meshes may have.
+    """
+
+    def __init__(self, scaled: ScaledAssembly, settings: Newton, callback: Callback | None) -> None:
+        self.scaled, self.settings, ribbons = scaled, settings, scaled.ribbons
+        self.meshes = Meshes(scaled, settings, callback)
+        names = scaled.assembly.stiffness_at
+        self.points = [scaled.topology.find(name, "stiffness_at") for name in names]
+        self._plates = any(each.stretches for each in ribbons)
+        self._tolerance = _PLATE_TOLERANCE if self._plates else tol.TIGHT
+        self.aim = tol.PLATE_AIM if self._plates else tol.AIM
+        self._default = [each.problem.internals.refines for each in ribbons]
+        self._refines = [own or settings.accuracy is not None for own in self._default]
+        self._faceted = scaled.assembly.contact or any(each.has_triangles for each in ribbons)
+        self.best: Solution | None = None
+        self.errors: Errors | None = None
+
+    def run(self, start: AssemblyResult | None = None, checked: bool = True) -> None:
+        """Solve, from an earlier result if that fits. Unless it is `checked`, keep its meshes."""
+        plans: Plans | None = guesses.plans_of(start, self.scaled) if start else None
+        try:
+            found, coarser = (
+                self._resumed(start, plans) if start and plans else self._from_guesses()
+            )
+        except Penetration as error:
+            if len(self.meshes.records[0]):
+                raise
+            raise InputError(str(error)) from None
+        self.best = found
+        for attempt in range(_MOST_PASSES if checked else 0):
+            self.best, self.errors = (found := self._analysed(found)), None
+            for other in self._second_solutions(found, coarser):
+                self.errors = compare(found, self._analysed(other), self.scaled)
+                break
+            if (plans := self._refined(found, attempt)) is None:
+                break
+            try:
+                finer = self.meshes.solve(plans, found, self._tolerance, _UNRESOLVED)
+            except Breakdown:
+                if self.settings.accuracy is not None:
+                    raise
+                break  # The last meshes' answer stands, with its warning.
+            found, coarser = finer, found if all(self._refines) else None
+
+    def _resumed(self, start: AssemblyResult, plans: Plans) -> tuple[Solution, Solution | None]:
+        def unknowns(system: guesses.AssemblySystem) -> tuple[checks.Array, list[guesses.Twists]]:
+            return guesses.from_result(system, start)
+
+        found = self._resolved(plans, unknowns, near=True)
+        own = [
+            plan if free or plan.cells == ribbon.plan.cells else wanted
+            for plan, free, ribbon, wanted in zip(
+                found.plans,
+                self._refines,
+                self.scaled.ribbons,
+                self._wanted(found.plans),
+                strict=True,
+            )
+        ]
+        if any(a is not b for a, b in zip(own, found.plans, strict=True)):
+            found = self._resolved(own, found)
+        return found, None
+
+    def _wanted(self, coarse: Plans) -> list[MeshPlan]:
+        """The user's meshes, or else ones that are finer than these."""
+        return [
+            plan.split(_FINER_PLATE if ribbon.stretches else _FINER)
+            if default
+            else plan
+            if ribbon.stretches
+            else ribbon.plan
+            for plan, ribbon, default in zip(
+                coarse, self.scaled.ribbons, self._default, strict=True
+            )
+        ]
+
+    def _from_guesses(self) -> tuple[Solution, Solution | None]:
+        """The solution on the wanted meshes, and the one on coarser meshes that led to it."""
+        if self._plates:
+            return self._from_ribbons(), None
+        coarse = [*map(guesses.coarse_plan, self.scaled.ribbons)]
+        wanted, first = self._wanted(coarse), None
+        if all(a.cells >= 1.9 * b.cells for a, b in zip(wanted, coarse, strict=True)):
+            try:
+                if not self._faceted:  # Facets that touch fit only their own mesh.
+                    first = self.meshes.solve(
+                        coarse, guesses.from_shapes, _enough(coarse), RESOLVED
+                    )
+            except Breakdown as error:
+                if isinstance(error, Hopeless):
+                    raise
+        return self._resolved(wanted, first or guesses.from_shapes), first
+
+    def _resolved(self, plans: Plans, start: Start | Solution, near: bool = False) -> Solution:
+        """Solve on these meshes, or on finer ones if the shape needs them and they are free."""
+        while True:
+            try:
+                return self.meshes.solve(plans, start, self._tolerance, _UNRESOLVED, near)
+            except TooCoarse:
+                plans = [
+                    p.split(2.0) if f else p for p, f in zip(plans, self._refines, strict=True)
+                ]
+                if near or not all(self._refines) or self._too_many(plans):
+                    raise
+
+    def _from_ribbons(self) -> Solution:
+        """Plates start from ribbon models, which have done the global search."""
+        for choice in range(2):
+            models = guesses.as_ribbons(self.scaled, choice)
+            ribbons = None
+            try:
+                ribbons = Meshes(models, self.settings, None)
+                plans = [guesses.coarse_plan(each).split(2.0) for each in models.ribbons]
+                found = ribbons.solve(plans, guesses.from_shapes, _enough(plans), _UNRESOLVED)
+            except OutOfMemory:
+                raise
+            except (Breakdown, InputError):  # As when a strip must stretch.
+                continue
+            finally:
+                if ribbons:
+                    ribbons.release()
+            twists = [part.twists for part in self.scaled.parts if part.bcs]
+            with _unless_hopeless():
+                return self._resolved(
+                    self._wanted(
+                        guesses.plate_plans(self.scaled, [e.curve for e in found.ribbons])
+                    ),
+                    lambda system, f=found, m=models, t=twists: (guesses.widened(system, f, m), t),  # type: ignore[misc]
+                )
+        plans = guesses.plate_plans(self.scaled, [None] * len(self.scaled.ribbons))
+        return self._resolved(self._wanted(plans), guesses.from_shapes)
+
+    def _analysed(self, found: Solution) -> Solution:
+        """With the vibrations and the compliances that were asked for."""
+        if self.scaled.has_live_loads and found.stability == "undecided":
+            found = flutter.judged(self.meshes.system_on(found.plans), found)
+        modes = self.settings.modes * self.scaled.has_mass
+        if not (modes or self.points) or found.vibrations or found.compliances:
+            return found
+        system, state = self.meshes.system_on(found.plans), found.state
+        return dataclasses.replace(
+            found,
+            vibrations=linear.vibrations(system, state, modes) if modes else None,
+            compliances=tuple(linear.compliances(system.newton(), state, self.points)),
+        )
+
+    def _second_solutions(self, found: Solution, coarser: Solution | None) -> Iterator[Solution]:
+        """The same equilibrium on other meshes, the cheapest first."""
+        enough_cells = coarser and sum(p.cells for p in coarser.plans) > 2 * self.settings.modes
+        if coarser and enough_cells and coarser.distance(found) < tol.SAME_SHAPE:
+            yield coarser
+        for finer in (False, True):
+            plans = [self._other_plan(k, plan, finer) for k, plan in enumerate(found.plans)]
+            if not finer and any(p.cells < max(12, 2 * len(p.fixed)) for p in plans):
+                continue
+            other = self.meshes.check(
+                found, plans, min(_enough(found.plans), 1e4 * self._tolerance)
+            )
+            if other and other.distance(found) < tol.SAME_SHAPE:
+                yield other
+
+    def _other_plan(self, part: int, plan: MeshPlan, finer: bool) -> MeshPlan:
+        ratio = _FINER_PLATE if self.scaled.ribbons[part].stretches else 2.0
+        plan = plan.split(ratio) if finer else plan.resized(round(plan.cells / ratio))
+        # Fewer new functions across than two would leave the even or the odd ones as they are.
+        across = plan.across and plan.across + (2 if finer or plan.across < 3 else -2)
+        return dataclasses.replace(plan, across=across)
+
+    def _refined(self, found: Solution, attempt: int) -> Plans | None:
+        """The next meshes, or None if these are fine enough or the last."""
+        asked, errors, gain = self.settings.accuracy, self.errors, 0.0
+        if asked is not None:
+            if errors is None:
+                raise Breakdown("a second mesh, for the error estimate, finds no solution nearby")
+            gain = errors.absolute / max(asked * energy_scale(found, self.scaled), found.noise)
+        needed = gain > 1
+        if errors and any(self._default) and not self._faceted:
+            sharpest = max(each.curve.sharpest_turn() for each in found.ribbons)
+            gain = max(gain, errors.worst / self.aim, (sharpest / COMFORTABLE) ** 2)
+        if gain <= 1:
+            return None
+        plans = []
+        for own, ribbon, free in zip(
+            found.ribbons, self.scaled.ribbons, self._refines, strict=True
+        ):
+            plan = own.plan
+            if ribbon.stretches:
+                across = ribbon.problem.cells_across or min(plan.across + 2, checks.MAX_ACROSS)
+                plan = dataclasses.replace(
+                    plan.split(_FINER_PLATE) if free else plan, across=across
+                )
+            elif free:
+                plan = refined(own, min(_MARGIN * gain, _FINER**2), 1.5)
+            plans.append(plan)
+        if attempt + 1 < _MOST_PASSES and not self._too_many(plans):
+            return plans
+        if needed:
+            raise Breakdown("the accuracy needs more cells than the limit")
+        return None
+
+    def _too_many(self, plans: Plans) -> bool:
+        cells = np.array([plan.cells for plan in plans])
+        if self.settings.accuracy is not None:
+            return bool(cells.sum() > checks.MAX_CELLS)
+        most = [_MOST_OF_PLATE if plan.across else _MOST_EACH for plan in plans]
+        return bool(cells.sum() > _MOST_CELLS or (cells > most)[self._refines].any())
+
+
+def _enough(plans: Plans) -> float:
+    return min(map(enough, plans))
+
+
+@contextlib.contextmanager
+def _unless_hopeless() -> Iterator[None]:
+    """Go on after a breakdown, if another start may help."""
+    try:
+        yield
+    except Breakdown as error:
+        if isinstance(error, Hopeless):
+            raise

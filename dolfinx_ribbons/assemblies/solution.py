@@ -1,0 +1,212 @@
+"""An assembly's equilibrium with what follows from it, and its mesh error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import tolerances as tol
+from ..core.checks import Array
+from ..core.frames import cross, mean, norm, unit
+from ..fem.layout import Layout
+from ..fem.state import State
+from ..fem.terms.base import Term
+from ..results.findings import Finding
+from ..solvers.analysis.error_estimate import Errors, _frequency_error, _is_smooth
+from ..solvers.equilibrium.solution import Equilibrium, Vibrations
+from ..solvers.setup.meshing import MeshPlan
+from ..solvers.setup.scaling import LENGTH
+from .linear import Compliance
+from .scaling import ScaledAssembly
+from .system import AssemblySystem
+
+_SAMPLES = np.linspace(0, LENGTH, 17)
+
+
+class _Frozen(Term):
+    """Forces that the rest of the assembly exerts on one ribbon, for its stress resultants."""
+
+    def __init__(self, residual: Array) -> None:
+        self._residual = residual
+
+    def add_residual(self, residual: Array, state: State) -> None:
+        residual += self._residual
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """It is in the assembly's scaled units, except for each ribbon's own equilibrium.
+
+    Attributes:
+        poses: By [body, y or t or b or d].
+        held: What the bodies' supports exert, by [body, force or moment].
+        wrenches: What the joints exert, as in `Connections.wrenches`.
+        tensions: The strings'.
+        gaps: From each string's second end to its first.
+    """
+
+    layout: Layout
+    state: State
+    stability: str
+    ribbons: list[Equilibrium]
+    energy: float
+    elastic_energy: float
+    constraint_error: float
+    noise: float
+    poses: Array
+    held: Array
+    wrenches: Array
+    tensions: Array
+    gaps: Array
+    instability: Finding | None = None
+    vibrations: Vibrations | None = None
+    compliances: tuple[Compliance, ...] = ()
+
+    @classmethod
+    def of(cls, system: AssemblySystem, state: State, stability: str) -> Solution:
+        """Evaluate a state, while its system is there."""
+        scaled, u, ribbons = system.scaled, state.u, []
+        joined = system.residual(state, ["connections"])
+        for member, plan in zip(system.ribbons, system.plans, strict=True):
+            member.system.terms["joints"] = _Frozen(member.part(joined) / member.factor)
+            ribbons.append(Equilibrium.of(member.system, member.view(state), plan, stability))
+            del member.system.terms["joints"]
+        factors = np.array([member.factor for member in system.ribbons])
+        energy = factors @ [each.energy for each in ribbons] + system.stored(state)
+        poses, held = np.zeros((0, 4, 3)), np.zeros((0, 2, 3))
+        for member in system.members[len(ribbons) :]:
+            bodies, own = member.system, member.view(state)
+            energy += bodies.energy(own) - bodies.loads.total @ scaled.origin / scaled.unit
+            poses, held = bodies.mesh.poses(own.u), bodies.reactions(own)
+        slack = abs(u[system.strings.indices()[0]]) > tol.NO_TURN * system.strings.lengths
+        tensions = system.connections.tensions(u)
+        least = tol.NEUTRAL * (1 + system.load)
+        return cls(
+            layout=system.layout,
+            state=state,
+            stability=stability,
+            ribbons=ribbons,
+            energy=float(energy),
+            elastic_energy=float(factors @ [each.elastic_energy for each in ribbons])
+            + system.stored(state),
+            constraint_error=system.violation(state)[1],
+            noise=system.noise(state),
+            poses=poses,
+            held=held,
+            wrenches=system.connections.wrenches(u),
+            tensions=np.where((slack | (tensions < 0)) & (abs(tensions) < least), 0.0, tensions),
+            gaps=system.connections.gaps(u),
+        )
+
+    @property
+    def plans(self) -> list[MeshPlan]:
+        """The ribbons' meshes."""
+        return [each.plan for each in self.ribbons]
+
+    def distance(self, other: Solution) -> float:
+        """The largest mean angle between a ribbon's frames here and in another solution."""
+        pairs = zip(self.ribbons, other.ribbons, strict=True)
+        return max(ours.curve.distance(theirs.curve) for ours, theirs in pairs)
+
+    def point_loads(self, scaled: ScaledAssembly) -> list[Array]:
+        """For each ribbon, by [its point, force or moment]: what joints and strings exert."""
+        loads = [np.zeros((len(each.bcs), 2, 3)) for each in scaled.parts]
+        pulls = -self.tensions[:, None] * unit(self.gaps + 1e-300)
+        for pair, wrenches in zip(scaled.topology.joints, self.wrenches, strict=True):
+            for (part, number), wrench in zip(pair, wrenches, strict=True):
+                loads[part][number] += wrench
+        for ends, pull in zip(scaled.topology.strings, pulls, strict=True):
+            for end, sign in zip(ends, (1, -1), strict=True):
+                if end:
+                    loads[end.part][end.number, 0] += sign * pull
+        return loads[:-1]
+
+    def joint_wrenches(self, scaled: ScaledAssembly) -> tuple[Array, Array]:
+        """Where each joint is, and what it exerts on its first point, about that place."""
+        places, wrenches = np.zeros((len(self.wrenches), 3)), self.wrenches[:, 0].copy()
+        for k, (first, _) in enumerate(scaled.topology.joints):
+            guess, pose = scaled.poses[body := scaled.body_of[first]], self.poses[body]
+            lever = (
+                guess.frame @ (scaled.joint_pose(k)[0] - guess.position) @ pose[1:] / scaled.unit
+            )
+            places[k] = pose[0] + lever
+            wrenches[k, 1] -= cross(lever, wrenches[k, 0])
+        return places, wrenches
+
+
+def _factors(scaled: ScaledAssembly) -> Array:
+    """By [ribbon, length or energy]: its unit over the assembly's."""
+    units = np.array([[each.unit, each.energy_unit] for each in scaled.ribbons])
+    return units / [scaled.unit, scaled.energy_unit]
+
+
+def energy_scale(found: Solution, scaled: ScaledAssembly) -> float:
+    """The energy beside which errors are measured: what loads and supports have put in."""
+    factors = _factors(scaled)[:, 1]
+    work = factors @ [each.sections.work for each in found.ribbons]
+    work += found.elastic_energy - factors @ [each.elastic_energy for each in found.ribbons]
+    natural = factors @ [each.natural for each in scaled.ribbons]
+    least = tol.NO_TURN**2 * (1 + scaled.load) + tol.OF_NATURAL * natural
+    return float(max(work, least, 1e4 * found.noise))
+
+
+def compare(ours: Solution, other: Solution, scaled: ScaledAssembly) -> Errors:
+    """Richardson's estimate of the errors of `ours`, each beside the largest of its kind.
+
+    The compliances count among the reactions.
+    """
+    lengths, energies = _factors(scaled).T
+    ratios, weights, order = [], [], 1.5
+    pairs = list(zip(ours.ribbons, other.ribbons, strict=True))
+    for (one, second), own, factor in zip(pairs, scaled.ribbons, energies, strict=True):
+        cells = np.searchsorted(second.plan.nodes, mean(one.plan.nodes)) - 1
+        ratios.append(second.mesh.h[cells] / one.mesh.h)
+        weights.append(factor * one.sections.indicators)
+        order = min(order, 0.5 if one.sections.flat > 0.05 else 1.5 if _is_smooth(one, own) else 1)
+    r, w = np.concatenate(ratios), np.concatenate(weights)
+    slow, factor = (float(w.sum() / (abs(w @ (r**p - 1)) + 1e-300)) for p in (order, 2))
+
+    change = abs(other.energy - ours.energy)
+    energy = max(change, abs(other.elastic_energy - ours.elastic_energy))
+    natural = np.sqrt(tol.OF_NATURAL * max(each.natural for each in scaled.ribbons))
+    angles = np.array([each.mesh.h @ norm(each.sections.strains) for each in ours.ribbons])
+    angles += [8 * each.sections.stretch + tol.NO_TURN + natural for each in ours.ribbons]
+    changes = [
+        norm(a.curve.cubic(_SAMPLES)[0] - b.curve.cubic(_SAMPLES)[0]).max() for a, b in pairs
+    ]
+    moved = max((lengths * changes).max(), norm(ours.poses - other.poses)[:, 0].max(initial=0))
+    shape = moved / (LENGTH * (lengths * np.minimum(angles / 4, 1)).max())
+    turned = norm(ours.poses - other.poses)[:, 1:].max(initial=0) / 2 / min(1, angles.sum())
+    linear = [
+        abs(a.matrix - b.matrix).max() / (abs(a.matrix).max() + 1e-300)
+        for a, b in zip(ours.compliances, other.compliances, strict=True)
+    ]
+    errors = factor * np.array(
+        [
+            energy / energy_scale(ours, scaled),
+            max(shape, turned),
+            max([_reaction_error(ours, other, scaled, natural), *linear]),
+            _frequency_error(ours, other),  # type: ignore[arg-type]
+        ]
+    )
+    pinning = max(each.pinning for each in ours.ribbons)
+    return Errors._make([*errors, factor * change, max(slow / factor * errors.max(), pinning)])
+
+
+def _reaction_error(ours: Solution, other: Solution, scaled: ScaledAssembly, least: float) -> float:
+    lengths, energies = _factors(scaled).T
+    units = np.c_[energies / lengths, energies][:, :, None]
+
+    def wrenches(found: Solution) -> Array:
+        pulls = np.zeros((len(found.tensions), 2, 3))
+        pulls[:, 0, 0] = found.tensions
+        own = [each.reactions * size for each, size in zip(found.ribbons, units, strict=True)]
+        return np.concatenate([*own, found.held, found.wrenches[:, 0], pulls])
+
+    inner = [[norm(e.sections.force).max(), norm(e.sections.moment).max()] for e in ours.ribbons]
+    own = wrenches(ours)
+    forces, moments = np.vstack([inner * units[:, :, 0], norm(own)]).max(axis=0)
+    moments += tol.NO_TURN * (1 + LENGTH * forces) + least
+    force, moment = norm(wrenches(other) - own).max(axis=0)
+    return float(max(force / max(forces, moments / LENGTH), moment / moments))

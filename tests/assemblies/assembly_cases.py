@@ -1,0 +1,44 @@
+"""Assemblies that several test files use. Unless one says otherwise, L = B = 1."""
+
+import numpy as np
+
+import dolfinx_ribbons as dr
+
+X, Y, Z = np.eye(3)
+UNIT = dr.Material(stiffness=1, poisson_ratio=0)
+
+
+def leaf(start, end, director=Y, **options):
+    options.setdefault("material", UNIT)
+    ends = {key: options.pop(f"{key}_support", None) for key in ("start", "end")}
+    return dr.RibbonProblem(dr.shapes.line(start, end, director), **ends, **options)
+
+
+def stage(body, stiffness_at=(), gravity=(0, 0, 0), length=1.0, **options):
+    """Two leaves along x, 0.4 of their length apart in z, and welded to a body."""
+    leaves = {
+        name: leaf(z * length * Z, length * (X + z * Z), **options)
+        for name, z in (("lower", 0), ("upper", 0.4))
+    }
+    joints = [dr.Joint(f"{name}.end", "stage") for name in leaves]
+    return dr.Assembly(
+        leaves, bodies={"stage": body}, joints=joints, stiffness_at=stiffness_at, gravity=gravity
+    )
+
+
+def pivot(body, crossing=0.5):
+    """Two leaves at right angles that cross at the origin, at this part of their length."""
+    ways = {"a": (X + Z) / 2**0.5, "b": (Z - X) / 2**0.5}
+    leaves = {name: leaf(-crossing * way, (1 - crossing) * way) for name, way in ways.items()}
+    joints = [dr.Joint(f"{name}.end", "rotor") for name in leaves]
+    return dr.Assembly(leaves, bodies={"rotor": body}, joints=joints)
+
+
+def lee_frame(load):
+    """A column and a beam, hinged at their far ends, with a load 0.2 from the corner."""
+    column = leaf(0 * Z, Z, start_support=dr.Hinged())
+    point = dr.Free(at=0.2, force=-load * Z)
+    beam = leaf(Z, X + Z, end_support=dr.Hinged(), stations=[point])
+    return dr.Assembly(
+        {"column": column, "beam": beam}, joints=[dr.Joint("column.end", "beam.start")]
+    )
