@@ -33,7 +33,7 @@ def test_examples_run(page, cli):
         elif language == "toml":
             Path(text.split()[1]).write_text(text)
         for line in filter(None, map(RUNNABLE.fullmatch, text.splitlines())):
-            ranks, arguments = line[1], shlex.split(line[2])
+            ranks, arguments = line[1], shlex.split(line[2], comments=True)
             done = call(*arguments, ranks=ranks) if ranks else cli(*arguments)
             assert (done.returncode if ranks else done.exit_code) == 0, done.stderr
             assert "Warning" not in done.stderr
