@@ -168,10 +168,12 @@ class PseudoArclength:
             unstable, spectrum, partial = judged(corrector, bounds)
         if isinstance(system, MemberRod) and system.scaled.is_nonconvex:
             fronts = bool(driving_forces(system, state, system.plan).any())
-        smooth = not state.parameters["mollification"].size
+        # An old slope would drive a free motion, since it does not turn with the ribbon.
+        plain = bool(abs(spectrum.values).min() > tol.TINY_EIGENVALUE)
+        plain = plain and not state.parameters["mollification"].size
         return BranchPoint(
             slope=corrector.slope,
-            linear=last is not None and smooth and is_same_slope(corrector.slope, last.slope),
+            linear=bool(last and plain and is_same_slope(corrector.slope, last.slope)),
             x=corrector.x,
             plan=system.plan,
             layout=system.layout,
