@@ -42,7 +42,14 @@ def over_a_pin(load, x, z, radius):
 
 
 @pytest.mark.parametrize(
-    ("radius", "cells", "ball"), [(1e-3, 40, False), (1e-2, 20, False), (4e-3, 30, True)]
+    ("radius", "cells", "ball"),
+    [
+        (1e-3, 40, False),
+        (1e-2, 20, False),
+        (4e-3, 30, True),
+        (1e-4, None, False),
+        (3e-4, None, True),
+    ],
 )
 def test_an_obstacle_smaller_than_a_cell_carries_its_load(radius, cells, ball):
     centre = 0.47, 0, -0.05
@@ -50,12 +57,12 @@ def test_an_obstacle_smaller_than_a_cell_carries_its_load(radius, cells, ball):
     result = dr.solve(strip(cells, material=BAND, end=dr.Free(force=(0, 0, -4)), obstacles=[pin]))
     height, force = over_a_pin(4, 0.47, -0.05, radius)
     assert result.end_position[2] == pytest.approx(height, rel=0.01)
-    assert result.obstacle_forces[0] == pytest.approx([force[0], 0, force[1]], abs=0.01 * force[1])
+    assert result.obstacle_forces[0] == pytest.approx([force[0], 0, force[1]], abs=0.004 * force[1])
 
 
 def test_a_ball_too_small_to_feel_is_refused():
     with pytest.raises(dr.InputError, match="obstacle 0 is too small"):
-        dr.solve(strip(20, material=BAND, obstacles=[Sphere((0.5, 0, -0.1), 1e-5)]))
+        dr.solve(strip(20, material=BAND, obstacles=[Sphere((0.5, 0, -0.1), 1e-6)]))
 
 
 def test_a_punch_presses_a_strip_between_two_blocks():
@@ -85,6 +92,7 @@ def ring(*pulleys):
     [
         [(1.3, 0, 0.15), (-1.3, 0, 0.15)],  # The ring touches neither.
         [(0, 0, 0.4), (2.0, 0, 0.2)],
+        [(1.12, 0, 0.2), (-1.12, 0, 0.2)],  # A ring would slip out between these.
         [(1.0, 0, 0.15), (-0.5, 0.85, 0.15), (-0.5, -0.85, 0.15)],
     ],
 )
@@ -94,6 +102,7 @@ def test_a_belt_encloses_its_pulleys(pulleys):
     for x, y, _ in pulleys:
         assert abs(np.ptp(np.unwrap(np.angle(path - x - 1j * y)))) >= 2 * np.pi - 1e-6
     assert np.linalg.norm(result.obstacle_forces, axis=1).min() > 0.1
+    assert result.steps < 150  # It does not creep round them.
 
 
 def test_rollers_that_squeeze_a_ring_stay_outside():

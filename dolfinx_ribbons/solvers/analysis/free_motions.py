@@ -5,6 +5,8 @@ It costs nothing, but a mesh gives it a small stiffness of either sign.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...core.checks import Array
@@ -13,9 +15,12 @@ from ...fem.state import State
 from ..equilibrium.system import RibbonSystem
 
 _OTHER = 0.05  # The most of a mode's square that may be another motion.
+_UNDAMPED = 0.1  # With a larger shift a step does not show where the other motions lead.
 
 
-def circulates(system: RibbonSystem, state: State, mode: Array, free: Array | None = None) -> bool:
+def circulates(
+    system: RibbonSystem, state: State, mode: Array, free: Iterable[Array] | None = None
+) -> bool:
     """Whether a mode is that motion, but for the `free` modes, or else for any rigid motion."""
     scaled, mesh = system.scaled, system.mesh
     if not scaled.joint or not scaled.is_uniform:
@@ -32,3 +37,14 @@ def circulates(system: RibbonSystem, state: State, mode: Array, free: Array | No
     own = (roots * np.r_[change.y, change.b]).ravel()
     rest = own - basis @ np.linalg.lstsq(basis, own, rcond=1e-8)[0]
     return bool(rest @ rest < _OTHER * (own @ own))
+
+
+def drifts(system: RibbonSystem, before: State, state: State, left: float) -> bool:
+    """Whether a step was that motion alone, with less `left` to gain than the mesh's error."""
+    scaled = system.scaled
+    if not (scaled.joint and scaled.touches and system.conservative) or scaled.frictions.any():
+        return False
+    if state.shift > _UNDAMPED or left > system.scale(state) / system.mesh.cells**2:
+        return False
+    pushed = any(bc.force.any() or bc.moment.any() or bc.spring for bc in scaled.bcs)
+    return not pushed and circulates(system, state, state.u - before.u, free=())

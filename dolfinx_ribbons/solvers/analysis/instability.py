@@ -30,6 +30,9 @@ def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
     value, mode = _lowest(system := newton.system, state)
     if value > 0 and not system.symmetric:  # Its pivots have misled.
         return None, "stable"
+    runs = system.scaled.touches and circulates(system, state, mode, free=())
+    if runs and system.negative_modes(system.neutral) == 1:
+        return None, "stable"
     lower, returns = _pushed(newton, state, mode), False
     if (
         lower is None

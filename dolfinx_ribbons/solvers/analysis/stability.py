@@ -9,6 +9,7 @@ from ...fem.state import State
 from ..equilibrium.system import RibbonNewton
 from ..nonlinear.minimise import minimise
 from . import instability
+from .free_motions import drifts
 from .redundancy import without_self_stress
 
 _MOST_ESCAPES = 20
@@ -22,8 +23,9 @@ def settle(newton: RibbonNewton, state: State, tolerance: float, escape: bool) -
     system = newton.system
     positive = "stable" if system.conservative else "undecided"
     leave = functools.partial(instability.off_saddle, newton) if escape else None
+    drift = functools.partial(drifts, system)
     for _ in range(_MOST_ESCAPES):
-        state, _ = minimise(newton, state, tolerance, leave_saddle=leave)
+        state, _ = minimise(newton, state, tolerance, None, leave, drift)
         if system.least_bend(state) < tol.STRAIGHT_SPAN:
             state, notable = without_self_stress(system, state)
             state = minimise(newton, state, tolerance)[0] if notable else state

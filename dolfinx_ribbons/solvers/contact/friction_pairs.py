@@ -43,12 +43,12 @@ class PenaltyPairs:
     def pairs(self, state: State) -> Pairs:
         """Those that touch."""
         points, partners, forces = self._term.pressed(state)
-        return Pairs(partners, np.c_[self._term.places[points], 0 * points], forces, points)
+        return Pairs(partners, np.c_[points.places, 0 * partners], forces, points)
 
     def relative(self, pairs: Pairs, state: State) -> Array:
         """Where each point is, as its partner sees it."""
         lags = np.array(state.parameters["lags"])[pairs.partners]
-        return self._term.points(state.u)[pairs.points] + lags
+        return self._term.positions(pairs.points, state.u) + lags
 
     def earlier(self, pairs: Pairs, anchor: State, state: State) -> Array:
         """Where each would be in `state`, if it had not slipped since the `anchor`."""

@@ -19,16 +19,13 @@ from ..nonlinear.newton import Progress
 from ..setup.obstacles import HalfSpace, RigidBody, Surface
 from ..setup.scaling import LENGTH
 from .base import CLEAR_SIDE, ContactTerm, Penetration, Stage
-from .sampling import contact_points
+from .sampling import OF_RADIUS, Lattice, Listed, Points
 
-_BATCH = 200  # Cells that are assembled at once, for memory.
 _DEEPEST = 0.5  # Of an obstacle's inradius. A step that leads deeper could come out beyond it.
-# The active set takes in points within this distance, and within this part of the inradius.
-_HORIZON, _OF_RADIUS = 1.0, 0.3
 _STRIDE = 0.25  # The most that an obstacle moves into the ribbon at once, or that part again.
 _SOFTEST = LENGTH / 20  # The length over which a point force spreads in the first stage.
 _STIFFEN, _AT_ONCE = 100.0, 30.0  # The largest factors from stage to stage, and from mesh to mesh.
-_FOR_THIN = 10.0  # The factor for each step that sinks further than `_OF_RADIUS` into an obstacle.
+_FOR_THIN = 10.0  # The factor for each step that sinks further than `OF_RADIUS` into an obstacle.
 _SETTLED = 0.1  # A stage ends once this part of the penalty's own energy is left to gain.
 
 
@@ -36,15 +33,16 @@ class _Springs(NamedTuple):
     """The points that touch an obstacle or are near one. A point may be listed for several.
 
     Attributes:
-        points: Their numbers among all.
+        points: The ribbon's.
         obstacles: Those of their obstacles.
         gaps: Negative for those that are sunk in.
         stiffness: Each one's, once it touches.
         seen: For each surface, where it sees its points.
-        depths: For each obstacle, the deepest penetration; negative if it is clear.
+        depths: For each obstacle, the deepest penetration. If it is clear, that is negative, and
+            the true gap may be wider.
     """
 
-    points: Indices
+    points: Points
     obstacles: Indices
     gaps: Array
     stiffness: Array
@@ -70,9 +68,6 @@ class PenaltyContact(ContactTerm, Unilateral):
             sink in, or else a clamp on a floor would carry the ribbon beside it.
         depth: The penetration that the last stage allows.
         bending: A typical bending stiffness.
-
-    Attributes:
-        places: Each point's arclength, and its place across the width.
     """
 
     name = "penalty"
@@ -89,71 +84,65 @@ class PenaltyContact(ContactTerm, Unilateral):
     ) -> None:
         self._mesh, self._bodies, self._bending = mesh, bodies, bending
         self._radius = min(body.inradius for body in bodies.values())
-        along, across, self._depth = contact_points(
-            mesh, list(bodies.values()), widths.max(), depth
-        )
-        etas = np.linspace(-0.5, 0.5, across) if widths.any() else np.zeros(1)
-        self._indices, self._shapes = mesh.surface(
-            np.arange(along + 1) / along, np.outer(widths, etas)
-        )
-        simpson = np.r_[1, np.tile([4, 2], along // 2)[:-1], 1] / (3 * along)
-        self._weights = np.outer(mesh.h, simpson.repeat(len(etas)) / len(etas)).ravel()
-        self._per_cell, self._count = self._shapes.shape[1], len(clearances)
+        self._depth, self._count = min(depth, self._radius / 10), len(clearances)
+        self._clear = [clearance.max() for clearance in clearances]
+        self._lattices = {
+            k: Lattice(mesh, body, widths, self._clear[k], depth) for k, body in bodies.items()
+        }
+        self._indices = next(iter(self._lattices.values())).indices
         self._surfaces = [
             (k, surface, clearances[k], _pressure(loads, surface))
             for k, body in bodies.items()
             for surface in body.surfaces
         ]
-        s = mesh.nodes[:-1, None] + np.outer(mesh.h, np.arange(along + 1) / along).repeat(
-            len(etas), 1
-        )
-        self.places = np.c_[s.ravel(), np.tile(np.outer(widths, etas), along + 1).ravel()]
-        self._before: tuple[State, list[tuple[Array, Array, float]]] | None = None
-        self._clear = [clearance.max() for clearance in clearances]
         self._last: tuple[State, _Springs] | None = None
         self._sloped: tuple[_Springs, Array, Array | None] | None = None
 
-    def points(self, u: Array) -> Array:
-        """The points of the surface that feel the obstacles."""
-        return (self._shapes @ u.take(self._indices)).reshape(-1, 3)
+    def positions(self, points: Points, u: Array) -> Array:
+        """Where some points of the surface are."""
+        return np.asarray(np.vecmat(points.shapes, u.take(self._indices)[points.cells]))
 
-    def _gaps(self, state: State) -> list[tuple[Array, Array, float]]:
-        """For each surface: where it sees all points, their gaps, and the deepest penetration."""
-        k, lags, retreats = (state.parameters[name] for name in (self.name, "lags", "retreats"))
-        points, found = self.points(state.u), []
-        for j, surface, clearance, load in self._surfaces:
-            gaps = surface.gaps(seen := points + lags[j]).reshape(-1, self._per_cell).T
-            gaps = gaps + (retreats[j] - clearance)
-            found.append((seen, (gaps - load / k).T.ravel(), -gaps.min()))
-        return found
+    def _gaps(
+        self, state: State, listed: Listed, k: int, surface: Surface, clearance: Array, load: Array
+    ) -> tuple[Array, Array, float]:
+        """Where a surface sees the listed points, their springs' gaps, and the least true gap."""
+        own, cells = state.parameters, listed.points.cells
+        where = listed.matrix @ state.u.take(self._indices).reshape(-1, 3) + own["lags"][k]
+        gaps = surface.gaps(where) + (own["retreats"][k] - clearance)[cells]
+        least = gaps.min(initial=listed.beyond - self._clear[k])
+        return where, gaps - (load / own[self.name])[cells], least
 
     def _look(self, state: State) -> _Springs:
         last = self._last
         if last and last[0].u is state.u and last[0].parameters is state.parameters:
             return last[1]
         theta, before = state.parameters.get("dashpot", (0.0, None))
-        if theta and (self._before is None or self._before[0] is not before):
-            self._before = before, self._gaps(before)
         depths, parts, seen = np.full(self._count, -np.inf), [], []
-        for i, (points, gaps, depth) in enumerate(self._gaps(state)):
-            j, surface, *_ = self._surfaces[i]
-            if theta and self._before:
-                gaps = gaps - theta / (1 + theta) * self._before[1][i][1]
-            depths[j] = max(depths[j], depth)
-            (near,) = (gaps < min(_OF_RADIUS * self._bodies[j].inradius, _HORIZON)).nonzero()
-            parts.append((near, np.full(len(near), j), gaps[near]))
-            seen.append((surface, points[near]))
-        near, obstacles, gaps = map(np.concatenate, zip(*parts, strict=True))
-        stiffness = (1 + theta) * state.parameters[self.name] * self._weights[near]
-        self._last = state, _Springs(near, obstacles, gaps, stiffness, seen, depths)
+        vectors, stiffness = state.u.take(self._indices), state.parameters[self.name]
+        for wall in self._surfaces:
+            k, surface, *_ = wall
+            listed = self._lattices[k].near(vectors, state.parameters["lags"][k])
+            horizon = self._lattices[k].horizon
+            where, gaps, least = self._gaps(state, listed, *wall)
+            if theta:
+                earlier = np.minimum(self._gaps(before, listed, *wall)[1], horizon)
+                gaps = gaps - theta / (1 + theta) * earlier
+            depths[k] = max(depths[k], -least)
+            (near,) = (gaps < horizon).nonzero()
+            parts.append((*listed.points.some(near), np.full(len(near), k), gaps[near]))
+            seen.append((surface, where[near]))
+        *columns, obstacles, gaps = map(np.concatenate, zip(*parts, strict=True))
+        points = Points(*columns)
+        stiffness = (1 + theta) * stiffness * points.areas
+        self._last = state, _Springs(points, obstacles, gaps, stiffness, seen, depths)
         return self._last[1]
 
-    def pressed(self, state: State) -> tuple[Indices, Indices, Array]:
+    def pressed(self, state: State) -> tuple[Points, Indices, Array]:
         """The points that touch, their obstacles, and the forces on them."""
         springs, normals, _ = self._slopes(state)
         (some,) = (springs.gaps < 0).nonzero()
         forces = -(springs.stiffness * springs.gaps)[some, None] * normals[some]
-        return springs.points[some], springs.obstacles[some], forces
+        return springs.points.some(some), springs.obstacles[some], forces
 
     def excess(self, state: State) -> float:
         """The deepest penetration, over what the last stage allows."""
@@ -169,13 +158,6 @@ class PenaltyContact(ContactTerm, Unilateral):
             self._sloped = springs, np.concatenate([normals for normals, _ in slopes]), bends
         return self._sloped
 
-    def _gathered(self, points: Indices, values: Array) -> Array:
-        """By [cell, point, column]: the sums of rows that belong to some points."""
-        columns = values.shape[1]
-        places = (points[:, None] * columns + np.arange(columns)).ravel()
-        sums = np.bincount(places, values.ravel(), len(self._weights) * columns)
-        return sums.reshape(-1, self._per_cell, columns)
-
     def springs(self, state: State) -> tuple[Array, Array]:
         """Their gaps and stiffnesses."""
         return self._look(state)[2:4]
@@ -183,18 +165,19 @@ class PenaltyContact(ContactTerm, Unilateral):
     def gap_changes(self, state: State, step: Array) -> Array:
         """The normal parts of the points' moves."""
         springs, normals, _ = self._slopes(state)
-        return dot(normals, self.points(step)[springs.points])
+        return dot(normals, self.positions(springs.points, step))
 
     def spring_residual(self, state: State, factors: Any) -> Array:
         """Σ factor × k g ∂g/∂u."""
         springs, normals, _ = self._slopes(state)
-        slopes = (factors * springs.stiffness * springs.gaps)[:, None] * normals
-        return self.spread(springs.points, slopes, len(state.u))
+        (some,), forces = factors.nonzero(), factors * springs.stiffness * springs.gaps
+        slopes = forces[some, None] * normals[some]
+        return self.spread(springs.points.some(some), slopes, len(state.u))
 
-    def spread(self, points: Indices, forces: Array, size: int) -> Array:
+    def spread(self, points: Points, forces: Array, size: int) -> Array:
         """The vector like u that does the work of forces at some points."""
-        on_cells = self._shapes.transpose(0, 2, 1) @ self._gathered(points, forces)
-        return np.bincount(self._indices.ravel(), on_cells.ravel(), size)
+        values = points.shapes[:, :, None] * forces[:, None]
+        return np.bincount(self._indices[points.cells].ravel(), values.ravel(), size)
 
     def spring_tangent(self, state: State, factors: Any, exact: bool = False) -> Array:
         """By [cell, term, term, component, component]. The `exact` one has ∂²g/∂u² too."""
@@ -203,22 +186,14 @@ class PenaltyContact(ContactTerm, Unilateral):
         if exact and bends is not None:
             tensors += springs.gaps[some, None, None] * bends[some]
         return self.stiffness(
-            springs.points[some], (factors * springs.stiffness)[some, None, None] * tensors
+            springs.points.some(some), (factors * springs.stiffness)[some, None, None] * tensors
         )
 
-    def stiffness(self, points: Indices, tensors: Array) -> Array:
+    def stiffness(self, points: Points, tensors: Array) -> Array:
         """The values for the `sparsity`, from a 3 by 3 stiffness at each of some points."""
-        stiff, (cells, terms, _) = (
-            self._gathered(points, tensors.reshape(-1, 9)),
-            self._indices.shape,
-        )
-        (touching,) = np.bincount(points // self._per_cell).nonzero()
-        hessian = np.zeros((cells, terms, terms * 9))
-        for first in range(0, len(touching), _BATCH):
-            shapes = self._shapes[batch := touching[first : first + _BATCH]]
-            products = shapes[..., None] * stiff[batch, :, None]
-            hessian[batch] = shapes.transpose(0, 2, 1) @ products.reshape(len(batch), -1, terms * 9)
-        return hessian.ravel()
+        products = points.shapes[:, :, None] * tensors.reshape(-1, 1, 9)
+        matrix = points.matrix(self._mesh.cells)
+        return np.ravel(matrix.T @ products.reshape(-1, 9 * products.shape[1]))
 
     def energy(self, state: State) -> float:
         """That of the springs that are pressed."""
@@ -247,19 +222,12 @@ class PenaltyContact(ContactTerm, Unilateral):
 
     def max_step(self, state: State, target: State) -> float:
         """No point may get near the middle of an obstacle that has another side."""
-        allowed, solid = 1.0, {k: b for k, b in self._bodies.items() if b.inradius < np.inf}
-        ends = [self.points(each.u) for each in (state, target) if solid]
-        for k, body in solid.items():
-            start = ends[0] + state.parameters["lags"][k]
-            (surface,), move = body.surfaces, ends[1] + target.parameters["lags"][k] - start
-            gaps, sizes = surface.gaps(start), norm(move)
-            floor = min(-_DEEPEST * body.inradius, gaps.min() - (gaps.min() + body.inradius) / 5)
-            near, reached = gaps - sizes < floor, 0.0
-            while near.any() and reached < allowed:  # Conservative advancement.
-                room = surface.gaps(start[near] + reached * move[near]) - floor
-                if room.min() < (body.inradius + floor) / 10 and reached:
-                    allowed = reached
-                reached += float((room / sizes[near]).min())
+        allowed, (start, end) = 1.0, (each.u.take(self._indices) for each in (state, target))
+        for k, body in self._bodies.items():
+            if (radius := body.inradius) < np.inf:
+                lag, later = (each.parameters["lags"][k] for each in (state, target))
+                free = self._lattices[k].free_part(start, end, lag, later, _DEEPEST * radius)
+                allowed = min(allowed, free)
         return allowed
 
     def start(self, state: State, force: float, near: bool, least_reach: float) -> State:
@@ -285,7 +253,7 @@ class PenaltyContact(ContactTerm, Unilateral):
         """For each obstacle on its way: that way, and its allowed and its present depth."""
         for k, body in self._bodies.items():
             if way := float(norm(state.parameters["lags"][k]) + state.parameters["retreats"][k]):
-                yield way, min(_OF_RADIUS * body.inradius, _STRIDE), self._look(state).depths[k]
+                yield way, min(OF_RADIUS * body.inradius, _STRIDE), self._look(state).depths[k]
 
     def travel(self, state: State, patient: bool) -> float:
         """Up to the allowed depth."""
@@ -301,7 +269,7 @@ class PenaltyContact(ContactTerm, Unilateral):
             state = state.given({self.name: self._stiffened(state, 2)})
         depths = self._look(state).depths
         sunk = max((depths[k] - self._clear[k]) / b.inradius for k, b in self._bodies.items())
-        if sunk > max(_OF_RADIUS, state.history.get("sunk", np.inf)):
+        if sunk > max(OF_RADIUS, state.history.get("sunk", np.inf)):
             state = state.given({self.name: self._stiffened(state, _FOR_THIN)})
         state = state.noting(sunk=sunk)
         return state, True
@@ -326,5 +294,6 @@ class PenaltyContact(ContactTerm, Unilateral):
         return float(stiffness)
 
 
-def _pressure(loads: Array, surface: Surface) -> Array | float:
-    return np.maximum(-loads @ surface.normal, 0) if isinstance(surface, HalfSpace) else 0.0
+def _pressure(loads: Array, surface: Surface) -> Array:
+    normal = surface.normal if isinstance(surface, HalfSpace) else np.zeros(3)
+    return np.maximum(-loads @ normal, 0)

@@ -5,11 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 
+import numpy as np
+
 from ...core import tolerances as tol
 from ...fem.state import State
 from .newton import NewtonSolver
 
 _MOST_LOST = 5  # Steps in a row whose gain is lost in round-off.
+_HALTING_SHIFT, _HALTED_STEPS = 1e3, 2  # These stop a drift, and let only what is stiff relax.
 
 
 def minimise(
@@ -18,6 +21,7 @@ def minimise(
     tolerance: float,
     most: int | None = None,
     leave_saddle: Callable[[State], State | None] | None = None,
+    drifts: Callable[[State, State, float], bool] = lambda *_: False,
 ) -> tuple[State, bool]:
     """Step towards a minimum, and return the last state and whether it has converged.
 
@@ -30,6 +34,8 @@ def minimise(
             `tol.LOOSE` up, this is only a solve on the way, in which contact stays soft.
         most: The limit of steps.
         leave_saddle: Pushes a state off a saddle point, on which a schedule could go on for ever.
+        drifts: Whether a step between two states, with the energy that was left, is a free motion
+            which only the mesh drives. It is not followed to its end.
     """
     system, final = newton.system, tolerance < tol.LOOSE
     kinked = not all(term.smooth for term in system.terms.values())
@@ -41,7 +47,12 @@ def minimise(
         before, scale, noise = state, system.scale(state), system.noise(state)
         enough = max(tolerance * system.deformation(state), tol.TIGHT * scale)
         state, progress = newton.step(state, scale, noise)
-        left = progress.left
+        if drifted := drifts(before, state, progress.left):
+            state = state._replace(shift=_HALTING_SHIFT)
+            for _ in range(_HALTED_STEPS):
+                state, progress = newton.step(state, scale, noise)
+            state = state._replace(shift=before.shift, proven_shift=np.inf)
+        left = (progress := progress._replace(left=0.0) if drifted else progress).left
         if on_saddle := progress.indefinite and left < tol.STATIONARY * scale:
             saddle = state.energy
         elif saddle is not None and state.energy < saddle - tol.DEPARTED * scale:

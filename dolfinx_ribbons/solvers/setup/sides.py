@@ -53,8 +53,8 @@ def pulley_lags(
 ) -> Array:
     """For each obstacle, how far from its place it starts so that a loop encloses it.
 
-    A loop encloses the cylinders that it cuts deeply. If nothing else acts on it, and no two
-    rollers squeeze it, it encloses all that it is long enough for.
+    A loop encloses the cylinders that it cuts deeply. If nothing else acts on it, and no three
+    rollers squeeze it, it encloses all that it is long enough for. It would slip out between two.
     """
     centre = loop.y[1:].mean(axis=0)
     rays, lags = loop.y - centre, np.zeros((len(bodies), 3))
@@ -70,7 +70,7 @@ def pulley_lags(
     depths = {k: -p.gaps(loop.y).min() / p.radius for k, p in pulleys.items()}
     squeezing = sum(0 < depths[k] < _DEEP and not _within(loop, p) for k, p in pulleys.items())
     idle = not loaded and all(bc.kind == "free" for bc in bcs) and len(pulleys) == len(bodies)
-    every = idle and squeezing < 2 <= len(pulleys)
+    every = idle and squeezing < 3 and len(pulleys) > 1
     chosen = {k: p for k, p in pulleys.items() if every or depths[k] > _DEEP}
     if not chosen or _girth(list(chosen.values()), unit(area)) >= loop.s[-1]:
         return lags

@@ -90,7 +90,6 @@ class MeshSequence:
                 scaled.guess.solved_on,
                 # One cell alone cannot bend between two supports.
                 len(plan.fixed) - 1 + sum(bc.kind != "free" for bc in scaled.bcs[2:]),
-                scaled.cells_for_contact(plan),
             )
         )
         return [*map(plan.resized, _levels(least, plan.cells))]

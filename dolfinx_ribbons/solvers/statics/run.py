@@ -131,10 +131,7 @@ class NewtonRun:
             return MeshPlan.of(nodes).adding(plan.nodes[plan.fixed])
         if self._refines:
             plan = plan.resolving(self.scaled.features)
-            parts = np.maximum(
-                self.meshes.expected_turns(plan) / COMFORTABLE,
-                self.scaled.cells_for_contact(plan) / plan.cells,
-            )
+            parts = self.meshes.expected_turns(plan) / COMFORTABLE
             if parts.max() > 1:
                 plan = plan.split(np.maximum(parts, 1))
         return plan.resized(min(plan.cells, checks.MAX_CELLS))
