@@ -15,22 +15,17 @@ from .reporting import _about_bends, _about_modes, _largest, _Numbers
 
 def report(result: Any) -> str:
     """The result of an assembly, or that of one ribbon."""
+    return reporting.as_text(dict(_fitted(*item) for item in rows(result).items()))
+
+
+def rows(result: Any) -> dict[str, str]:
+    """The report's texts by their labels."""
     if not isinstance(result, AssemblyData):
-        return reporting.report(result)
-    ribbons, error = result.ribbons, result.energy_error
+        return reporting.rows(result)
+    ribbons = result.ribbons
     show = max(map(_Numbers, ribbons.values()), key=lambda own: own.load % np.inf)
-    lines = {
-        "status": (
-            f"{result.status}: {result.steps} steps of {result.method} on {result.cells} cells, "
-            f"{result.seconds:.2f} s"
-        ),
-        **({"units": "SI, also for the numbers that were given without a unit"} if show.si else {}),
-        "energy": f"{result.energy:.8g}{show.unit('J')}"
-        + ("" if error is None else f" ± {error:.1e}{show.unit('J')} (mesh error)"),
-        "elastic energy": f"{result.elastic_energy:.8g}{show.unit('J')}",
-        "stability": result.stability,
-        "constraint error": f"{result.constraint_error:.1e}",
-    }
+    lines = reporting._about_the_run(result, show, str(result.cells))
+    lines |= reporting._about_energies(result, show) | reporting._about_soundness(result)
     sizes = [own.max_strain or own.max_curvature or 0 for own in ribbons.values()]
     lines |= _some(
         "ribbons",
@@ -56,8 +51,7 @@ def report(result: Any) -> str:
     lines |= _some("strings", strings, tensions)
     for name, own in result.stiffness.items():
         lines[f"stiffness at {name}"] = _stiffness(own, show)
-    lines |= _about_modes(next(iter(ribbons.values())), show)
-    return reporting.as_text(dict(_fitted(*item) for item in lines.items()))
+    return lines | _about_modes(next(iter(ribbons.values())), show)
 
 
 def _fitted(label: str, text: str) -> tuple[str, str]:

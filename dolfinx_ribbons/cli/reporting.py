@@ -17,25 +17,30 @@ _MOST = 8  # Of more stations or obstacles, those that exert the most are listed
 _SPREAD = 100  # Eigenvalues span many orders, so fewer of them count as round-off.
 _NO_STRAIN = 1e-12  # What round-off leaves in a plate.
 _ROUND_OFF = 1e-10  # A number this small beside its kind is shown as zero.
+_STATUS = {"time_reached": "reached its final time"}
+_STEPS = {"newton": "Newton steps", "flow": "steps of the gradient flow", "dynamic": "time steps"}
+_STABILITY = {
+    "stable": "stable against small disturbances",
+    "unstable": "unstable: a small disturbance would grow",
+    "undecided": "undecided: it was not shown to be stable or unstable",
+}
 
 
 def report(result: ResultData) -> str:
     """A result in a few lines, with units if its case had any."""
-    show, error = _Numbers(result), result.energy_error
-    across = f" by {result.cells_across}" if result.cells_across else ""
+    return as_text(rows(result))
+
+
+def rows(result: ResultData) -> dict[str, str]:
+    """The report's texts by their labels."""
+    show = _Numbers(result)
+    cells = f"{result.cells}" + (f" by {result.cells_across}" if result.cells_across else "")
     lines = {
-        "status": (
-            f"{result.status}: {result.steps} steps of {result.method} on "
-            f"{result.cells}{across} cells, {result.seconds:.2f} s"
-        ),
-        **({"units": "SI, also for the numbers that were given without a unit"} if show.si else {}),
+        **_about_the_run(result, show, cells),
         **_about_points(result.case.get("shape", {}), show.length),
-        "energy": f"{result.energy:.8g}{show.unit('J')}"
-        + ("" if error is None else f" ± {error:.1e}{show.unit('J')} (mesh error)"),
-        "elastic energy": f"{result.elastic_energy:.8g}{show.unit('J')}",
+        **_about_energies(result, show),
         **_about_stretching(result, show),
-        "stability": result.stability,
-        "constraint error": f"{result.constraint_error:.1e}",
+        **_about_soundness(result),
         **_about_bends(result, show),
     }
     if not result.case["ribbon"].get("closed"):
@@ -45,7 +50,7 @@ def report(result: ResultData) -> str:
             "end reaction": show.reaction(result.end_force, result.end_moment),
         }
     lines |= _about_stations(result, show) | _about_contact(result, show)
-    return as_text(lines | _about_modes(result, show))
+    return lines | _about_modes(result, show)
 
 
 def as_text(lines: Mapping[str, str]) -> str:
@@ -80,10 +85,33 @@ class _Numbers:
         return f"at arclength {at:.6g}{self.unit('m')}"
 
 
+def _about_the_run(result: Any, show: _Numbers, cells: str) -> dict[str, str]:
+    status = (
+        f"{_STATUS.get(result.status, result.status)} after {result.steps} "
+        f"{_STEPS[result.method]} on {cells} cells, in {result.seconds:.2f} s"
+    )
+    units = {"units": "SI, also for the numbers that were given without a unit"}
+    return {"status": status} | (units if show.si else {})
+
+
+def _about_energies(result: Any, show: _Numbers) -> dict[str, str]:
+    total = f"{result.energy:.8g}{show.unit('J')}"
+    if (error := result.energy_error) is not None:
+        total += f" ± {error:.1e}{show.unit('J')} (the estimated error of the mesh)"
+    return {"total energy": total, "elastic energy": f"{result.elastic_energy:.8g}{show.unit('J')}"}
+
+
+def _about_soundness(result: Any) -> dict[str, str]:
+    """Only an equilibrium is tested for stability."""
+    verdict = {"stability": _STABILITY[result.stability]} if result.method == "newton" else {}
+    error = f"{result.constraint_error:.1e} (how far lengths and angles that must hold are off)"
+    return verdict | {"constraint error": error}
+
+
 def _about_stretching(result: ResultData, show: _Numbers) -> dict[str, str]:
     if (energy := result.stretching_energy) is None:
         return {}
-    return {"of it stretching": f"{energy:.4g}{show.unit('J')}"}
+    return {"stretching": f"{energy:.4g}{show.unit('J')} of the elastic energy"}
 
 
 def _about_bends(result: ResultData, show: _Numbers) -> dict[str, str]:
@@ -158,11 +186,11 @@ def _wrapped(text: str) -> str:
 def _about_modes(result: ResultData, show: _Numbers) -> dict[str, str]:
     """The frequencies, or else what the modes' numbers are."""
     lines, frequencies = {}, result.frequencies
-    if len(result.eigenvalues):
-        meaning = "stiffnesses, as force per length squared"
-        if not len(frequencies):
-            meaning += ", not frequencies: those need a mass, from ribbon.density, "
-            meaning += "ribbon.mass_per_length or a point's mass"
+    if len(result.eigenvalues) and not len(frequencies):
+        meaning = (
+            "stiffnesses, as force per length squared, not frequencies: those need a mass, from "
+            "ribbon.density, ribbon.mass_per_length or a point's mass"
+        )
         numbers = show.vector(result.eigenvalues, abs(result.eigenvalues).max() / _SPREAD, "N/m^2")
         lines["lowest modes"] = f"{_wrapped(numbers)}\n{_wrapped(meaning)}"
     if len(frequencies):

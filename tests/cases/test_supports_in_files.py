@@ -201,3 +201,12 @@ def test_a_result_of_format_1_is_reported_without_the_new_lines():
     lines = lines_of(report(dr.load(DATA / "format_1" / "path")))
     assert "end reaction" in lines
     assert "tightest bend" not in lines
+
+
+def test_the_report_speaks_of_stability_only_for_an_equilibrium(band):
+    lines = lines_of(report(band))
+    assert lines["status"].startswith(f"converged after {band.steps} Newton steps on 200 cells")
+    assert lines["stability"].startswith("stable")
+    lines = lines_of(report(dr.load(DATA / "format_1" / "flow")))
+    assert "steps of the gradient flow" in lines["status"]
+    assert "stability" not in lines
