@@ -17,6 +17,7 @@ from scipy import sparse
 
 from ..core.checks import Array, Indices
 from ..fem.layout import Block
+from ..fem.rates import Rates
 from ..fem.sparsity import Scatter, Sparsity
 from ..fem.state import Parameters, State
 from ..fem.terms.base import Constraint, Term
@@ -33,12 +34,13 @@ class Member(Block):
         layout: That system's, which outlives it.
         number: Its place among the members.
         factor: Its energy unit over the assembly's.
+        softness: A factor on the trace of compliance of each of its constraints.
     """
 
     def __init__(self, system: Any, number: int, factor: float) -> None:
         super().__init__(system.layout.size)
         self.system, self.number, self.factor = system, number, factor
-        self.layout = system.layout
+        self.layout, self.softness = system.layout, np.ones(self.size)
         self._seen: State | None = None
         self._view = State(np.zeros(0))
 
@@ -51,6 +53,8 @@ class Member(Block):
             u = self.part(state.u)
         if seen is None or seen.parameters is not state.parameters:
             own = self.own(state.parameters)
+            if rates := state.parameters.get("rates"):
+                own = {**own, "rates": Rates(rates.gain, *map(self.part, rates[1:]))}
             parameters = MappingProxyType({**state.parameters, **own}) if own else state.parameters
         if seen is None or seen.history is not state.history:
             history = self.own(state.history)
@@ -186,7 +190,7 @@ class ConstraintGroup(Group, Constraint):
             term.weigh(own := np.zeros(member.size), soft := np.zeros(member.size))
             own = np.where((own == 0) & (soft > 0), 1.0, own)
             np.copyto(member.part(weights), member.factor * own, where=own > 0)
-            member.part(compliance)[:] += member.factor * soft
+            member.part(compliance)[:] += member.factor * member.softness * soft
 
 
 class UnilateralGroup(Group, Unilateral):
@@ -221,7 +225,8 @@ class UnilateralGroup(Group, Unilateral):
 
     def sparsity(self) -> Iterator[Sparsity]:
         """The active set takes one. Each member's values are as many as its entries."""
-        rows, columns = (np.concatenate([s[k] for s in super().sparsity()]) for k in (0, 1))
+        each = list(super().sparsity())
+        rows, columns = (np.concatenate([own[k] for own in each]) for k in (0, 1))
         yield Sparsity(rows, columns, np.arange(len(rows)))
 
     def tangent(self, state: State) -> Iterator[Array]:

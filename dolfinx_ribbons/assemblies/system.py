@@ -36,6 +36,7 @@ from .ordering import JunctionOrdering
 from .scaling import ScaledAssembly
 
 _SEED = 1e-2  # Of its length: the slack variable from which a string that pushes can go slack.
+_MOST_SOFTNESS = 1e3  # More would slow Newton's method down.
 
 type AssemblyNewton = NewtonSolver[AssemblySystem]
 
@@ -66,6 +67,7 @@ class AssemblySystem(System):
             self.members.append(Member(system, k, own.energy_unit / scaled.energy_unit))
         self.ribbons = list(self.members)
         self.plates = [m for m in self.ribbons if not isinstance(m.system, RodSystem)]
+        self._share_redundant_forces()
         if scaled.bcs:
             self.members.append(Member(BodySystem(scaled, options), len(plans), 1.0))
         self.strings = Strings(scaled)
@@ -88,6 +90,25 @@ class AssemblySystem(System):
         as_mesh: Any = self
         self.smoothing = Smoothing(as_mesh, natural)
         super().__init__(layout, terms, _Metric(self), options)
+
+    def _share_redundant_forces(self) -> None:
+        """Let the ribbons yield in their planes as real strips do, in proportion to each other.
+
+        A strip has E A ∝ B / t² and, on edge, E I ∝ B w² / t². Sizes that any lacks count as equal.
+        """
+        rods = [member for member in self.ribbons if member not in self.plates]
+        given = [m.system.scaled.profiles.means(m.system.mesh.nodes * m.system.scaled.unit) for m in rods]
+        t, w = (
+            [own[key] if all(key in each for each in given) else np.ones(1) for own in given]
+            for key in ("thickness", "width")
+        )
+        units = [member.system.scaled.unit for member in rods]
+        for name, sizes in (("lambda_mid", units), ("nu", w)):
+            squares = [(own / size) ** 2 for own, size in zip(t, sizes, strict=True)]
+            least = min((own.min() for own in squares), default=1.0)
+            for member, own in zip(rods, squares, strict=True):
+                factors = np.minimum(own / least, _MOST_SOFTNESS)[:, None]
+                member.system.mesh.field(member.softness, name)[:] = factors
 
     def _round_off(self) -> float:
         """That of the connections' rows. A string's has the squares of its ends' coordinates."""
