@@ -126,7 +126,7 @@ class BodySystem(System):
         self.scaled, bcs, none = scaled, scaled.bcs, np.zeros(3)
         mesh: Any = Frames(count := len(bcs))
         self.mesh = mesh
-        angles = count * any(bc.counts_turns for bc in bcs)
+        angles = scaled.counted_turns
         self.layout = RibbonLayout(self.mesh, SLOTS * count, angles)
         self.loads = DeadForces(self.mesh, np.zeros(self.mesh.size), none, bcs)
         self.supports = Supports(self.layout, bcs, 0)

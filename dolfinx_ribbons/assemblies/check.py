@@ -111,7 +111,7 @@ def doubts(result: AssemblyResult, scaled: ScaledAssembly, loads: Sequence[Array
         if bc.axis is not None and not bc.held_vectors:  # It acts about the mean of its two axes.
             turned = bc.axis @ _pose(result, scaled, Point(count, k))[1]
             moment = np.linalg.norm(moment) * (bc.axis + turned) / (1 + bc.axis @ turned)
-            if np.linalg.norm(moment - bc.moment) > 0.05 * np.linalg.norm(bc.moment):
+            if np.linalg.norm(moment - bc.moment) > _IMBALANCE * np.linalg.norm(bc.moment):
                 yield (
                     f"The body of bodies.{name}.moment has tilted away from the moment's axis, so "
                     f"it acts as [{', '.join(f'{x:.4g}' for x in moment)}]. A hinge keeps its axis."

@@ -110,7 +110,9 @@ class Connections(Block):
             own, body = self._section(port), self._body(port)
             rows = own.tied(body, "pinned" if any(port in seam for seam in seams) else kind)
             self._add(f"the joint at {names[port]}", rows, own.span, _span(body[0]))
-        self._seams = {topology.joints.index(pair): len(self.batches) + k for k, pair in enumerate(seams)}
+        self._seams = {
+            topology.joints.index(pair): len(self.batches) + k for k, pair in enumerate(seams)
+        }
         for first, second in seams:
             one, other = self._section(first), self._section(second)
             rows = one.continued(other, self._body(first))
@@ -206,13 +208,12 @@ class Connections(Block):
                 directors = u[first + 3 : first + 12].reshape(3, 3)
                 wrenches[k, side] = pulls[0], cross(directors, pulls[1:]).sum(axis=0)
         for k, number in self._seams.items():  # The rest of a plate's section bears a moment too.
-            batch = self.batches[number].rows
-            own = slice(*np.searchsorted(rows, [batch.start, batch.stop]))
-            pulls = np.bincount(columns[own], forces[own], len(u))
+            seam = np.isin(rows, self.batches[number].rows)
+            loads = np.bincount(columns[seam], forces[seam], len(u))
             for side, point in enumerate(self._scaled.topology.joints[k]):
                 member = self._members[point.part]
                 indices = member.start + member.system.mesh.vectors()[0]
-                wrenches[k, side, 1] += cross(u[indices], pulls[indices]).sum(axis=0)
+                wrenches[k, side, 1] += cross(u[indices], loads[indices]).sum(axis=0)
         return wrenches
 
 

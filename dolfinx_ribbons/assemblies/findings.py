@@ -26,13 +26,13 @@ _TORSION = (
 _OFF = 0.05  # The part by which a model may differ from the real strip without a warning.
 
 
-def about_whole(run: AssemblyRun, found: Solution) -> Iterator[Finding]:
+def about_whole(run: AssemblyRun, found: Solution, checked: bool) -> Iterator[Finding]:
     """Findings on the meshes, the small motions and the stability."""
     errors, ribbons = run.errors, run.scaled.ribbons
     by_default = all(each.problem.internals.refines for each in ribbons)
     faceted = run.scaled.assembly.contact or any(each.has_triangles for each in ribbons)
     if errors is None:
-        yield _NO_ESTIMATE
+        yield from [_NO_ESTIMATE] * checked
     elif errors.bound > tol.WARN or (by_default and errors.worst > 2 * run.aim and not faceted):
         what = ("energy", "shape", "forces", "frequencies")[int(np.argmax(errors[:4]))]
         size = errors.bound if errors.worst < tol.WARN < errors.bound else errors.worst

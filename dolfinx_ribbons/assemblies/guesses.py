@@ -129,10 +129,11 @@ def from_result(system: AssemblySystem, result: AssemblyResult) -> tuple[Array, 
     u, saved, scaled = np.zeros(system.layout.size), result.internals.checkpoint, system.scaled
     for member, own in zip(system.ribbons, result.ribbons.values(), strict=True):
         member.part(u)[:] = member.system.unknowns_of(own)
-    blocks = {"multipliers": system.connections, "bodies": system.members[-1]}
-    for name, block in blocks.items():
-        if len(saved.get(name, ())) == block.size and block not in system.ribbons:
-            block.part(u)[:] = saved[name]
+    if len(saved["multipliers"]) == system.connections.size:
+        system.connections.part(u)[:] = saved["multipliers"]
+    for member in system.members[len(system.ribbons) :]:  # The last block, of angles, may be new.
+        size = min(member.size, len(saved["bodies"]))
+        member.part(u)[:size] = saved["bodies"][:size]
     u[system.redundant] = 0
     poses = saved["poses"].reshape(-1, 4, 3).copy()
     poses[:, 0] = (poses[:, 0] - scaled.origin) / scaled.unit

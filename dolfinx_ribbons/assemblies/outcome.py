@@ -119,7 +119,7 @@ def result_from(
         case=case,
         internals=Internals(checkpoint=saved, escaped=bool(found.state.history.get("escaped"))),
     )
-    own = list(findings.about_whole(run, found)) if solved and checked else []
+    own = list(findings.about_whole(run, found, checked)) if solved else []
     return _checked(result, scaled, loads, own)
 
 

@@ -71,7 +71,7 @@ class AssemblyRun:
             if len(self.meshes.records[0]):
                 raise
             raise InputError(str(error)) from None
-        self.best = found
+        self.best = found = self._judged(found)
         for attempt in range(_MOST_PASSES if checked else 0):
             self.best, self.errors = (found := self._analysed(found)), None
             for other in self._second_solutions(found, coarser):
@@ -175,11 +175,15 @@ class AssemblyRun:
         plans = guesses.plate_plans(self.scaled, [None] * len(self.scaled.ribbons))
         return self._resolved(self._wanted(plans), guesses.from_shapes)
 
-    def _analysed(self, found: Solution) -> Solution:
-        """With the vibrations and the compliances that were asked for."""
+    def _judged(self, found: Solution) -> Solution:
+        """With the verdict of the linearised motion, if any load has no energy."""
         if self.scaled.has_live_loads and found.stability == "undecided":
             found = flutter.judged(self.meshes.system_on(found.plans), found)
-        modes = self.settings.modes * self.scaled.has_mass
+        return found
+
+    def _analysed(self, found: Solution) -> Solution:
+        """With the vibrations and the compliances that were asked for."""
+        found, modes = self._judged(found), self.settings.modes * self.scaled.has_mass
         if not (modes or self.points) or found.vibrations or found.compliances:
             return found
         system, state = self.meshes.system_on(found.plans), found.state
@@ -198,11 +202,12 @@ class AssemblyRun:
             plans = [self._other_plan(k, plan, finer) for k, plan in enumerate(found.plans)]
             if not finer and any(p.cells < max(12, 2 * len(p.fixed)) for p in plans):
                 continue
-            other = self.meshes.check(
-                found, plans, min(_enough(found.plans), 1e4 * self._tolerance)
-            )
+            other = self._check(found, plans)
             if other and other.distance(found) < tol.SAME_SHAPE:
                 yield other
+
+    def _check(self, found: Solution, plans: Plans) -> Solution | None:
+        return self.meshes.check(found, plans, min(_enough(found.plans), 1e4 * self._tolerance))
 
     def _other_plan(self, part: int, plan: MeshPlan, finer: bool) -> MeshPlan:
         ratio = _FINER_PLATE if self.scaled.ribbons[part].stretches else 2.0

@@ -182,6 +182,7 @@ class ScaledAssembly:
         self.bcs: list[BoundaryCondition] = [
             replace(scaled(self, bc), at=bc.at) for bc in self.given_bcs
         ]
+        self.counted_turns = len(self.bcs) * any(bc.counts_turns for bc in self.bcs)
         self.twists = tuple(bc.twist for bc in self.bcs)
         self.passed_moments = np.array([bc.passed_moment for bc in self.bcs])
 

@@ -97,7 +97,9 @@ class AssemblySystem(System):
         A strip has E A ∝ B / t² and, on edge, E I ∝ B w² / t². Sizes that any lacks count as equal.
         """
         rods = [member for member in self.ribbons if member not in self.plates]
-        given = [m.system.scaled.profiles.means(m.system.mesh.nodes * m.system.scaled.unit) for m in rods]
+        given = [
+            m.system.scaled.profiles.means(m.system.mesh.nodes * m.system.scaled.unit) for m in rods
+        ]
         t, w = (
             [own[key] if all(key in each for each in given) else np.ones(1) for own in given]
             for key in ("thickness", "width")

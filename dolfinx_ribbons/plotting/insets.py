@@ -61,18 +61,24 @@ def add(
         inset.annotate(caption, below, fontsize="small", **place)
 
 
-def _ribbon(axes: Axes, result: ResultData) -> Array:
-    """Draw the strip with its faces in two colours, the far pieces first, and return its points."""
+def _pieces(result: ResultData) -> tuple[Array, Array]:
+    """The corners and the normals of a strip's quadrilaterals."""
     length = result.arclength[-1]
     y, _, b = curve_of(result).at(np.linspace(0, length, _PIECES + 1))
     width = np.clip(0 if result.width is None else result.width.mean() / length, *_WIDTHS)
-    y = (y - y[0]) / length
-    left, right = y - width / 2 * b, y + width / 2 * b
+    left, right = y - width * length / 2 * b, y + width * length / 2 * b
     quads = np.stack([left[:-1], left[1:], right[1:], right[:-1]], axis=1)
-    facing = unit(cross(np.diff(y, axis=0), mean(b))) @ _EYE
+    return quads, unit(cross(np.diff(y, axis=0), mean(b)))
+
+
+def _ribbon(axes: Axes, result: ResultData) -> Array:
+    """Draw the strips with their faces in two colours, far pieces first, and return the points."""
+    ribbons = getattr(result, "ribbons", {"": result}).values()
+    quads, normals = map(np.concatenate, zip(*map(_pieces, ribbons), strict=True))
+    quads, facing = (quads - quads[0, 0]) / np.ptp(quads - quads[0, 0]), normals @ _EYE
     colors = _FACES[(facing < 0).astype(int)] * (0.6 + 0.4 * abs(facing))[:, None]
     across = unit(cross(np.array([0, 0, 1.0]), _EYE))
-    flat, order = quads @ np.c_[across, cross(_EYE, across)], np.argsort(mean(y) @ _EYE)
+    flat, order = quads @ np.c_[across, cross(_EYE, across)], np.argsort(quads.mean(axis=1) @ _EYE)
     pieces = PolyCollection(
         list(flat[order]), facecolors=colors[order], edgecolors=colors[order], linewidths=0.4
     )

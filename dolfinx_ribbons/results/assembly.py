@@ -114,7 +114,9 @@ class AssemblyData:
         groups: dict[str, dict[str, Any]] = {"history": {}, "checkpoint": {}}
         for key, array in arrays.items():
             group, _, name = key.partition("/")
-            groups.setdefault(group, {})[name] = array
+            groups.setdefault(group, {})[name] = (
+                array if array.ndim or group.isdigit() else array.item()
+            )
         ribbons = enumerate(meta["ribbons"].items())
         meta["ribbons"] = {name: make(own, groups[str(k)]) for k, (name, own) in ribbons}
         for table in (*meta["bodies"].values(), *meta["joints"]):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.frames import Curve, across, cross, dot, mean, norm, unit
+from .assembly import AssemblyData
 from .data import ResultData, curve_of
 
 type Mark = dict[str, Any]
@@ -25,20 +26,52 @@ class Sketch(NamedTuple):
         curve: The centreline with its frame.
         reactions: By [support, force or moment]: the start, the end, and then the stations.
         obstacles: A point of each, and the force that it exerts.
+        ribbons: For an assembly, the sketch of each by name. The above are then the first one's.
+        bodies: And by name, what a mark holds of each of its bodies.
     """
 
     case: Mapping[str, Any]
     curve: Curve
     reactions: Array
     obstacles: Sequence[tuple[Sequence[float], Sequence[float]]] = ()
+    ribbons: Mapping[str, Sketch] | None = None
+    bodies: Mapping[str, Mark] | None = None
 
     @classmethod
-    def of(cls, result: ResultData) -> Sketch:
+    def of(cls, result: ResultData | AssemblyData) -> Sketch:
         """That of a result."""
+        if isinstance(result, AssemblyData):
+            ribbons = {name: cls.of(own) for name, own in result.ribbons.items()}
+            bodies = {f"body {name}": _body(result, name) for name in result.bodies}
+            return next(iter(ribbons.values()))._replace(ribbons=ribbons, bodies=bodies)
         ends = [[result.start_force, result.start_moment], [result.end_force, result.end_moment]]
         stations = [[station["force"], station["moment"]] for station in result.stations]
         obstacles = list(zip(result.internals.places, result.obstacle_forces, strict=False))
         return cls(result.case, curve_of(result), np.array([*ends, *stations]), obstacles)
+
+
+def _body(result: AssemblyData, name: str) -> Mark:
+    table, own = result.case["bodies"][name], result.bodies[name]
+    return {key: table[key] for key in ("twist_degrees", "moment", "force") if key in table} | {
+        "position": np.add(table["position"], table["displacement"]).tolist(),
+        "pose": [own[key].tolist() for key in ("position", "tangent", "director")],
+        "reactions": [own[key].tolist() for key in ("force", "moment")],
+    }
+
+
+def _of_assembly(value: float, sketch: Sketch, first: Sketch) -> Mark:
+    """An obstacle's force is that on all the ribbons."""
+    parts = {
+        n: mark(value, own, (first.ribbons or {})[n]) for n, own in (sketch.ribbons or {}).items()
+    }
+    supports = dict(sketch.bodies or {})
+    for name, part in parts.items():
+        for who, own in part["supports"].items():
+            key = who if who.startswith("obstacle") or len(parts) == 1 else f"{who} of {name}"
+            total = np.add(supports.get(key, {}).get("reactions", 0), own["reactions"])
+            supports[key] = own | {"reactions": total.tolist()}
+    moved = max(part["displacement"] for part in parts.values())
+    return next(iter(parts.values())) | {"displacement": moved, "supports": supports}
 
 
 @functools.lru_cache(maxsize=2)  # The first curve is wanted for every mark.
@@ -48,7 +81,9 @@ def _sampled(curve: Curve) -> Array:
 
 def mark(value: float, sketch: Sketch, first: Sketch) -> Mark:
     """What the curve may need of one equilibrium, as plain data."""
-    case, curve, reactions, obstacles = sketch
+    if sketch.ribbons:
+        return _of_assembly(value, sketch, first)
+    case, curve, reactions, obstacles, *_ = sketch
     before, after = (_sampled(each.curve) for each in (first, sketch))
     tables = [("the end", case.get("end"), 1), ("the start", case.get("start"), 0)]
     tables += [(f"station {k}", own, k + 2) for k, own in enumerate(case.get("station", ()))]
@@ -81,7 +116,8 @@ def axes(name: str, marks: Sequence[Mark]) -> tuple[list[str], list[list[float]]
         (who, key)
         for key in ("at", *_GIVEN)
         for who, own in tables.items()
-        if _changes(_column([own[0], own[far]], key)) and (key != "force" or "station" in who)
+        if _changes(_column([own[0], own[far]], key))
+        and (key != "force" or who.startswith(("station", "body")))
     ]
     if changed and changed[0][1] != "at":
         who, key = changed[0]

@@ -16,6 +16,7 @@ import numpy as np
 from ..core import files
 from ..core.errors import InputError
 from . import ownership, storage
+from .assembly import AssemblyData
 from .data import Internals, ResultData, curve_of
 from .history import Frame
 from .manifests import ROW_FILE, read_manifest
@@ -57,7 +58,7 @@ def curve(
     def point(value: float, before: ResultData) -> list[float]:
         moved = mark(value, Sketch.of(before), Sketch.of(origin))["displacement"]
         gaps = abs(values - value) / (np.ptp(values) + 1e-300)
-        return points[int((gaps + abs(moves - moved) / origin.arclength[-1]).argmin())]
+        return points[int((gaps + abs(moves - moved) / Sketch.of(origin).curve.s[-1]).argmin())]
 
     return {
         "events": [
@@ -76,10 +77,24 @@ def as_one[R: ResultData](values: Sequence[float], results: Sequence[R]) -> R:
     history |= {
         key: np.array([getattr(r, key) for r in results]) for key in ("energy", "elastic_energy")
     }
+    if isinstance(last, AssemblyData):
+        return _assemblies_as_one(values, results, history)
     frames = {k: Frame(curve_of(r), r.energy_density) for k, r in enumerate(earlier)}
     own = last.internals
     internals = Internals(frames, housings=own.housings, patch=own.patch, kinds=own.kinds)
     return dataclasses.replace(last, steps=len(earlier), history=history, internals=internals)
+
+
+def _assemblies_as_one(values: Sequence[float], results: Sequence[Any], history: Any) -> Any:
+    last, steps = results[-1], np.arange(len(results) - 1)
+    ribbons = {name: as_one(values, [r.ribbons[name] for r in results]) for name in last.ribbons}
+    film = np.array([r.internals.checkpoint["poses"][: len(last.bodies)] for r in results])
+    own = Internals(
+        checkpoint={"film": film[steps], "film_steps": steps}, kinds=last.internals.kinds
+    )
+    return dataclasses.replace(
+        last, steps=len(steps), history=history, ribbons=ribbons, internals=own
+    )
 
 
 def write_way(place: Path, step: PathStep[Any]) -> None:

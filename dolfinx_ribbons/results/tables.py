@@ -82,6 +82,7 @@ def require_axes(axes: Iterable[str | None], varied: Iterable[str]) -> None:
         name for name in (*varied, *COLUMNS, *OF_PLATES, *DIAGRAM_COLUMNS) if name not in _TEXTS
     ]
     numbered = tuple(name.partition("{")[0] for name in _LISTS.values())
+    numbered += ("ribbons_", "bodies_", "joint_", "string_", "stiffness_")  # An assembly's.
     for axis in axes:
         if axis is not None and not axis.startswith(numbered):
             require_column(axis, known)

@@ -128,12 +128,13 @@ def diagram(
     if resume and out is None:
         raise InputError("only a diagram that was saved to a folder can be resumed")
     case = SharedCase(function, name, first, "a diagram")
-    if case.problem.model == "wunderlich":
+    ribbons = getattr(case.problem, "ribbons", {"": case.problem}).values()
+    if any(own.model == "wunderlich" for own in ribbons):
         raise InputError(
             "a diagram cannot take the model wunderlich, whose rulings are not defined where the "
             'strip is flat. Use follow, or model = "plate"'
         )
-    if case.problem.obstacles or case.problem.self_contact:
+    if any(own.obstacles or own.self_contact for own in ribbons):
         raise InputError(
             "a diagram cannot have obstacles or self-contact, since unstable equilibria with "
             "contact are not traced. Use follow, which finds the stable ones and their snaps"
@@ -204,7 +205,9 @@ class _Remote:
         start = None if known else case.solved(self._first)
 
         def work() -> tuple[list[Visit[Result]], dict[str, Any]]:
-            self._explorer = explorer = self._explorer or Explorer(case.family, *self._asked)
+            self._explorer = explorer = self._explorer or case.kind.explorer(
+                case.family, *self._asked
+            )
             if start is not None:
                 own = explorer.begin(start)
             else:

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Mapping
 
 from ..core import checks, files, signals
 from ..core.errors import InputError
-from ..solvers.continuation import load_path
 from .loadpath import LoadPath
 from .recording import Recorder
 from .rows import Maker, digest, value_lists
@@ -79,11 +78,11 @@ def _advance(case: SharedCase, recorder: Recorder, values: list[float]) -> None:
     if not results:
         first = case.solved(values[0])
         if not first.reason:
-            first = case.on_first(lambda: load_path.begin(case.family, values, first))
+            first = case.on_first(lambda: case.kind.path.begin(case.family, values, first))
         recorder.keep(values[0], case.adopted(first))
         return
     so_far, last = values[: len(results) + 1], case.portable(results[-1])
-    leg = case.on_first(lambda: load_path.onwards(case.family, so_far, last))
+    leg = case.on_first(lambda: case.kind.path.onwards(case.family, so_far, last))
     for value, sketch in leg.passed:
         recorder.passed(value, sketch)
     for event in leg.events:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import inspect
 import tokenize
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -19,7 +22,7 @@ from ..ribbon.problem import RibbonProblem
 type Maker = Callable[..., Any]
 
 # The parts of a case's description that do not decide which shapes are equilibria.
-_INCIDENTAL = {"shape", "solver"}
+_INCIDENTAL = {"shape", "solver", "ribbons"}
 
 
 def value_lists(
@@ -57,6 +60,16 @@ def problem_and_solver(made: Any) -> tuple[Any, Any]:
     return inputs.snapshot(problem), solver
 
 
+def private_copy(problem: RibbonProblem) -> RibbonProblem:
+    """One for this rank alone, which stays as it is if the user changes the problem."""
+    own = copy.copy(problem)
+    own.internals, own.parameters = copy.copy(own.internals), dict(own.parameters)
+    for name in ("stations", "sections", "obstacles"):
+        setattr(own, name, copy.copy(getattr(own, name)))
+    own.comm, own.mesh = MPI.COMM_SELF, None
+    return own
+
+
 def inputs_of(problem: Any) -> list[str]:
     """The files and result folders that a ribbon or an assembly reads."""
     ribbons = [problem] if isinstance(problem, RibbonProblem) else problem.ribbons.values()
@@ -81,6 +94,9 @@ def digest(function: Maker, version: str | None) -> str:
 
 def is_same_case(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
     """Whether two descriptions of a case have the same equilibria."""
+    ours, theirs = then.get("ribbons", {}), now.get("ribbons", {})
+    if list(ours) != list(theirs) or not all(is_same_case(ours[k], theirs[k]) for k in ours):
+        return False
     return not any(_differ(then.get(part), now.get(part)) for part in {*then, *now} - _INCIDENTAL)
 
 

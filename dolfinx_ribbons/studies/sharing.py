@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 from collections.abc import Callable
 from typing import Any, Self
-
-from mpi4py import MPI
 
 import numpy as np
 
@@ -15,13 +12,25 @@ from ..core import memory, parallel, signals
 from ..core.errors import InputError
 from ..results.result import Result
 from ..ribbon.problem import RibbonProblem
+from ..solvers.continuation import load_path
+from ..solvers.continuation.diagram import Explorer
 from ..solvers.continuation.family import Family
 from ..solvers.description import describe
 from ..solvers.equilibrium.system import FEWER_CELLS
 from ..solvers.setup.scaling import ScaledProblem
 from ..solvers.solve import solve
 from ..solvers.statics.settings import Newton
-from .rows import Maker, inputs_of, problem_and_solver
+from .rows import Maker, inputs_of, private_copy, problem_and_solver
+
+
+class _OfRibbon:
+    """How the studies treat one ribbon."""
+
+    family, path, explorer, describe = Family, load_path, Explorer, staticmethod(describe)
+
+    @staticmethod
+    def scaled(problem: RibbonProblem) -> ScaledProblem:
+        return ScaledProblem(private_copy(problem))
 
 
 class SharedCase:
@@ -37,6 +46,7 @@ class SharedCase:
         problem: The one at the first value.
         comm: The ranks that share it.
         inputs: The files and folders that it reads.
+        kind: What differs between the studies of a ribbon and of an assembly.
         family: The problems, for use on rank 0 inside `on_first`.
     """
 
@@ -44,13 +54,16 @@ class SharedCase:
         self._function, self._name, self._study = function, name, study
         self.problem: RibbonProblem = problem_and_solver(function(**{name: first}))[0]
         self.comm = parallel.sharing(self.problem.comm)
-        if not isinstance(self.problem, RibbonProblem):
-            raise InputError(f"{study} cannot take an assembly. Use sweep")
         self.inputs = inputs_of(self.problem)
-        self._made: list[tuple[ScaledProblem, Newton]] = []
+        self._made: list[tuple[Any, Newton]] = []
         self._ask: list[Callable[[float], object]] = []
         made, ask = self._made, self._ask  # No cycle may keep a user's mesh alive.
-        self.family = Family(lambda value: (ask[0](value), made.pop())[1])
+        self.kind: Any = _OfRibbon
+        if not isinstance(self.problem, RibbonProblem):
+            from .assemblies import OfAssembly
+
+            self.kind = OfAssembly
+        self.family = self.kind.family(lambda value: (ask[0](value), made.pop())[1])
 
     def __enter__(self) -> Self:
         return self
@@ -73,17 +86,12 @@ class SharedCase:
     def _make(self, value: float) -> None:
         """Scale a private copy of the problem, since the function may change the same one again."""
         problem, solver = self._call(value)
-        own = copy.copy(problem)
-        own.internals, own.parameters = copy.copy(own.internals), dict(own.parameters)
-        for name in ("stations", "sections", "obstacles"):
-            setattr(own, name, copy.copy(getattr(own, name)))
-        own.comm, own.mesh = MPI.COMM_SELF, None
-        self._made[:] = [(ScaledProblem(own), solver)]
+        self._made[:] = [(self.kind.scaled(problem), solver)]
 
     def described(self, value: float) -> dict[str, Any]:
         """The case at a value, as a result would have it."""
         self.everywhere(lambda: self._make(value))
-        return describe(*self._made.pop())
+        return dict(self.kind.describe(*self._made.pop()))
 
     def solved(self, value: float) -> Result:
         """The minimiser's result at a value, from the problem's own first guess."""
@@ -117,5 +125,8 @@ class SharedCase:
         """A result from rank 0 as this rank's own, on the user's mesh if any. Not collective."""
         problem, own = self.problem, dataclasses.replace(result.internals)
         own.writes = self.comm.rank == 0
-        own.mesh, own.mesh_start = problem.mesh, problem.internals.mesh_start
+        if isinstance(problem, RibbonProblem):
+            own.mesh, own.mesh_start = problem.mesh, problem.internals.mesh_start
+        for ribbon in getattr(result, "ribbons", {}).values():
+            ribbon.internals.writes = own.writes
         return dataclasses.replace(result, internals=own)

@@ -205,3 +205,43 @@ def test_one_ribbon_loads_no_code_of_assemblies(tmp_path):
 dr.solve(*dr.read_case("cantilever"), out="out")
 assert not [name for name in sys.modules if name.startswith("dolfinx_ribbons.assemblies")]"""
     assert script(code, tmp_path).returncode == 0
+
+
+_STEEL = dr.Material(
+    youngs_modulus=1e9, poisson_ratio=0.3, density=1000, width=0.1, thickness=0.003
+)
+_HEAVY = dr.Material(stiffness=1, mass_per_length=1, width=0.05)
+_FLOOR = dr.obstacles.Plane(-0.2 * Z, Z)
+
+
+@pytest.mark.parametrize(
+    ("end", "load", "shared"),
+    [
+        (dr.Sliding(), Y, {}),  # Both clamps share a load on edge.
+        (dr.Clamped(), X, {}),
+        (
+            dr.Free(),
+            0 * X,
+            {"material": _HEAVY, "loads": dr.Loads(gravity=-100 * Z), "obstacles": [_FLOOR]},
+        ),
+        (
+            dr.Free(),
+            0 * X,
+            {
+                "material": _HEAVY,
+                "loads": dr.Loads(wind=10 * Z, fluid_density=1, drag_coefficient=2),
+            },
+        ),
+        (dr.Free(), [0, 0.4, -1], {"material": _STEEL, "model": "plate"}),
+    ],
+    ids=["on edge", "along", "floor", "wind", "plate"],
+)
+def test_a_weld_changes_no_reaction(end, load, shared):
+    whole = dr.solve(
+        leaf(0 * X, X, end_support=end, stations=[dr.Free(at=0.6, force=load)], **shared)
+    )
+    parts = {"a": leaf(0 * X, 0.3 * X, **shared)}
+    parts["b"] = leaf(0.3 * X, X, end_support=end, stations=[dr.Free(at=0.3, force=load)], **shared)
+    cut = solved(dr.Assembly(parts, joints=[dr.Joint("a.end", "b.start")])).ribbons["a"]
+    right = np.r_[whole.start_force, whole.start_moment]
+    assert np.r_[cut.start_force, cut.start_moment] == approx(right, abs=1e-3 * abs(right).max())

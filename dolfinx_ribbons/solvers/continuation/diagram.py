@@ -36,6 +36,11 @@ class Explorer:
         branches: The most that are traced beside the first.
     """
 
+    # What an assembly does in its own way.
+    _from_result, _renewed = staticmethod(restarts.from_result), staticmethod(restarts.renewed)
+    _examined, _as_traced = staticmethod(examined), staticmethod(as_traced)
+    _solved, _curve_of = staticmethod(load_steps.solved), staticmethod(curve_of)
+
     def __init__(self, family: Family, first: float, last: float, branches: int) -> None:
         self._family, self._first, self._branches = family, first, branches
         self._heading = 1.0 if last > first else -1.0
@@ -59,17 +64,17 @@ class Explorer:
         value, first = self._edges[self._first], result
         if value != self._first and not result.reason:
             survey.visits.append(_without_count(self._first, result, 0, 1))
-            result = load_steps.solved(self._family, value, self._first, first, refines=False)
+            result = self._solved(self._family, value, self._first, first, refines=False)
         try:
             if result.reason:
                 raise Stalled(result.reason)
-            point = restarts.from_result(self._stepper, value, result)
+            point = self._from_result(self._stepper, value, result)
         except Breakdown as error:
             survey.visits.append(_without_count(value, result, 0, 1))
             self._end(survey, value, str(error))
         else:
             point = self._stepper.facing(point, self._heading)
-            traced = as_traced(self._stepper, point, result)
+            traced = self._as_traced(self._stepper, point, result)
             survey.visits.append(Visit(0, 1, value, point.unstable, traced))
         return survey
 
@@ -108,7 +113,7 @@ class Explorer:
         try:
             if sum((visit.branch, visit.side) == here for visit in survey.visits) >= MOST_POINTS:
                 raise Stalled(f"it has reached the limit of {MOST_POINTS} points")
-            point = restarts.renewed(self._stepper, point)
+            point = self._renewed(self._stepper, point)
             if point.curve.sharpest_turn() > RESOLVED:
                 raise Stalled("the mesh is too coarse for the shape. Use more cells")
             if point.fronts:
@@ -124,7 +129,7 @@ class Explorer:
 
     def _visit(self, survey: Survey[Result], point: BranchPoint, critical: bool = False) -> None:
         """Add a point, and end the branch if it goes no further."""
-        result = examined(self._stepper, point, critical)
+        result = self._examined(self._stepper, point, critical)
         survey.visits.append(Visit(survey.branch, survey.side, point.value, point.unstable, result))
         limits = self._stepper.limits
         if result.reason:
@@ -132,14 +137,14 @@ class Explorer:
         elif point.value == (limits.high if point.heading > 0 else limits.low):
             edge = next(edge for edge, inner in self._edges.items() if inner == point.value)
             if edge != point.value:
-                result = load_steps.solved(self._family, edge, point.value, result, refines=False)
+                result = self._solved(self._family, edge, point.value, result, refines=False)
                 survey.visits.append(_without_count(edge, result, survey.branch, survey.side))
             self._end(survey, edge, result.reason or EDGE)
 
     def _cross(self, survey: Survey[Result], critical: CriticalPoint) -> None:
         kind, index = "fold" if critical.is_fold else "bifurcation", len(survey.visits)
         before, after = critical.before, critical.after
-        result = examined(self._stepper, before, critical=True)
+        result = self._examined(self._stepper, before, critical=True)
         switch = critical.x, critical.tangent, critical.sideways()
         result.internals.checkpoint.update(zip(_SWITCH, switch, strict=True))
         survey.visits.append(
@@ -171,7 +176,7 @@ class Explorer:
             if all(abs(visit.value - new.value) <= 2 * near for visit in since):
                 continue  # It is a close neighbour: the branch has not been away.
             alike = counts == {theirs.unstable, beyond.unstable}
-            if curve_of(theirs.result).distance(curve_of(ours)) < _SAME_SHAPE:
+            if self._curve_of(theirs.result).distance(self._curve_of(ours)) < _SAME_SHAPE:
                 same += [k] * (alike or known.branch != new.branch)
             else:
                 energies = theirs.result.elastic_energy, ours.elastic_energy

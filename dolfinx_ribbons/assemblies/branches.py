@@ -1,0 +1,146 @@
+"""Presents an assembly to pseudo-arclength continuation as if its ribbons were one.
+
+The stepper sees one chain of frames: those of all ribbons, and then the bodies'.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..core import tolerances as tol
+from ..core.checks import Array
+from ..core.errors import Stalled
+from ..core.frames import Curve
+from ..fem.saddle import Options
+from ..fem.state import State
+from ..solvers.continuation.family import _STRAIGHT_SMOOTHING
+from ..solvers.setup.meshing import MeshPlan
+from ..solvers.setup.scaling import LENGTH
+from .family import AssemblyFamily, Case
+from .members import Member
+from .system import AssemblySystem
+
+_OF_BODY = 0.1  # A body's turn counts as this part of a ribbon's.
+
+
+class Curves(NamedTuple):
+    """The ribbons' curves, with what the stepper asks of one."""
+
+    each: Sequence[Curve]
+
+    @property
+    def y(self) -> Array:
+        """The first centreline."""
+        return self.each[0].y
+
+    def sharpest_turn(self) -> float:
+        """That of any cell."""
+        return max(curve.sharpest_turn() for curve in self.each)
+
+    def distance(self, other: Curves) -> float:
+        """The largest mean angle between a ribbon's frames here and there."""
+        return max(a.distance(b) for a, b in zip(self.each, other.each, strict=True))
+
+
+class _Chain:
+    """Stands for a ribbon's block of the unknowns."""
+
+    start = 0
+
+    def __init__(self, members: Sequence[Member], count: int, size: int) -> None:
+        self._ribbons, self._size = members[:count], size
+        self.h = np.concatenate([member.layout.mesh.h for member in self._ribbons])
+        self._weights, self._places = np.zeros((2, size))
+        for member in self._ribbons:
+            mesh, (weights, places) = member.layout.mesh, member.layout.mesh.turn_weights()
+            mesh.part(member.part(self._weights))[:] = weights / count
+            mesh.part(member.part(self._places))[:] = places + np.sqrt(2) * member.number
+        for member in members[count:]:
+            poses = member.layout.mesh.poses(member.part(self._weights))
+            poses[:, 1:] = _OF_BODY / len(poses) / 2
+
+    def part(self, u: Array) -> Array:
+        return u[: self._size]
+
+    def turn_weights(self) -> tuple[Array, Array]:
+        return self._weights, self._places
+
+    def curve(self, u: Array) -> Curves:
+        return Curves([member.layout.mesh.curve(member.part(u)) for member in self._ribbons])
+
+
+class _Angles:
+    """Stands for the block of counted turns. It can only be cleared."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        own = [(m.start + m.layout.angles.start, m.layout.angles.size) for m in members]
+        self._indices = np.concatenate([start + np.arange(size) for start, size in own])
+
+    def part(self, u: Array) -> Self:
+        self._u = u
+        return self
+
+    def __setitem__(self, _: slice, value: float) -> None:
+        self._u[self._indices] = value
+
+
+class BranchSystem(AssemblySystem):
+    """The system at one value. It is released at the end of a `with` block."""
+
+    def __init__(self, case: Case, plans: Sequence[MeshPlan]) -> None:
+        options = Options(case.settings.petsc_options or {}, case.settings.petsc_options_prefix)
+        super().__init__(case.scaled, plans, case.spans, options)
+        self.member, self.plan = case, plans
+        self.taut = [span for spans in case.spans for span in spans]
+        self.mesh = _Chain(self.members, len(plans), self.layout.size)
+        vars(self.layout).update(mesh=self.mesh, angles=_Angles(self.members))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
+
+    @cached_property
+    def weights(self) -> Array:
+        """Those for which Σ w Δu² is the frames' mean squared turn."""
+        return self.mesh.turn_weights()[0]
+
+    def state(self, u: Array, mollification: Array | None = None) -> State:
+        """A state with the final parameters."""
+        none: tuple[Any, ...] = ({},) * len(self.members)
+        state = State(u).given({"members": none, "stiffening": 1.0, "mollification": np.zeros(0)})
+        straight = self.strain(u) < tol.EXACTLY_STRAIGHT
+        return self.smoothing.set(state.noting(members=none), _STRAIGHT_SMOOTHING * straight)
+
+    def without_overshoot(self, state: State, step: Array) -> float:
+        """Steps are taken whole."""
+        return 1.0
+
+    def reactions(self, state: State) -> Array:
+        """The stepper only passes them on."""
+        return np.zeros(0)
+
+
+class BranchFamily:
+    """A family with its systems, on the meshes of any member."""
+
+    def __init__(self, family: AssemblyFamily) -> None:
+        self.at, self.cases = family.at, family
+
+    def system(self, value: float, plans: Sequence[MeshPlan]) -> BranchSystem:
+        """The meshes are stretched so that their fixed nodes are this member's."""
+        case, moved = self.at(value), []
+        for ribbon, plan in zip(case.scaled.ribbons, plans, strict=True):
+            old, new = plan.nodes[plan.fixed], ribbon.plan.nodes[ribbon.plan.fixed]
+            if len(old) == len(new):
+                plan = dataclasses.replace(plan, nodes=np.interp(plan.nodes, old, new))
+            elif abs(old[:, None] - new).min(axis=0).max() > 1e-12 * LENGTH:
+                raise Stalled("two points at which a mesh needs a node meet")
+            moved.append(plan)
+        return BranchSystem(case, moved)

@@ -1,0 +1,75 @@
+"""Load paths and diagrams of assemblies."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from assembly_cases import X, Z, leaf, lee_frame, stage
+from helpers import DATA
+from pytest import approx
+
+import dolfinx_ribbons as dr
+
+LEE = 18.558747  # The limit load, by shooting on the plane elastica.
+SWAY = 2 * np.pi**2  # Euler's load of two columns whose tops sway without turning.
+STAGE = DATA / "assemblies" / "stage.toml"
+
+
+def column(load):
+    return stage(dr.Body([1, 0, 0.2], force=-load * X), cells=30)
+
+
+def test_lees_frame_has_its_limit_load(tmp_path):
+    found = dr.diagram(lee_frame, {"load": [18, 19]}, tmp_path)
+    assert [event[:2] for event in found.events] == [("fold", approx(LEE, rel=2e-4))]
+    assert [result.stability for result in (found.results[0], found.results[-1])] == [
+        "stable",
+        "unstable",
+    ]
+    assert found.plot().axes[0].child_axes  # The small shapes.
+
+
+@pytest.mark.slow
+def test_lees_frame_snaps_through():
+    path = dr.follow(lee_frame, {"load": [0, 10, 20]})
+    assert [event[:2] for event in path.events] == [("snap-through", approx(LEE, rel=2e-4))]
+
+
+@pytest.mark.slow
+def test_a_stage_under_thrust_buckles_and_comes_back():
+    path = dr.follow(column, {"load": [19, 19.8, 19]})
+    assert [event[:2] for event in path.events] == [("buckling", approx(SWAY, rel=1e-3))] * 2
+    found = dr.diagram(column, {"load": [19, 19.8]})
+    assert [event[:2] for event in found.events] == [("bifurcation", approx(SWAY, rel=1e-3))]
+    sways = [row["bodies_stage_position_z"] - 0.2 for row in found.rows]
+    assert min(sways) == approx(-max(sways), rel=1e-3) and max(sways) > 0.05
+
+
+def hung(force):
+    ribbon = leaf(0 * X, X, end_support=dr.Free(force=-force * Z), cells=30)
+    return dr.Assembly(ribbon, strings=[dr.String("end", X + Z, 1.01)])
+
+
+def test_a_path_finds_where_a_string_becomes_taut():
+    path = dr.follow(hung, {"force": [0, 0.04]})
+    assert [event[:2] for event in path.events] == [("taut", approx(3 * 0.01, rel=2e-3))]
+    with pytest.raises(dr.InputError, match="cannot have strings"):
+        dr.diagram(hung, {"force": [0, 0.04]})
+
+
+def test_a_path_is_saved_and_resumed(cli):
+    def follow(values, *flags):
+        vary = f"bodies.stage.force.2={values}"
+        return cli("follow", STAGE, "--vary", vary, "--out", "p", "--no-plot", *flags).exit_code
+
+    assert (follow("0,6"), follow("0,6,12", "--resume")) == (0, 0)
+    with Path("p/path.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert float(rows[2]["bodies_stage_position_z"]) == approx(0.610978, abs=1e-4)
+    record = json.loads(Path("p/path.json").read_text())
+    assert record["axes"] == ["displacement of body stage", "force along it"]
+    assert record["curve"][-1] == approx([0.410978, 12], abs=1e-4)
+    assert len(list(Path("p/frames").iterdir())) == 3 and dr.load("p").steps == 2
+    assert follow("0,6,12,13", "--resume", "--set", "ribbons.upper.stiffness=2") == 2
