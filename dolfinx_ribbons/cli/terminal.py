@@ -104,7 +104,7 @@ def progress(label: str) -> Iterator[Callable[[float | None, str], None]]:
             if not self.told:
                 self.told = True
                 say(
-                    "Compiling forms. They are kept, so only the first run waits for this.",
+                    "Compiling the model. It is kept, so only the first run waits for this.",
                     error=True,
                 )
 

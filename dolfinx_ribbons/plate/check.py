@@ -109,8 +109,8 @@ def findings(result: Result, problem: RibbonProblem) -> Iterator[Finding]:
     if misfit > _MOMENT * size:
         yield Finding(
             Kind.IMBALANCE,
-            "The moments that the loads need differ from the plate's by "
-            f"{min(misfit / size, 1):.0%}.",
+            "The result is inaccurate: the moments that follow from the loads differ from the "
+            f"plate's by {min(misfit / size, 1):.0%}.",
         )
 
     if (result.max_strain or 0) > _LARGE_STRAIN:

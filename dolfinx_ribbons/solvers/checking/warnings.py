@@ -48,7 +48,7 @@ def about_model(result: ResultData, problem: RibbonProblem, section: Section) ->
     material, h, length = problem.material, np.diff(result.arclength), result.arclength[-1]
     real = material.width is not None and material.thickness is not None
     if real and (section["thickness"] > section["width"] / 3).any():
-        yield "The thickness is not small beside the width, so this is no ribbon. Are they swapped?"
+        yield "The thickness is too large for a ribbon of this width. Are the two swapped?"
     if real and section["width"].max() > length / 2 and not result.cells_across:
         yield "The width is not small beside the length, so this is a plate rather than a ribbon."
     unknown = np.full(len(h), material.poisson_ratio is None)

@@ -117,7 +117,7 @@ class Explorer:
             if point.curve.sharpest_turn() > RESOLVED:
                 raise Stalled("the mesh is too coarse for the shape. Use more cells")
             if point.fronts:
-                raise Stalled("the curvature jumps at a front, which only a load path can move")
+                raise Stalled("the curvature jumps along the ribbon. Use follow to go on")
             found = self._stepper.step(point)
         except Breakdown as error:
             self._end(survey, point.value, str(error))

@@ -263,8 +263,8 @@ class FlowRun:
             )
         if 1e-20 < np.mean(np.square(curve.strains()).sum(axis=0)) < 2 * self._parameters["delta"]:
             notes.append(
-                "The squared strains are not well above delta, which makes the ribbon up to twice "
-                "too soft. Use a smaller delta, or Newton's method."
+                "The smoothing delta is too large for this gently curved ribbon, which loses up "
+                "to half its stiffness. Use a smaller delta, or Newton's method."
             )
         if (shear := abs(dot(curve.t, curve.b)).max()) > 0.3:
             notes.append(
