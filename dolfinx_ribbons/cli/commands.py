@@ -29,7 +29,7 @@ def run(
     ] = False,
     overwrite: Overwrite = False,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on with the flow saved in DIR.")
+        bool, typer.Option("--resume", help="Go on with the motion or the flow saved in DIR.")
     ] = False,
 ) -> None:
     """Solve one case."""
@@ -44,7 +44,7 @@ def run(
     from ..solvers.solve import solve
 
     if resume and out is None:
-        raise InputError("--resume needs --out, the folder of the flow to go on with")
+        raise InputError("--resume needs --out, the folder of the motion or the flow to go on with")
     with contextlib.ExitStack() as stack:
         default = Path("results", Path(case).stem)
         folder = out or parallel.on_first(
@@ -54,7 +54,13 @@ def run(
         stack.enter_context(naming(f"{case}: "))
 
         def show(step: Step) -> None:
-            update(step.progress, f"step {step.number}, energy {step.values['energy']:.7g}")
+            own = step.values
+            if "kinetic_energy" in own:
+                update(
+                    step.progress, f"time {own['time']:<9.4g} in the run on {own['cells']} cells"
+                )
+            else:
+                update(step.progress, f"step {step.number}, energy {own['energy']:.7g}")
 
         options = {"overwrite": overwrite, "resume": resume, "check": False}
         result = solve(problem, solver, callback=show, out=folder, **options)
@@ -69,7 +75,7 @@ def run(
     terminal.say(f"{'results':<17}{place}", error=as_json)
     if place != folder:
         terminal.say(KEPT.format(folder), error=True)
-    if result.status == "interrupted" and result.method == "flow":
+    if result.status == "interrupted" and result.method != "newton":
         terminal.say(f"To go on, repeat the command with --out {folder} --resume.", error=True)
     if plot and result.status != "interrupted":
         draw(place, to_stderr=as_json)

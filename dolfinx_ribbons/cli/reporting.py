@@ -114,6 +114,24 @@ def _about_stretching(result: ResultData, show: _Numbers) -> dict[str, str]:
     return {"stretching": f"{energy:.4g}{show.unit('J')} of the elastic energy"}
 
 
+def _about_motion(result: ResultData, show: _Numbers) -> dict[str, str]:
+    """All other lines describe its last instant."""
+    joules, time = show.unit("J"), f"{result.time:.6g}{show.unit('s')}"
+    lines = {
+        "kinetic energy": f"{result.kinetic_energy:.8g}{joules}",
+        "work put in": f"{result.work:.6g}{joules}",
+        "energy lost": f"{result.dissipated_energy:.6g}{joules} by damping, drag, friction and impacts",
+        "time": f"{time}, which all these lines describe",
+    }
+    if result.position_error is not None:
+        lines["position error"] = (
+            f"about {result.position_error:.1e}{show.unit('m')} at most, at any time"
+        )
+    if result.predictable_until not in (None, result.time):
+        lines["within 1% until"] = f"{result.predictable_until:.3g}{show.unit('s')}"
+    return lines
+
+
 def _about_bends(result: ResultData, show: _Numbers) -> dict[str, str]:
     """The tightest bend and the largest strain, of which format 1 has neither."""
     lines = {}
@@ -172,11 +190,18 @@ def _about_contact(result: ResultData, show: _Numbers) -> dict[str, str]:
         lines["other obstacles"] = f"{more:,} with no larger forces, in summary.json"
     if result.case["ribbon"].get("self_contact"):
         lines["self-contact"] = f"force {result.self_contact_force:.6g}{show.unit('N')} in all"
-    spans = [f"{a:.4g}" + f" to {b:.4g}" * (b > a) for a, b in contact.stretches(result)]
+    lines["touches"] = _places(contact.stretches(result), show)
+    if result.sliding is not None:
+        lines |= {"sticks": _places(result.sticks, show), "slips": _places(result.slips, show)}
+    return lines
+
+
+def _places(stretches: Iterable[Iterable[float]], show: _Numbers) -> str:
+    spans = [f"{a:.4g}" + f" to {b:.4g}" * (b > a) for a, b in stretches]
     places = f"at arclength {', '.join(spans[:_MOST])}{show.unit('m')}" if spans else "nowhere"
     if len(spans) > _MOST:
         places += f", and at {len(spans) - _MOST:,} more places: see centreline.csv"
-    return lines | {"touches": _wrapped(places)}
+    return _wrapped(places)
 
 
 def _wrapped(text: str) -> str:

@@ -53,12 +53,13 @@ class System:
         conservative: Whether every term has an energy.
         symmetric: Whether every tangent is.
         load: The size of the loads.
+        inertia: In a time step, the stiffness that the mass adds.
         precision: The round-off in a constraint.
         neutral: The eigenvalue, relative to the metric, below which a motion counts as free.
         least_shift: Keeps the matrix regular for a body that can move freely.
     """
 
-    load, precision = 0.0, tol.CONSTRAINT_ROUND_OFF
+    load, inertia, precision = 0.0, 0.0, tol.CONSTRAINT_ROUND_OFF
     neutral, least_shift = tol.NEUTRAL, tol.NEUTRAL / 1000
 
     def __init__(
@@ -234,7 +235,7 @@ class System:
         if self._unshifted.places is not places:
             self._unshifted = Product(places, self._without_shift()[places])
         values[places] = self._unshifted.values + shift * added
-        softness = tol.COMPLIANCE / max(1, self.load, shift)
+        softness = tol.COMPLIANCE / max(1, self.load, shift, self.inertia)
         values[self._compliant_diagonal] = -softness * self._compliance
         self.matrix.update()
         return self.matrix.negative_modes()

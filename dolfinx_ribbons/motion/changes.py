@@ -41,6 +41,13 @@ class Address(NamedTuple):
     name: str
     component: int | None
 
+    @property
+    def in_case(self) -> tuple[str, int | None, str]:
+        """The table, the number and the name that a case file has for it."""
+        sections = {table: section for section, table in (_TABLES | _LISTS).items()}
+        names = {name: key for key, name in _BOX.items()}
+        return sections.get(self.table, "ribbon"), self.number, names.get(self.name, self.name)
+
     def part(self, problem: RibbonProblem) -> Any:
         """The material, the support or whatever else has the field."""
         held: Any = getattr(problem, self.table) if self.table else problem

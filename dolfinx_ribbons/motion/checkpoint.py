@@ -23,6 +23,7 @@ def packed(traces: list[Trace | None], run: Integration) -> dict[str, object]:
         "times": np.array([each.time for each in now.past]),
         "instants": np.array([each[1:] for each in now.past]),
         "samples": run.samples.copy(),
+        "lengths": run.lengths.copy(),
         **{name: np.array(getattr(now, name)) for name in Now._fields[1:] if name != "memory"},
         **{_MEMORY + name: part for name, part in now.memory.items()},
     }
@@ -36,7 +37,7 @@ def packed(traces: list[Trace | None], run: Integration) -> dict[str, object]:
 def traces_of(arrays: Mapping[str, Any]) -> list[Trace | None]:
     """The earlier runs."""
     return [
-        Trace(*(arrays[f"run {k} {name}"][()] for name in Trace._fields)) if finished else None
+        Trace(*(arrays[f"run {k} {name}"] for name in Trace._fields)) if finished else None
         for k, finished in enumerate(arrays["runs"])
     ]
 

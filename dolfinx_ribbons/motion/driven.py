@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..core.frames import norm
 from ..fem.state import Parameters
 from ..ribbon.obstacles import Box, Mesh
 from ..ribbon.problem import RibbonProblem
+from ..solvers.description import plain
 from ..solvers.equilibrium.system import RibbonSystem
 from ..solvers.setup import feasibility
 from ..solvers.setup.boundary_conditions import boundary_conditions
@@ -41,7 +42,7 @@ class Drives:
 
     def __init__(self, scaled: ScaledProblem, settings: Dynamic) -> None:
         self._scaled, problem = scaled, scaled.problem
-        self._duration = settings.duration
+        self._duration, self._stages = settings.duration, tuple[ScaledProblem, ...]()
         self._drives = {address(problem, drive.key): drive for drive in settings.drives}
         places = [where[1:] for where in self._drives]
         for k, where in enumerate(self._drives):
@@ -65,8 +66,13 @@ class Drives:
         self.initial = ScaledProblem(changed(self._at_start, given), like=scaled)
         corners = (drive.corners(settings.duration) for drive in settings.drives)
         times = np.linspace(0, settings.duration, _PROBES * bool(settings.drives))
-        for time in np.concatenate([times, *corners]).tolist():
-            self._check(time)
+        probes = [self._checked(time) for time in np.concatenate([times, *corners]).tolist()]
+        stages = [self.start, self.initial]
+        for where in self._drives:
+            if where.table != "obstacles":
+                stages.append(self.scaled(max(probes, key=lambda own: norm(np.ravel(own[where])))))
+        self._stages = tuple(map(copy.copy, stages))
+        self.start.stages = self.initial.stages = self._stages
 
     def _own_value(self, where: Address) -> Any:
         problem, drive = self._scaled.problem, self._drives[where]
@@ -84,7 +90,7 @@ class Drives:
             raise InputError(f"the drive of {where.key} must give {wanted} at each time{hint}")
         return own
 
-    def _check(self, time: float) -> None:
+    def _checked(self, time: float) -> Values:
         try:
             self.parameters(values := self.values(time), time)
             scaled = self.scaled(values, self.start)
@@ -97,6 +103,7 @@ class Drives:
                         )
         except InputError as error:
             raise InputError(f"at the time {time:g}, {error}") from None
+        return values
 
     def values(self, time: float) -> Values:
         """Those of all drives."""
@@ -121,7 +128,8 @@ class Drives:
             scaled = _loaded_as(like, problem)
         else:
             scaled = ScaledProblem(problem, self._scaled) if values else copy.copy(self._scaled)
-        scaled.moves, scaled.dead_moments = True, dict(sorted(moments.items()))
+        scaled.moves, scaled.stages = True, self._stages
+        scaled.dead_moments = dict(sorted(moments.items()))
         return scaled
 
     def stated(self, time: float) -> ScaledProblem:
@@ -136,6 +144,15 @@ class Drives:
             for b, lag in zip(scaled.bodies, self._lags(values), strict=False)
         ]
         return scaled
+
+    def on_film(self, times: Sequence[float]) -> list[Any]:
+        """For each driven key of a case: its table, its number and its name, with its values."""
+        problems = [changed(self._scaled.problem, self.values(time)) for time in times]
+        return [
+            [where.in_case, [plain(whole_value(problem, where)) for problem in problems]]
+            for where in self._drives
+            if where.table != "parameters"
+        ]
 
     def _lags(self, values: Values) -> Array:
         lags = np.zeros((len(self._scaled.bodies) + 1, 3))

@@ -8,6 +8,7 @@ from ..core import tolerances as tol
 from ..results.findings import Finding, Kind
 from .ledger import Balance
 
+_MOST_LOST = 0.05  # A kink in a drive gives about this much to modes that hardly move anything.
 NO_ESTIMATE = Finding(
     Kind.NO_ESTIMATE,
     "The error of this motion is unknown, because no second run with other cells and time steps "
@@ -31,7 +32,7 @@ def about_error(
             fixed,
             "Shorten the duration" if asked else f"Set accuracy = {tol.WARN:g} and wait longer",
         )
-        since = f" It is within 1% up to the time {until:.3g}." * (error > tol.WARN)
+        since = f" It is within 1% up to the time {until:.3g}." * bool(error > tol.WARN)
         yield Finding(
             Kind.COARSE_MESH,
             f"The positions may be off by {100 * error:.2g}% of the motion's size.{since} "
@@ -48,7 +49,7 @@ def about_energy(balance: Balance, least: float) -> Iterator[Finding]:
             f"The energy does not balance: {100 * share:.2g}% of it has come from nowhere. Use a "
             "smaller accuracy or time_step.",
         )
-    elif share < -tol.WARN:
+    elif share < -_MOST_LOST:
         yield Finding(
             Kind.IMBALANCE,
             f"The time steps have lost {-100 * share:.2g}% of the energy, in vibrations that are "

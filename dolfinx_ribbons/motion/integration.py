@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import signals
+from ..core import tolerances as tol
 from ..core.checks import Array
 from ..core.errors import Breakdown, InputError
 from ..fem.rates import Rates
@@ -51,6 +52,7 @@ class Resolution(NamedTuple):
         fixed: The step, if it does not adapt.
         smoothing: The model's, as a part of the largest mean squared strain so far.
         seed: For the imperfection.
+        longest: The longest step at each of the `sample_times`, from the last run.
     """
 
     fineness: float
@@ -59,6 +61,17 @@ class Resolution(NamedTuple):
     fixed: float | None
     smoothing: float
     seed: int
+    longest: Array
+
+    def model(self, strain: float, natural: float) -> Parameters:
+        """The parameters that round off sharp corners, for the largest mean squared strain."""
+        strain = max(strain, (self.least_size / LENGTH**2) ** 2) + 3 * natural / LENGTH
+        return {
+            "smoothing": self.smoothing * strain,
+            "stiffening": 1.0,
+            "strain": strain + tol.STRAIGHT,
+            "elastic slip": _ELASTIC_SLIP / self.fineness**2,
+        }
 
 
 class Pace(NamedTuple):
@@ -76,6 +89,7 @@ class Pace(NamedTuple):
         rough: For so many further steps, quick vibrations are damped at once.
         euler: So many further steps are of first order, which never rebounds.
         peak_energy: The largest elastic energy so far.
+        power: What a change of the material put in per time, at the start of the last step.
     """
 
     steps: float = 0
@@ -89,6 +103,7 @@ class Pace(NamedTuple):
     rough: float = 2
     euler: float = 1
     peak_energy: float = -math.inf
+    power: float = 0.0
 
 
 class Now(NamedTuple):
@@ -119,6 +134,7 @@ class Integration:
         log: The history and the frames.
         arclengths: Those of the nodes that are sampled.
         samples: By [time, y or b, node], for the `sample_times`.
+        lengths: Those of the steps that passed these times.
     """
 
     def __init__(
@@ -136,6 +152,7 @@ class Integration:
         self._nodes = np.unique(np.linspace(0, mesh.cells, _SAMPLED_NODES).round().astype(int))
         self.arclengths, self._times = mesh.nodes[self._nodes], sample_times(settings.duration)
         self.samples = np.full((len(self._times), 2, len(self._nodes), 3), np.nan)
+        self.lengths = np.zeros(len(self._times))
         self.log = Log(self._rows.columns)
         indices, are_points = mesh.vectors()
         self._points = indices[are_points > 0]
@@ -143,6 +160,11 @@ class Integration:
         self._push[self._points] = np.random.default_rng(resolution.seed).normal(
             0, _IMPERFECTION / settings.duration**2, self._points.shape
         )
+        # The multipliers are too rough to predict, and angles and rulings have no inertia.
+        moving = np.zeros(system.layout.size, dtype=bool)
+        for name in system.layout.blocks.keys() & {"ribbon", "strains"}:
+            system.layout.blocks[name].part(moving)[:] = True
+        self._kept = np.union1d(np.flatnonzero(~moving), system.dual)
         self._begin(start)
 
     @property
@@ -186,18 +208,10 @@ class Integration:
         self._sample(past, -1.0, state)
 
     def _strain(self, u: Array) -> float:
-        return self.system.mesh.strain(u) / LENGTH if self.system.scaled.potential.smooths else 0.0
+        return self.system.mesh.strain(u) / LENGTH
 
     def _model(self, pace: Pace) -> Parameters:
-        """The model's own parameters. Newton's method would stumble on a sharp corner in it."""
-        least = (self.resolution.least_size / LENGTH**2) ** 2
-        strain = max(pace.strain, least) + 3 * self.system.scaled.natural / LENGTH
-        slip = _ELASTIC_SLIP / self.resolution.fineness**2
-        return {
-            "smoothing": self.resolution.smoothing * strain,
-            "stiffening": 1.0,
-            "elastic slip": slip,
-        }
+        return self.resolution.model(pace.strain, self.system.scaled.natural)
 
     def state(self) -> State:
         """The last instant with all its parameters. The system is put at its time."""
@@ -245,9 +259,12 @@ class Integration:
         pace, start, last, stiffen = now.pace, now.past[-1].time, self.state(), 1.0
         size = min(max(pace.size, own.least_size), LENGTH)
         allowed = size * (_FIXED_TOLERANCE if own.fixed else own.tolerance)
-        self._solver.effort = 0
+        self._solver.effort, k = 0, int(self._times.searchsorted(start, "right"))
+        longest = math.inf if own.fixed else float(own.longest[k - 1 : k + 1].max())
         while True:
-            time = clock.next(start, min(pace.wanted, pace.ceiling), own.fixed, own.fineness)
+            time = clock.next(
+                start, min(pace.wanted, pace.ceiling, longest), own.fixed, own.fineness
+            )
             h, past = time - start, now.past[-1:] if clock.is_corner(start) else now.past
             places, work = self._driven.advance(time), 0.0
             if self._driven.drives.of_material:  # What changes it puts in the change of energy.
@@ -292,10 +309,11 @@ class Integration:
         self, last: State, pace: Pace, past: scheme.Past, time: float, stiffen: float, size: float
     ) -> State:
         """The prediction, with the parameters of the step."""
-        u, dual, angles = scheme.predicted(past, time), self.system.dual, self.system.layout.angles
-        u[dual], angles.part(u)[:] = last.u[dual], angles.part(last.u)
+        u = scheme.predicted(past, time)
+        u[self._kept] = last.u[self._kept]
         radius = None if pace.euler else scheme.ROUGH if pace.rough else scheme.SMOOTH
         rates = scheme.rates(past, time, radius, u)
+        self.system.inertia = self._mass * rates.gain**2
         rates = rates._replace(v=rates.v + size / rates.gain * self._push)
         if contact := self._contact():
             last = contact.for_step(last, time - past[-1].time, stiffen)
@@ -308,7 +326,10 @@ class Integration:
         now, system, contact, u = self.now, self.system, self._contact(), state.u
         rates: Rates = state.parameters["rates"]
         instant = Instant(time, u, rates.velocity(u), rates.acceleration(u))
-        forces = ledger.forces(system, state)
+        forces, h = ledger.forces(system, state), time - past[-1].time
+        power = work / h
+        if len(past) > 1:  # To second order, as Adams and Bashforth do.
+            work += (power - pace.power) * h**2 / (past[-1].time - past[-2].time) / 2
         put_in, taken = ((now.forces + forces) @ (u - last.u) / 2).tolist()
         pushes, pressure, on_triangles, stored = now.pushes, 0.0, 0.0, 0.0
         if contact:
@@ -340,6 +361,7 @@ class Integration:
             rough=3 if touching or corner else max(pace.rough - 1, 0),
             euler=2 if pair[1] > _IMPACT * pair[0] else max(pace.euler - 1, 0),
             peak_energy=max(pace.peak_energy, balance.elastic),
+            power=power,
         )
         memory = contact.remembered(state) if contact else {}
         peak = u if balance.elastic == pace.peak_energy else now.peak
@@ -350,6 +372,7 @@ class Integration:
         """Keep the samples and the frames of the times that a step has passed."""
         system, time, count = self.system, past[-1].time, self._settings.frames
         for k in range(*self._times.searchsorted([since, time], "right")):
+            self.lengths[k] = time - max(since, 0.0)
             self.samples[k] = self._probe(scheme.polynomial(past, self._times[k]))[:, self._nodes]
         interval = self._settings.duration / count
         while (k := len(self.log.frames)) < count and k * interval <= time:

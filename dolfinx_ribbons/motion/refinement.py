@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from ..core.checks import Array
 from ..core.frames import norm
+from ..solvers.setup.scaling import LENGTH
 
 # The errors fall with the square of the cell and of the step, and in contact about linearly.
 # A lower order than the true one leaves a margin.
@@ -22,6 +23,8 @@ class Trace(NamedTuple):
     Attributes:
         arclengths: Of the sampled nodes.
         samples: By [time, y or b, node].
+        lengths: Those of the steps at the sampled times.
+        fineness: As in its `Resolution`.
         size: The furthest that any point has come from its start.
         effort: The factorisations.
         touched: Whether there was any contact.
@@ -29,15 +32,25 @@ class Trace(NamedTuple):
 
     arclengths: Array
     samples: Array
+    lengths: Array
+    fineness: float
     size: float
     effort: float
     touched: bool
 
 
 def errors(coarse: Trace, fine: Trace, ratio: float, size: float) -> Array:
-    """For each sampled time, the largest error so far of a run that is `ratio` times finer."""
-    there = CubicSpline(fine.arclengths, fine.samples, axis=2)(coarse.arclengths)
-    gaps = np.maximum.accumulate(norm(there - coarse.samples).max(axis=(1, 2)))
+    """Those of a run that is `ratio` times finer, for each sampled time.
+
+    The first is that of the equilibrium at the start. It counts beside the length, and not beside
+    the motion's `size`. The others are the largest errors so far in the displacement from there.
+    """
+    gaps = CubicSpline(fine.arclengths, fine.samples, axis=2)(coarse.arclengths) - coarse.samples
     order = _CONTACT_ORDER if coarse.touched or fine.touched else _SMOOTH_ORDER
-    converging = gaps / (ratio**order - 1)
-    return np.asarray(np.maximum(converging, gaps * np.minimum(gaps / (_APART * size), 1) ** 2))
+    moving, resting = (
+        np.maximum.accumulate(norm(gaps - gaps[0]).max(axis=(1, 2))),
+        norm(gaps[0]).max(),
+    )
+    converging = (moving + resting * size / LENGTH) / (ratio**order - 1)
+    moving = np.maximum(converging, moving * np.minimum(moving / (_APART * size), 1) ** 2)
+    return np.r_[resting / (ratio**order - 1), moving[1:]]

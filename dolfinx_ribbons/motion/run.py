@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import math
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ from ..solvers.description import describe
 from ..solvers.equilibrium.rod import RodSystem
 from ..solvers.equilibrium.solution import Equilibrium
 from ..solvers.formulations import run_class
+from ..solvers.nonlinear.minimise import minimise
+from ..solvers.nonlinear.newton import NewtonSolver
 from ..solvers.outcome import Outcome
 from ..solvers.setup import feasibility
 from ..solvers.setup.fingerprint import fingerprint, remainder
@@ -39,13 +42,15 @@ from .settings import Dynamic
 _FIRST_CELLS, _FIRST_TOLERANCE = 12, 1e-4
 _SMOOTHING, _LEAST_SMOOTHING = 1e-3, 1e-5  # On the first mesh, and on any. Below that steps fail.
 # Scaled sizes of a motion: that expected at first, and those below which it counts as rest.
-_EXPECTED, _STILL, _STILL_IN_CONTACT = LENGTH / 50, 1e-7 * LENGTH, 1e-3 * LENGTH
-_RATIOS = 1.5, 3.0  # The least and the most by which a run is finer than the last.
+_EXPECTED, _STILL, _STILL_IN_CONTACT = LENGTH / 50, 1e-5 * LENGTH, 1e-3 * LENGTH
+_SLACK = 5  # A finer run that takes so many times the expected effort is given up.
+_RATIOS = 1.5, 3.6  # The least and the most by which a run is finer than the last.
 _MARGIN = 1.1
-_MOST_RUNS, _MOST_FAILURES = 12, 3
+_MOST_RUNS, _MOST_FAILURES, _MOST_SETTLING = 12, 3, 30
 # A factorisation costs as much as its cells and so many more. Without an `accuracy`, no further
 # run is begun that would cost more than the budget.
-_OVERHEAD, _BUDGET, _PER_PLATE_CELL = 100, 3e6, 6
+_OVERHEAD, _BUDGET, _PER_PLATE_CELL = 100, 5e5, 6
+_IF_POOR = 6  # Times that budget, while the error would get a warning.
 _LATER = 1.3  # A finer run that is predictable for no longer than this shows a sensitive motion.
 _BYTES_PER_FRAME_CELL = 700  # In ParaView's files.
 
@@ -202,8 +207,8 @@ class DynamicRun:
     ) -> tuple[_Level, Trace, Array | None, bool]:
         """Refine what is free. Return the last good run, its errors, and if it is sensitive."""
         asked, ratio, until, errors = self._settings.accuracy, 2.0, 0.0, None
-        most = math.inf
         while self._count < _MOST_RUNS:
+            most = _SLACK * ratio * last.effort + 1000
             if (trace := self._trace(finer := _finer(level, free, ratio), most)) is None:
                 if errors is None and ratio == 2:
                     ratio = 3.0
@@ -219,11 +224,15 @@ class DynamicRun:
             earlier, until = until, self._until(errors, size)
             if errors[-1] > 10 * tol.WARN * size and 0 < until < _LATER * earlier:
                 return level, last, errors, True
-            ratio = float(np.clip(_MARGIN * math.sqrt(errors[-1] / aim), *_RATIOS))
-            if asked is None:
-                while ratio >= _RATIOS[0] and self._cost(level, free, ratio, trace) > _BUDGET:
-                    ratio -= 0.25
-                most = 3 * max(ratio, 1) * trace.effort + 1000
+            ratio = max(_MARGIN * math.sqrt(errors[-1] / aim), _RATIOS[0])
+            budget = (
+                math.inf if asked else _BUDGET * (_IF_POOR if errors[-1] > tol.WARN * size else 1)
+            )
+            ratio = min(ratio, _RATIOS[1] ** 2)
+            while ratio >= _RATIOS[0] and self._cost(level, free, ratio, trace) > budget:
+                ratio /= 1.05
+            if ratio > _RATIOS[1]:  # Of two further runs, the first should be the cheap one.
+                ratio = max(ratio / _RATIOS[1] * _MARGIN, _RATIOS[0])
             if ratio < _RATIOS[0] or self._cells(_finer(level, free, ratio)) > checks.MAX_CELLS:
                 break
         lost = errors is not None and errors[-1] > 10 * tol.WARN * self._size(last)
@@ -242,7 +251,7 @@ class DynamicRun:
 
     def _until(self, errors: Array, size: float) -> float:
         times = sample_times(self._settings.duration)
-        return float(times[max(int((errors <= tol.WARN * size).sum()) - 1, 0)])
+        return float(times[int((errors[1:] <= tol.WARN * size).sum())])
 
     def _plan(self, level: _Level) -> MeshPlan:
         plan = self._base if level.mesh == 1 else self._base.resized(self._cells(level))
@@ -257,48 +266,75 @@ class DynamicRun:
         plan, replayed = self._plan(level), self._count < len(self._traces)
         trace = self._traces[self._count] if replayed else None
         try:
-            self._start = self._equilibrium(plan)
+            start = self._equilibrium(plan, resolution := self._resolution(plan, level))
             if not replayed:
-                self._run = run = self._integration(plan, level, self._start)
+                self._run = run = self._integration(plan, resolution, start)
                 run.run(self._callback, most_effort)
                 pace, lost = run.now.pace, run.now.balance.most_lost
                 touched = bool(lost or pace.pressure)
-                trace = Trace(run.arclengths, run.samples, pace.size, pace.effort, touched)
+                trace = Trace(
+                    run.arclengths,
+                    run.samples,
+                    run.lengths,
+                    level.step,
+                    pace.size,
+                    pace.effort,
+                    touched,
+                )
         except Breakdown as error:
             self._failure = error
         self._traces[self._count :] = self._traces[self._count :] if replayed else [trace]
         self._count += 1
         return trace
 
-    def _equilibrium(self, plan: MeshPlan) -> Equilibrium:
+    def _resolution(self, plan: MeshPlan, level: _Level) -> Resolution:
+        """Its steps are those of the last run, made shorter, unless their errors ask for more."""
+        fixed, longest = self._settings.time_step, np.full(len(sample_times(1.0)), math.inf)
+        if last := next(filter(None, reversed(self._traces[: self._count])), None):
+            longest = last.lengths * (last.fineness / level.step)
+        return Resolution(
+            fineness=level.step,
+            tolerance=_FIRST_TOLERANCE / level.step**2,
+            least_size=self._least,
+            fixed=fixed and fixed / level.step,
+            smoothing=max(_SMOOTHING * min(_FIRST_CELLS / plan.cells, 1) ** 2, _LEAST_SMOOTHING),
+            seed=self._count,
+            longest=longest,
+        )
+
+    def _equilibrium(self, plan: MeshPlan, resolution: Resolution) -> Equilibrium:
+        """It has the motion's smoothing, or else the ribbon would start to ring by itself."""
+        meshes, scaled = self._statics.meshes, self._drives.initial
         try:
-            return self._statics.meshes.solve(plan, self._start)[-1]
+            self._start = found = meshes.solve(plan, self._start)[-1]
+            if not (scaled.potential.smooths and found.elastic_energy):
+                return found
+            system = meshes.system_on(plan)
+            own = resolution.model(system.mesh.strain(found.state.u) / LENGTH, scaled.natural)
+            state = found.state.given({"smoothing": own["smoothing"]})
+            state, converged = minimise(NewtonSolver(system), state, tol.TIGHT, _MOST_SETTLING)
+            return Equilibrium.of(system, state, plan, found.stability) if converged else found
         except Penetration as error:
             raise InputError(str(error)) from None
         except Breakdown as error:
             hint = _HINT * (not self._settings.initial)
             raise Breakdown(f"no equilibrium was found to start from: {error}{hint}") from None
         finally:
-            self._statics.meshes.release()
+            meshes.release()
 
-    def _integration(self, plan: MeshPlan, level: _Level, start: Equilibrium) -> Integration:
+    def _integration(
+        self, plan: MeshPlan, resolution: Resolution, start: Equilibrium
+    ) -> Integration:
         settings, equations = self._settings, self._statics.sequence.equations
         frames = settings.frames * min(plan.cells, FRAME_CELLS)
         memory.require(300 * frames, f"{settings.frames:,} frames", "Use fewer frames")
         self._driven = DrivenSystem(self._drives, lambda s: equations(s, plan, (), self._options))
-        resolution = Resolution(
-            fineness=level.step,
-            tolerance=_FIRST_TOLERANCE / level.step**3,
-            least_size=self._least,
-            fixed=settings.time_step and settings.time_step / level.step,
-            smoothing=max(_SMOOTHING * min(_FIRST_CELLS / plan.cells, 1) ** 2, _LEAST_SMOOTHING),
-            seed=self._count,
-        )
         run = Integration(self._driven, start, settings, self._clock, resolution)
         saved, self._saved, self._number = self._saved, None, self._count
         if saved is not None:
             run.now = checkpoint.now_of(saved.internals.checkpoint)
             run.samples[:] = saved.internals.checkpoint["samples"]
+            run.lengths[:] = saved.internals.checkpoint["lengths"]
             run.log.restore(saved.history, saved.internals.frames)
         return run
 
@@ -308,7 +344,14 @@ class DynamicRun:
         run, state, system = self._run, self._run.state(), self._run.system
         least = (system.scale(state) / LENGTH**2 + system.load) * self._least / 100
         doubts = [*findings.about_energy(run.now.balance, least + system.noise(state))]
-        if isinstance(system, RodSystem) and self.scaled.is_real and self.scaled.model_name:
+        bent = run.now.pace.peak_energy > tol.AIM * run.now.balance.span
+        if (
+            isinstance(system, RodSystem)
+            and self.scaled.is_real
+            and self.scaled.model_name
+            and bent
+        ):
+            system.inertia = 0.0
             state = state.at(run.now.peak)
             state = state.given({"rates": None, "dashpot": (0.0, None)})
             found = Equilibrium.of(system, state, system.plan, "undecided")
@@ -322,14 +365,18 @@ class DynamicRun:
         state, now, system = run.state(), run.now, run.system
         found, last = Equilibrium.of(system, state, system.plan, "undecided"), now.past[-1]
         scaled = self._drives.stated(last.time)
-        row = run.log.latest()
+        row, driven = run.log.latest(), {}
+        if self._settings.drives:
+            interval = self._settings.duration / self._settings.frames
+            times = [k * interval for k in run.log.frames]
+            driven["driven"] = json.dumps(self._drives.on_film([*times, last.time]))
         further = {key: row[key] for key in ("time", "kinetic_energy", "work", "dissipated_energy")}
         own: dict[str, object] = {
             **further,
             "velocity": system.mesh.motion(last.v)[:, 0] * scaled.unit,
         }
         if self._errors is not None and (trace := self._traces[self._number]):
-            own["position_error"] = float(self._errors[-1]) * scaled.unit
+            own["position_error"] = float(self._errors[[0, -1]].sum()) * scaled.unit
             own["predictable_until"] = self._until(self._errors, self._size(trace))
         outcome = Outcome(
             method="dynamic",
@@ -345,7 +392,9 @@ class DynamicRun:
             record=run.log,
             contact=found.contact,
             findings=tuple(self._findings),
-            checkpoint=checkpoint.packed(self._traces[: self._number], run) | self._identity,
+            checkpoint=checkpoint.packed(self._traces[: self._number], run)
+            | self._identity
+            | driven,
             problem=scaled,
         )
         outcome = self._statics.completed(outcome, found, system)

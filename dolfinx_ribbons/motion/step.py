@@ -19,7 +19,9 @@ from ..solvers.setup.scaling import LENGTH
 _MOST_PLAIN, _MOST_DAMPED = 8, 40  # Iterations.
 _QUICK = 0.05  # The factors are kept while each correction is below this part of the last.
 _LEAST_ARM = LENGTH / 20  # A turn of the director counts as if the ribbon had twice this width.
-_OF_TOLERANCE = 1e-2  # What a correction may amount to, after the contraction, beside that.
+# What may be left to correct, beside the tolerance and beside the first correction. It must be
+# small, because it also spoils the velocity.
+_OF_TOLERANCE, _OF_FIRST = 0.03, 1e-4
 
 
 class Unstable(Breakdown):
@@ -82,7 +84,7 @@ class StepSolver:
         return self._damped(system, last, trial, tolerance)
 
     def _plain(self, system: RibbonSystem, state: State, tolerance: float) -> State | None:
-        last, fresh = math.inf, True
+        last, fresh, enough = math.inf, True, _OF_TOLERANCE * tolerance
         for iteration in range(_MOST_PLAIN):
             if fresh:
                 residual, self.effort = system.linearise(state), self.effort + 1
@@ -94,11 +96,13 @@ class StepSolver:
             size, new = self._probe.size(change), state.at(state.u - change)
             if not size < (last if iteration > 2 else MAX_TURN):
                 return None
-            if system.contact and system.max_step(state, new) < 1:
+            if system.max_step(state, new) < 1:
                 return None
             state, rate = system.commit(new), min(size / last, 1.0)
             # In contact, a correction says nothing of the points that the next will find touching.
-            if iteration and size * (1 if system.contact else rate / _OF_TOLERANCE) <= tolerance:
+            if not iteration:
+                enough = max(enough, _OF_FIRST * size)
+            elif size <= tolerance if system.contact else size * rate <= enough:
                 return state
             if size <= system.precision and (iteration or not system.contact):
                 return state

@@ -59,6 +59,8 @@ def draw_folder(
 def _of_result(folder: Path, style: Mapping[str, Any]) -> Pictures:
     result = load(folder)
     yield folder / "history.png", result.plot_history
+    if result.time is not None:
+        yield folder / "spectrum.png", result.plot_spectrum
     yield folder / "strains.png", result.plot_strains
     if "value" in result.history and (record := steps.asked(folder)) is not None:
         if "curve" not in record and (so_far := steps.read(folder, Result)):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core import checks, files
 from ..core.errors import InputError
-from ..results import export, modes, storage
+from ..results import export, instants, modes, storage
 from ..results.data import ResultData
 from ..results.ownership import PATH, SIGNATURE
 from ..results.surface import Surface
@@ -24,6 +24,7 @@ from .stage import Stage
 
 _PICTURE, _FILM, _SMALLEST_TILE = (1200, 900), (720, 540), (400, 300)  # Pixels.
 _MOST_FRAMES = 120
+_SHORTEST, _USUAL, _LONGEST = 2.0, 6.0, 10.0  # Seconds, for the film of a motion.
 _HALF_CYCLE, _CYCLE_MILLISECONDS = 8, 1280  # A mode's film: frames from one extreme to the other.
 _MOST_FILMED = 9  # Modes side by side.
 
@@ -99,7 +100,7 @@ def render(
             image.paste(Image.fromarray(plotter.screenshot(return_img=True)), corner)
     plotter.close()
     if mode is None:
-        durations = [max(40, 4000 // max(len(images), 20))] * (len(images) - 1) + [1500]
+        durations = _durations(getattr(tiles[0][-1], "result", None), len(images))
     else:
         images += images[-2:0:-1]
         durations = [_CYCLE_MILLISECONDS // len(images)] * len(images)
@@ -132,10 +133,41 @@ def stages_of(result: ResultData, width: float | None, film: bool) -> list[Stage
     shown = np.unique(np.linspace(0, len(series) - 1, _MOST_FRAMES).round().astype(int))
     stages = []
     for step in np.array(list(series))[shown].tolist():
-        own = _step_of_path(result, step) or (result if step == result.steps else None)
-        title = f"step {step}" if film else ""
-        stages.append(Stage(series[step], own or result, title, settled=own is not None))
+        own = _step_of_path(result, step)
+        settled = own is not None or step == instants.last_frame(result)
+        title = _title(result, step) if film else ""
+        stages.append(Stage(series[step], own or instants.at_frame(result, step), title, settled))
     return stages
+
+
+def _slowing(result: ResultData) -> float:
+    """How many times longer than a motion its film is: 1, or else a round number."""
+    time = result.time or _SHORTEST
+    if _SHORTEST <= time <= _LONGEST:
+        return 1.0
+    goal = _USUAL / time if time < _SHORTEST else time / _USUAL
+    decade = 10.0 ** math.floor(math.log10(goal))
+    rounded = max(factor * decade for factor in (1, 2, 5) if factor * decade <= goal * (1 + 1e-9))
+    return rounded if time < _SHORTEST else 1 / rounded
+
+
+def _title(result: ResultData, frame: int) -> str:
+    if result.time is None:
+        return f"step {frame}"
+    digits = max(2 - math.floor(math.log10(result.time or 1)), 0)
+    title, slowing = f"time {instants.time_of(result, frame):.{digits}f}", _slowing(result)
+    if result.case.get("units") != "SI":
+        return title
+    pace = f"{slowing:g} times slower" if slowing > 1 else f"{1 / slowing:g} times faster"
+    return f"{title} s, {'true speed' if slowing == 1 else pace}"
+
+
+def _durations(result: Any, count: int) -> list[int]:
+    """Those of a film's frames, in milliseconds. A GIF has only whole hundredths of a second."""
+    if getattr(result, "time", None) is None:
+        return [max(40, 4000 // max(count, 20))] * (count - 1) + [1500]
+    ends = np.linspace(0, 100 * result.time * _slowing(result), count).round()
+    return [*(10 * np.maximum(np.diff(ends), 2)).astype(int).tolist(), 1000]
 
 
 def _step_of_path(result: ResultData, step: int) -> ResultData | None:

@@ -16,7 +16,7 @@ from ..core import checks, files
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.frames import mean, unit
-from . import contact, ownership
+from . import contact, instants, ownership
 from .data import ResultData, curve_of
 from .history import Frame
 from .modes import modes_of, motion
@@ -52,7 +52,7 @@ def surfaces(
     """The result's surface, and those of the earlier steps that it keeps, by step number."""
     frames = result.internals.frames if earlier else {}
     return {step: surface(result, width, frames[step]) for step in sorted(frames)} | {
-        result.steps: surface(result, width)
+        instants.last_frame(result): surface(result, width)
     }
 
 
@@ -76,8 +76,10 @@ def write_surface(strip: Surface, path: Path) -> None:
     files.write_atomically(path, writer(strip))
 
 
-def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
-    """Write ribbon.pvd with a frame for each step, in place of any earlier series."""
+def write_series(
+    folder: Path, series: Mapping[int, Surface], time: Callable[[int], float] = int
+) -> None:
+    """Write ribbon.pvd with a frame for each step at its `time`, in place of any earlier series."""
     frames = folder / FRAMES_FOLDER
     frames.mkdir(exist_ok=True)
     files.tidy(frames)
@@ -93,7 +95,7 @@ def write_series(folder: Path, series: Mapping[int, Surface]) -> None:
             frames / name, _vtp(_without_modes(series[step].sheet or series[step]))
         )
     entries = "".join(
-        f'<DataSet timestep="{step}" file="{FRAMES_FOLDER}/{name}"/>\n'
+        f'<DataSet timestep="{time(step)}" file="{FRAMES_FOLDER}/{name}"/>\n'
         for step, name in names.items()
     )
     files.write_atomically(folder / SERIES_FILE, _vtk_file("Collection", entries))

@@ -36,7 +36,7 @@ PICTURES: tuple[str, ...] = (
     "modes.png",
     "modes.gif",
 )
-PICTURES += ("faces.png",)  # A plate's strains.
+PICTURES += ("faces.png", "spectrum.png")  # A plate's strains, and a motion's frequencies.
 MODES_FILE, OBSTACLES_FILE = EXTRAS = (
     "modes.vtp",
     "obstacles.vtp",
@@ -67,7 +67,7 @@ _HEADS = {
     r"centreline\.csv": rb"s,x,y,z,tx,ty,tz,bx,by,bz,dx,dy,dz,curvature,twist,",
     r"sweep\.csv|path\.csv|branches\.csv": rb".*,status,method,.*,elastic_energy,|\n\Z",
     r"events\.csv": rb".*,kind[,\r\n]",
-    r"ribbon\.pvd": _VTK % b"Collection" + rb'<DataSet timestep="\d+" file="frames/',
+    r"ribbon\.pvd": _VTK % b"Collection" + rb'<DataSet timestep="[\d.e+-]+" file="frames/',
     _FRAME: _VTK % b"PolyData" + rb'<Piece [^>]*>\s+<PointData Scalars="curvature">',
     r"(modes|obstacles)\.vtp": _VTK % b"PolyData" + b"<!-- %b" % WRITTEN.encode(),
     r"modes\.(png|gif)": rb"(?s)(\x89PNG|GIF8).*" + SIGNATURE.encode(),

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from ..core import checks, reservation, signals
-from ..core.checks import Vector
+from ..core.checks import Array, Vector
 from ..core.errors import InputError
 from ..core.files import PathLike
 from . import assembly_export, export, replacing, steps, storage
 from .assembly import AssemblyData
 from .data import CELL_FIELDS, NODE_FIELDS, ResultData
 from .ownership import PATH
+from .spectrum import spectrum
 
 if TYPE_CHECKING:
     from dolfinx import fem
@@ -95,10 +96,30 @@ class Result(ResultData):
         return None
 
     def plot_history(self, path: PathLike | None = None) -> Any:
-        """Draw the energies against the steps, and return the Matplotlib figure."""
-        from ..plotting import charts
+        """Draw the energies against the steps, and return the Matplotlib figure.
 
-        return charts.finish(charts.history(self), path if self.internals.writes else None)
+        For a motion it has the displacements, the forces and the energies against the time.
+        """
+        from ..plotting import charts, motions
+
+        figure = charts.history(self) if self.time is None else motions.history(self)
+        return charts.finish(figure, path if self.internals.writes else None)
+
+    def spectrum(self, column: str | None = None) -> tuple[Array, Array]:
+        """A motion's frequencies, in cycles per unit time, and the amplitude at each.
+
+        Args:
+            column: One of the `history`; by default the position that moves the most.
+        """
+        return spectrum(self, column)
+
+    def plot_spectrum(self, path: PathLike | None = None, column: str | None = None) -> Any:
+        """Draw that, and return the Matplotlib figure."""
+        from ..plotting import charts, motions
+
+        return charts.finish(
+            motions.spectrum(self, column), path if self.internals.writes else None
+        )
 
     def plot_strains(self, path: PathLike | None = None) -> Any:
         """Draw curvature and twist along the length, and return the Matplotlib figure."""

@@ -12,6 +12,7 @@ import io
 import json
 import zipfile
 import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ import numpy as np
 from ..core import files, memory
 from ..core.errors import InputError
 from ..core.frames import Curve
-from . import assembly_export, export, ownership
+from . import assembly_export, export, instants, ownership
 from .assembly import AssemblyData
 from .data import OF_MOTIONS, OF_PLATES, Internals, ResultData
 from .findings import kind_of_released
@@ -116,8 +117,10 @@ def save(result: ResultData | AssemblyData, folder: Path, series: bool = True) -
         assembly_export.write_all(result, folder, series)
         return
     export.export(result, folder / "centreline.csv")
-    export.write_series(folder, export.surfaces(result, earlier=series))
-    export.write_extras(result, folder)
+    export.write_series(
+        folder, export.surfaces(result, earlier=series), partial(instants.time_of, result)
+    )
+    export.write_extras(instants.at_frame(result, instants.last_frame(result)), folder)
 
 
 def read[R: ResultData](folder: files.PathLike, kind: type[R]) -> R:

@@ -57,7 +57,8 @@ class PenaltyContact(ContactTerm, Unilateral):
     still stands back, since a wall that a guess is deep in would crumple it.
 
     In a time step the parameter "dashpot" holds θ and the last state. The force is then
-    k (g + θ Δg) where that pushes, which stops what arrives without a rebound.
+    k (g + θ Δg) where that pushes, which stops what arrives without a rebound. A point that
+    was clear feels it at the latest when it has halved its gap.
 
     Args:
         mesh: The ribbon's unknowns.
@@ -126,7 +127,7 @@ class PenaltyContact(ContactTerm, Unilateral):
             where, gaps, least = self._gaps(state, listed, *wall)
             if theta:
                 earlier = np.minimum(self._gaps(before, listed, *wall)[1], horizon)
-                gaps = gaps - theta / (1 + theta) * earlier
+                gaps = gaps - np.minimum(theta * earlier, earlier) / (1 + theta)
             depths[k] = max(depths[k], -least)
             (near,) = (gaps < horizon).nonzero()
             parts.append((*listed.points.some(near), np.full(len(near), k), gaps[near]))

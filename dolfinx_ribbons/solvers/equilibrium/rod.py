@@ -77,9 +77,9 @@ class RodSystem(RibbonSystem):
         """The elastic energy with its constraints, and a user's potential."""
         scaled, terms = self.scaled, dict[str, Term](elastic=self.elastic)
         known = scaled.is_real and scaled.model_name in models.BUILT_IN
-        self.elastic.shorten(
-            squared_radii(scaled, self.mesh.nodes) if known else None, self.rest.strains[:, 1]
-        )
+        if not (scaled.stages and hasattr(self, "loads")):  # A drive does not change them.
+            radii = squared_radii(scaled, self.mesh.nodes) if known else None
+            self.elastic.shorten(radii, self.rest.strains[:, 1])
         self.loads = scaled.dead_forces(self.grid, self.mesh)
         self.supports = Supports(self.layout, scaled.bcs, scaled.joint)
         if scaled.potential.extra is not None:

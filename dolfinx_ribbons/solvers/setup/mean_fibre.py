@@ -20,7 +20,19 @@ _PULLED = 0.01
 
 
 def squared_radii(scaled: ScaledProblem, nodes: Array) -> Array:
-    """The scaled r² on each cell, as far as the model takes it on."""
+    """The scaled r² on each cell, as far as the model takes it on.
+
+    It is the same in all the `stages` of a motion, or else the ribbon's length would jump.
+    """
+    radii, rooms, pulls = zip(
+        *(_parts(each, nodes) for each in scaled.stages or [scaled]), strict=True
+    )
+    pull = np.max(pulls, axis=0) * radii[0] / (2 * _PULLED)
+    return np.asarray(radii[0] * np.min(rooms, axis=0) * (1 - 1 / (1 + pull**2)))
+
+
+def _parts(scaled: ScaledProblem, nodes: Array) -> tuple[Array, Array, Array]:
+    """On each cell: r², the part of it for which the supports leave room, and the tension."""
     section, guess = scaled.profiles.means(nodes * scaled.unit), scaled.curve(scaled.shape, nodes)
     radii = (section["width"] ** 2 + section["thickness"] ** 2) / (12 * scaled.unit**2)
     springs = [
@@ -38,4 +50,4 @@ def squared_radii(scaled: ScaledProblem, nodes: Array) -> Array:
         turn = abs(second.twist - first.twist) + abs(guess.rotations()[inside, 0].sum())
         turn += 2 * norm(cross(first.director, second.director))
         room[inside] *= slack / max(radii.max() * turn**2 / length, slack, 1e-300)
-    return np.asarray(radii * room * (1 - 1 / (1 + (pull * radii / (2 * _PULLED)) ** 2)))
+    return radii, room, pull

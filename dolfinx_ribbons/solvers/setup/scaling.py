@@ -96,10 +96,12 @@ class ScaledProblem:
         has_live_loads: Whether any depends on the shape.
         frictions: Coulomb's coefficient for each obstacle, and then for the ribbon itself.
         moves: Whether its systems have inertia and damping.
+        stages: In a motion, the problem before the start and where the drives are largest.
         dead_moments: By support, the scaled moments that a motion's drives change.
     """
 
     moves = False
+    stages: tuple[ScaledProblem, ...] = ()
     dead_moments: Mapping[int, Array] = MappingProxyType({})
 
     def __init__(self, problem: RibbonProblem, like: ScaledProblem | None = None) -> None:
