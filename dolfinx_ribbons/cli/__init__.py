@@ -1,4 +1,4 @@
-"""The commands and the terminal."""
+"""The commands, and the reports for a terminal or a notebook."""
 
 from .application import app, main
 

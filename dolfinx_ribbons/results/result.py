@@ -133,6 +133,11 @@ class Result(ResultData):
             f"{self.cells} cells, {len(self.warnings)} warnings>"
         )
 
+    def _repr_html_(self) -> str:
+        from ..cli import notebook
+
+        return notebook.as_html(self)
+
 
 class AssemblyResult(AssemblyData):
     """An assembly's totals, bodies, joints and strings, with a `Result` for each of its ribbons.
@@ -142,6 +147,7 @@ class AssemblyResult(AssemblyData):
 
     kinds: ClassVar[tuple[type, type]]
     save, plot, plot_history = Result.save, Result.plot, Result.plot_history
+    _repr_html_ = Result._repr_html_
 
     def export(self, path: PathLike, *, width: float | None = None) -> None:
         """Write all ribbons' surfaces (.stl, .obj, .vtp) or their centrelines (.csv)."""
