@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Builds the Debian variant with no Docker engine and no image registry, then runs a demo and a
-# two-rank sweep in it. It needs root, and Debian's packages buildah and debootstrap.
+# Builds the Debian variant with no Docker engine and no image registry, then runs each kind of
+# problem in it. It needs root, and Debian's packages buildah and debootstrap.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 for tool in buildah debootstrap; do
@@ -44,6 +44,10 @@ compiled() { inside find /opt/cache/fenics -name '*.so' | wc -l; }
 before=$(compiled)
 inside demo moebius
 inside run flat-cable --plot --out cable
+inside run flat-cable --set ribbon.model=plate --out plate
+install -o $user -g $user "$project/tests/data/motion/falling.toml" "$work/folder"
+inside run falling.toml --set loads.fluid_density=1 --set ribbon.width=0.05 --out motion
+inside run stage --out assembly
 inside mpiexec -n 2 dolfinx-ribbons sweep cantilever --vary loads.line_force.2=-1:-20:8 --out sweep
 test -s "$work/folder/results/demo_moebius/ribbon.png"
 test -s "$work/folder/cable/ribbon.gif"

@@ -3,6 +3,7 @@
 import fcntl
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import threading
@@ -145,6 +146,18 @@ def test_a_failing_compiler_is_named_and_leaves_no_module(tmp_path):
     with pytest.raises(SetupError, match="The C compiler failed"):
         compiler.compile_form(tiny()["tiny"], options)
     assert [name for name in contents(tmp_path) if not name.endswith(".lock")] == []
+
+
+def test_the_image_compiles_every_form(monkeypatch):
+    monkeypatch.setattr(catalogue, "_loaded", {})
+    runpy.run_path(str(ROOT / "docker/precompile.py"))
+    used = {re.match(r"\('(.*?)', '(\w+)'", key).groups() for key in catalogue._loaded}
+    stated = {
+        (".".join(path.relative_to(ROOT).with_suffix("").parts), name)
+        for path in ROOT.glob("dolfinx_ribbons/**/*.py")
+        for name in re.findall(r"^@compiled\ndef (\w+)", path.read_text(), re.MULTILINE)
+    }
+    assert stated - used <= {("dolfinx_ribbons.fem.forms", "further_terms")}  # A user's own.
 
 
 def test_the_entry_point_keeps_the_images_options_and_not_the_users_modules(tmp_path):
