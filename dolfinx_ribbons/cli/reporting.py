@@ -40,6 +40,7 @@ def rows(result: ResultData) -> dict[str, str]:
         **_about_points(result.case.get("shape", {}), show.length),
         **_about_energies(result, show),
         **_about_stretching(result, show),
+        **_about_motion(result, show),
         **_about_soundness(result),
         **_about_bends(result, show),
     }
@@ -116,11 +117,13 @@ def _about_stretching(result: ResultData, show: _Numbers) -> dict[str, str]:
 
 def _about_motion(result: ResultData, show: _Numbers) -> dict[str, str]:
     """All other lines describe its last instant."""
+    if result.time is None:
+        return {}
     joules, time = show.unit("J"), f"{result.time:.6g}{show.unit('s')}"
     lines = {
         "kinetic energy": f"{result.kinetic_energy:.8g}{joules}",
         "work put in": f"{result.work:.6g}{joules}",
-        "energy lost": f"{result.dissipated_energy:.6g}{joules} by damping, drag, friction and impacts",
+        "energy lost": f"{result.dissipated_energy:.6g}{joules} by damping, friction and impacts",
         "time": f"{time}, which all these lines describe",
     }
     if result.position_error is not None:

@@ -101,9 +101,7 @@ class ContactInTime:
         state = state.given({"dashpot": (0.0, None)})
         return sum(term.energy(state) for term in self._contact.terms.values())
 
-    def loads(self, state: State) -> tuple[Array, float, float]:
-        """Each obstacle's force, the sum of the sizes of all pressures, and that on triangles."""
+    def loads(self, state: State) -> tuple[Array, float]:
+        """Each obstacle's force, and the sum of the sizes of all contact forces."""
         forces = self._contact.forces(state)
-        sizes = norm(forces.nodal[:, :, 0]).sum(axis=1)
-        on_triangles = sum(sizes[barrier.number] for barrier in self._contact.barriers)
-        return forces.totals, float(sizes.sum()), float(on_triangles)
+        return forces.totals, float(norm(forces.nodal[:, :, 0]).sum())

@@ -35,7 +35,8 @@ _SOLVED = 0.03  # The error that Newton's method may leave, as a part of a step'
 _FIXED_TOLERANCE = 1e-7  # That part of the motion's size stands for it, if the step is fixed.
 _REJECTED = 2.0  # A step is taken again if its error is so many times the allowed one.
 _MOST_GAIN = 1e-3  # Of the energies' span. A step in contact that gains more is taken again.
-_IMPACT = 1.5  # A change of the force on triangles by this factor within a step.
+# In an impact the pressure changes by this factor in a step, and the momentum by this part.
+_IMPACT, _OF_MOMENTUM = 1.3, 3e-3
 _IMPERFECTION = 1e-7  # The part of its size by which a motion is pushed, so that it can buckle.
 _UNRESOLVED = 1.2  # The turn of the frame within one cell, in radians.
 _ELASTIC_SLIP = 1e-7  # What starts to slide gains a speed that goes with the root of this.
@@ -85,7 +86,6 @@ class Pace(NamedTuple):
         size: The furthest that any point has come from its start.
         strain: The largest mean squared strain so far.
         pressure: The sum of all contact forces.
-        on_triangles: The part of it that triangles bear.
         rough: For so many further steps, quick vibrations are damped at once.
         euler: So many further steps are of first order, which never rebounds.
         peak_energy: The largest elastic energy so far.
@@ -99,7 +99,6 @@ class Pace(NamedTuple):
     size: float = 0.0
     strain: float = 0.0
     pressure: float = 0.0
-    on_triangles: float = 0.0
     rough: float = 2
     euler: float = 1
     peak_energy: float = -math.inf
@@ -294,7 +293,7 @@ class Integration:
             gain = now.balance.most_lost - new.balance.lost + new.balance.imbalance
             gain -= max(now.balance.imbalance, 0.0)
             gains = gain > _MOST_GAIN * new.balance.span + new.balance.stored
-            if not (gains and contact and new.pace.rough) or pace.euler:
+            if pace.euler or not (new.pace.euler or (gains and contact and new.pace.rough)):
                 return state, new
             pace = pace._replace(wanted=h, euler=1)
 
@@ -331,9 +330,9 @@ class Integration:
         if len(past) > 1:  # To second order, as Adams and Bashforth do.
             work += (power - pace.power) * h**2 / (past[-1].time - past[-2].time) / 2
         put_in, taken = ((now.forces + forces) @ (u - last.u) / 2).tolist()
-        pushes, pressure, on_triangles, stored = now.pushes, 0.0, 0.0, 0.0
+        pushes, pressure, stored = now.pushes, 0.0, 0.0
         if contact:
-            (pushes, pressure, on_triangles), stored = contact.loads(state), contact.stored(state)
+            (pushes, pressure), stored = contact.loads(state), contact.stored(state)
             ways = np.subtract(last.parameters["lags"], state.parameters["lags"])[:-1]
             work += float((pushes * ways).sum())
         touching = bool(pressure or pace.pressure)
@@ -345,7 +344,9 @@ class Integration:
             stored,
             *now.balance[6:],
         ).closed(touching)
-        pair, corner = sorted([on_triangles, pace.on_triangles]), self._clock.is_corner(time)
+        (low, high), corner = sorted([pressure, pace.pressure]), self._clock.is_corner(time)
+        momentum = math.sqrt(2 * self._mass * LENGTH * balance.span)
+        impact = high > _IMPACT * low and h * (high - low) > _OF_MOMENTUM * momentum
         strain = self._strain(u)
         if not pace.steps % 8 and system.mesh.curve(u).sharpest_turn() > _UNRESOLVED:
             raise TooCoarse(f"at the time {time:g} the ribbon bends too sharply for its cells")
@@ -357,9 +358,8 @@ class Integration:
             size=max(pace.size, self._probe.size(u - self._origin)),
             strain=max(pace.strain, strain),
             pressure=pressure,
-            on_triangles=on_triangles,
             rough=3 if touching or corner else max(pace.rough - 1, 0),
-            euler=2 if pair[1] > _IMPACT * pair[0] else max(pace.euler - 1, 0),
+            euler=2 if impact else max(pace.euler - 1, 0),
             peak_energy=max(pace.peak_energy, balance.elastic),
             power=power,
         )

@@ -45,12 +45,13 @@ _SMOOTHING, _LEAST_SMOOTHING = 1e-3, 1e-5  # On the first mesh, and on any. Belo
 _EXPECTED, _STILL, _STILL_IN_CONTACT = LENGTH / 50, 1e-5 * LENGTH, 1e-3 * LENGTH
 _SLACK = 5  # A finer run that takes so many times the expected effort is given up.
 _RATIOS = 1.5, 3.6  # The least and the most by which a run is finer than the last.
-_MARGIN = 1.1
+_MARGIN, _NEARLY = 1.15, 1.5  # On the ratio that is needed, and on the default aim.
 _MOST_RUNS, _MOST_FAILURES, _MOST_SETTLING = 12, 3, 30
 # A factorisation costs as much as its cells and so many more. Without an `accuracy`, no further
 # run is begun that would cost more than the budget.
 _OVERHEAD, _BUDGET, _PER_PLATE_CELL = 100, 5e5, 6
-_IF_POOR = 6  # Times that budget, while the error would get a warning.
+_IN_CONTACT = 1, 3, 6  # The factor on that cost: none, with smooth obstacles, with triangles.
+_IF_POOR = 4  # Times that budget, while the error would get a warning.
 _LATER = 1.3  # A finer run that is predictable for no longer than this shows a sensitive motion.
 _BYTES_PER_FRAME_CELL = 700  # In ParaView's files.
 
@@ -219,7 +220,7 @@ class DynamicRun:
             aim = (asked or tol.AIM) * size
             # What the user has fixed may leave an error beside which the rest hardly matters.
             aim = aim if floor is None else max(aim - floor[-1], aim / 2, floor[-1] / 3)
-            if errors[-1] <= aim:
+            if errors[-1] <= aim * (1 if asked else _NEARLY):
                 break
             earlier, until = until, self._until(errors, size)
             if errors[-1] > 10 * tol.WARN * size and 0 < until < _LATER * earlier:
@@ -244,7 +245,8 @@ class DynamicRun:
     def _cost(self, level: _Level, free: _Level, ratio: float, trace: Trace) -> float:
         finer = _finer(level, free, ratio)
         width = _PER_PLATE_CELL * self._plan(finer).across if self.scaled.stretches else 1
-        return trace.effort * finer.step / level.step * (width * self._cells(finer) + _OVERHEAD)
+        cost = trace.effort * finer.step / level.step * (width * self._cells(finer) + _OVERHEAD)
+        return cost * _IN_CONTACT[self.scaled.touches + self.scaled.has_triangles]
 
     def _size(self, trace: Trace) -> float:
         return float(np.clip(trace.size, _STILL_IN_CONTACT if trace.touched else _STILL, LENGTH))

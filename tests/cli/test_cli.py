@@ -67,6 +67,8 @@ def test_every_example_is_a_case_file_that_runs(cli, name):
     assert name in cli("examples").stdout
     Path("case.toml").write_text(cli("examples", name).stdout)
     short = ["--set", "solver.final_time=0.05"] if name.startswith("paper") else []
+    if "dynamic" in Path("case.toml").read_text():
+        short = ["--set", "solver.duration=0.02", "--set", "solver.accuracy=0.01"]
     summary = json.loads(cli("run", "case.toml", "--json", *short).stdout)
     assert summary["status"] == ("time_reached" if short else "converged")
     assert other_warnings(summary["warnings"]) == []

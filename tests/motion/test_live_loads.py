@@ -135,7 +135,7 @@ def test_rotary_inertia_lowers_the_frequencies():
 
 def test_a_spin_counts_turns_in_hertz_and_in_rpm():
     for text in ("3000 rpm", "50 Hz", "18000 deg/s"):
-        problem, _ = dr.read_case("blade", {"loads.spin.2": text})
+        problem, _ = dr.read_case("ruler", {"loads.spin.2": text})
         assert problem.loads.spin[2] == pytest.approx(100 * np.pi)
 
 

@@ -58,7 +58,7 @@ class PenaltyContact(ContactTerm, Unilateral):
 
     In a time step the parameter "dashpot" holds θ and the last state. The force is then
     k (g + θ Δg) where that pushes, which stops what arrives without a rebound. A point that
-    was clear feels it at the latest when it has halved its gap.
+    was clear feels it once it has halved its gap within the step.
 
     Args:
         mesh: The ribbon's unknowns.
@@ -127,7 +127,7 @@ class PenaltyContact(ContactTerm, Unilateral):
             where, gaps, least = self._gaps(state, listed, *wall)
             if theta:
                 earlier = np.minimum(self._gaps(before, listed, *wall)[1], horizon)
-                gaps = gaps - np.minimum(theta * earlier, earlier) / (1 + theta)
+                gaps = gaps - np.minimum(theta / (1 + theta) * earlier, earlier / 2)
             depths[k] = max(depths[k], -least)
             (near,) = (gaps < horizon).nonzero()
             parts.append((*listed.points.some(near), np.full(len(near), k), gaps[near]))
