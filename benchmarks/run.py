@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from assemblies import assembly_peer, assembly_speed, assembly_trials
 from audit import audit
 from calculix import peer_of_plates, plate_scaling
 from contact import contact_speed, contact_trials, spiral
@@ -193,6 +194,7 @@ if __name__ == "__main__":
     quick = first_minute, flow, newton, scaling, poses, sweep, peer, stations, paths, contact_speed
     plates = peer_of_plates, plate_scaling, model_error
     benchmarks = {f.__name__: f for f in (*quick, *plates, spiral, audit, contact_trials)}
+    benchmarks |= {f.__name__: f for f in (assembly_speed, assembly_peer, assembly_trials)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}")
     for name in sys.argv[1:] or benchmarks:

@@ -41,7 +41,7 @@ def carried(newton: AssemblyNewton, state: State, twists: Sequence[Twists]) -> S
         own == m.system.scaled.twists for m, own in zip(system.members, twists, strict=True)
     )
     cutting = any(each.has_triangles for each in system.scaled.ribbons)
-    small = error < tol.NEGLIGIBLE_VIOLATION and not (cutting or system.scaled.assembly.contact)
+    small = error < tol.NEGLIGIBLE_VIOLATION and not cutting
     if turned and gap < tol.NEGLIGIBLE_GAP and small:
         return state
     turns = [np.zeros((len(own), 3)) for own in twists]
@@ -113,7 +113,7 @@ class _Way:
         )
         state = state.given(self._parameters(state, 0.0))
         sticky = any(each.touches or each.natural for each in system.scaled.ribbons)
-        tolerance = tol.LOOSE if sticky or system.scaled.assembly.contact else tol.ROUGH
+        tolerance = tol.LOOSE if sticky else tol.ROUGH
         while homotopy.z < 1:
             system.linearise(state)
             newton.factorise(max(state.shift, 1.0))

@@ -7,12 +7,15 @@ also be the ones that the result reports, with action equal to reaction.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..core.checks import Array
 from ..results.result import AssemblyResult
+from ..solvers.checking.touching import _cut
+from .contact import spared
 from .scaling import ScaledAssembly
 from .topology import Point
 
@@ -74,6 +77,22 @@ def fault(result: AssemblyResult, scaled: ScaledAssembly) -> str:
         length = scaled.lengths[k] + own["tension"] / (string.stiffness or np.inf)
         if span > length * (1 + 10 * _EXACT):
             return f"string.{k} is stretched further than its tension allows"
+    return _cutting(result, scaled)
+
+
+def _cutting(result: AssemblyResult, scaled: ScaledAssembly) -> str:
+    """Names two ribbons that should only touch, if an edge of one goes through the other."""
+    parts = {}
+    for part in scaled.touching:
+        own = result.ribbons[scaled.names[part]]
+        y, kept = own.position, ~spared(scaled, part, own.arclength)
+        half = np.interp(own.arclength, own.midpoints, own.width)[:, None] / 2 * own.director
+        lines = np.concatenate([np.stack([v[:-1], v[1:]], axis=1)[kept] for v in (y - half, y + half)])
+        middles = np.tile((y[:-1] + y[1:])[kept, None] / 2, (2, 1, 1))
+        parts[scaled.names[part]] = lines, np.hstack([lines, middles]), own.arclength[-1]
+    for (one, (lines, _, length)), (other, (_, faces, _)) in itertools.permutations(parts.items(), 2):
+        if _cut(lines, faces, None, length):
+            return f"ribbons.{one} goes through ribbons.{other}"
     return ""
 
 

@@ -43,8 +43,8 @@ def _require_model(scaled: ScaledAssembly, part: int) -> None:
         from ..plate.outline import require_plate
 
         require_plate(ribbon)
-    if scaled.assembly.contact:
-        raise InputError("self_contact is not supported in more than one ribbon of an assembly")
+    if part in scaled.touching and ribbon.problem.self_friction:
+        raise InputError("self_friction is not supported where several ribbons touch each other")
 
 
 def _taut(scaled: ScaledAssembly, part: int) -> Spans:
@@ -77,7 +77,7 @@ def _require_held(scaled: ScaledAssembly, group: list[Point]) -> None:
         return
     if scaled.has_live_loads or any(own.bodies or own.potential.extra for own in ribbons):
         return  # Whether they hold it shows as it settles.
-    if scaled.assembly.contact and ribbons and len(ribbons) < count:
+    if {point.part for point in group} & {*scaled.touching} and len(ribbons) < count:
         return
     forces = np.vstack([*(r.forces * r.force_unit for r in ribbons), *(bc.force for bc in bcs)])
     held, total = np.vstack([bc.held_directions for bc in bcs]), forces.sum(axis=0)

@@ -30,7 +30,7 @@ def about_whole(run: AssemblyRun, found: Solution, checked: bool) -> Iterator[Fi
     """Findings on the meshes, the small motions and the stability."""
     errors, ribbons = run.errors, run.scaled.ribbons
     by_default = all(each.problem.internals.refines for each in ribbons)
-    faceted = run.scaled.assembly.contact or any(each.has_triangles for each in ribbons)
+    faceted = any(each.has_triangles for each in ribbons)
     if errors is None:
         yield from [_NO_ESTIMATE] * checked
     elif errors.bound > tol.WARN or (by_default and errors.worst > 2 * run.aim and not faceted):

@@ -128,6 +128,8 @@ def _events(
         else [loss] * (result.internals.escaped or weakened or straightened)
     )
     kinds += [k for pair in pairs for k in _changes(*pair, jumped, True) if k in _OF_CONTACT]
+    if bool(last.contact_force) != bool(result.contact_force):
+        kinds.append("touch" if result.contact_force else "lift-off")
     for old, new in zip(last.strings, result.strings, strict=True):
         if bool(old["tension"]) != bool(new["tension"]):
             kinds.append("taut" if new["tension"] else "slack")

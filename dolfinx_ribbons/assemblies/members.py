@@ -80,7 +80,8 @@ class Member(Block):
             self.part(u := state.u.copy())[:] = own.u[: self.size]
             state = state.at(u)
         if own.parameters is not seen.parameters:
-            mine = {k: v for k, v in own.parameters.items() if k not in state.parameters}
+            shared = {**state.parameters, "rates": own.parameters.get("rates")}
+            mine = {k: v for k, v in own.parameters.items() if k not in shared or shared[k] is not v}
             state = state.given({"members": self._with(state.parameters, mine)})
         if own.history is not seen.history:
             state = state.noting(members=self._with(state.history, own.history))

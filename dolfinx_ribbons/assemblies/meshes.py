@@ -101,6 +101,8 @@ class Meshes:
                 lags = None if near or system.plates else member.system.scaled.lags
                 own = contact.start(own, near, lags)
             state = member.merged(state, own)
+        if system.mutual:
+            state = system.mutual.start(state, near)
         limit = self._limit if reported else StepLimit(_MOST_UNREPORTED)
         observers = {"monitor": self._monitor(system, sharpest, limit)}
         newton: AssemblyNewton = system.newton(
@@ -113,7 +115,7 @@ class Meshes:
         return Solution.of(system, *settle(newton, state, tolerance, self._settings.escape))
 
     def check(
-        self, source: Solution, plans: Sequence[MeshPlan], tolerance: float
+        self, source: Start | Solution, plans: Sequence[MeshPlan], tolerance: float
     ) -> Solution | None:
         """The same equilibrium on other meshes, if there is one. Its steps are not reported."""
         watch, self.watch = self.watch, lambda *_: None

@@ -66,11 +66,13 @@ def result_from(
         values = values * scaled.force_unit / scaled.unit**2
     units = np.array([[scaled.force_unit], [scaled.energy_unit]])
     loads = [own * units for own in found.point_loads(scaled)]
-    ribbons = {}
+    ribbons, pushes = {}, {}
     for k, name in enumerate(scaled.names):
         own = list(findings.about_ribbon(system, found, k)) if solved and checked else []
         outcome = _outcome(run, system, found, k, loads[k], (values, modes), own)
         made = result_of(scaled.ribbons[k], outcome, status, reason, case["ribbons"][name])
+        if k in scaled.touching:  # Its last obstacle stands for the other ribbons.
+            pushes[name] = made.obstacle_forces.pop()
         ribbons[name] = _without(made, loads[k])
     places, wrenches = found.joint_wrenches(scaled)
     steps = max(len(run.meshes.records[0]) - 1, 0)
@@ -108,6 +110,8 @@ def result_from(
             {"tension": float(tension * scaled.force_unit), "distance": float(gap * scaled.unit)}
             for tension, gap in zip(found.tensions, norm(found.gaps), strict=True)
         ],
+        contact_force=found.pressure * scaled.force_unit,
+        contact_forces=pushes,
         stiffness={
             name: _stiffness(own, scaled)
             for name, own in zip(scaled.assembly.stiffness_at, found.compliances, strict=False)

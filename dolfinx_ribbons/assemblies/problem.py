@@ -61,11 +61,6 @@ class Assembly:
         self.comm = next(iter(self.ribbons.values())).comm
         self.last: AssemblyResult | None = None
 
-    @property
-    def contact(self) -> bool:
-        """Whether any ribbons cannot pass through each other: those with `self_contact`."""
-        return sum(bool(ribbon.self_contact) for ribbon in self.ribbons.values()) > 1
-
     def check(self) -> None:
         """Refuse parts of the wrong type, bad names, and more parts than the limits."""
         _require_named("ribbons", self.ribbons, RibbonProblem, 1, MAX_RIBBONS)

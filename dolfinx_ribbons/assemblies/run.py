@@ -56,7 +56,7 @@ class AssemblyRun:
         self.aim = tol.PLATE_AIM if self._plates else tol.AIM
         self._default = [each.problem.internals.refines for each in ribbons]
         self._refines = [own or settings.accuracy is not None for own in self._default]
-        self._faceted = scaled.assembly.contact or any(each.has_triangles for each in ribbons)
+        self._faceted = any(each.has_triangles for each in ribbons)
         self.best: Solution | None = None
         self.errors: Errors | None = None
 
@@ -207,7 +207,11 @@ class AssemblyRun:
                 yield other
 
     def _check(self, found: Solution, plans: Plans) -> Solution | None:
-        return self.meshes.check(found, plans, min(_enough(found.plans), 1e4 * self._tolerance))
+        tolerance = min(_enough(found.plans), 1e4 * self._tolerance)
+        other = self.meshes.check(found, plans, tolerance)
+        if other is None and self._faceted:  # The new facets may cut each other.
+            return self.meshes.check(guesses.from_shapes, plans, tolerance)
+        return other
 
     def _other_plan(self, part: int, plan: MeshPlan, finer: bool) -> MeshPlan:
         ratio = _FINER_PLATE if self.scaled.ribbons[part].stretches else 2.0

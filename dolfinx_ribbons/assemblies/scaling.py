@@ -53,6 +53,7 @@ class ScaledAssembly:
         names: The ribbons'.
         ribbons: Each with the whole assembly's `load`.
         unit: The geometric mean of their units of length. `energy_unit` is that of theirs too.
+        touching: The numbers of the ribbons that cannot pass through each other.
         poses: Each body's in the first guess.
         body_of: The number of the body at each point that has one.
         given_bcs: The bodies' supports and loads, with their numbers as arclengths.
@@ -79,6 +80,8 @@ class ScaledAssembly:
             )
         self.unit, self.energy_unit = np.exp(units.mean(axis=0)).tolist()
         self.force_unit, self.origin = self.energy_unit / self.unit, self.ribbons[0].origin
+        touching = [k for k, own in enumerate(self.ribbons) if own.problem.self_contact]
+        self.touching = touching * (len(touching) > 1)
         self._place_bodies()
         self.lengths = [self._length(k) for k in range(len(assembly.strings))]
         self.load = sum(each.load * each.force_unit for each in self.ribbons) / self.force_unit

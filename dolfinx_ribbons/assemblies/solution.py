@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Solution:
         wrenches: What the joints exert, as in `Connections.wrenches`.
         tensions: The strings'.
         gaps: From each string's second end to its first.
+        pressure: The summed sizes of the forces between different ribbons.
     """
 
     layout: Layout
@@ -59,6 +60,7 @@ class Solution:
     wrenches: Array
     tensions: Array
     gaps: Array
+    pressure: float
     instability: Finding | None = None
     vibrations: Vibrations | None = None
     compliances: tuple[Compliance, ...] = ()
@@ -67,11 +69,14 @@ class Solution:
     def of(cls, system: AssemblySystem, state: State, stability: str) -> Solution:
         """Evaluate a state, while its system is there."""
         scaled, u, ribbons = system.scaled, state.u, []
-        joined = system.residual(state, ["connections"])
+        pressed = system.residual(state, system.mutual.terms if system.mutual else ())
+        joined = system.residual(state, ["connections"]) + pressed
         for member, plan in zip(system.ribbons, system.plans, strict=True):
             member.system.terms["joints"] = _Frozen(member.part(joined) / member.factor)
             ribbons.append(Equilibrium.of(member.system, member.view(state), plan, stability))
             del member.system.terms["joints"]
+            if member.number in scaled.touching:
+                ribbons[-1] = _touched(ribbons[-1], -member.part(pressed) / member.factor)
         factors = np.array([member.factor for member in system.ribbons])
         energy = factors @ [each.energy for each in ribbons] + system.stored(state)
         poses, held = np.zeros((0, 4, 3)), np.zeros((0, 2, 3))
@@ -97,6 +102,7 @@ class Solution:
             wrenches=system.connections.wrenches(u),
             tensions=np.where((slack | (tensions < 0)) & (abs(tensions) < least), 0.0, tensions),
             gaps=system.connections.gaps(u),
+            pressure=system.mutual.barrier.pair_forces(state) if system.mutual else 0.0,
         )
 
     @property
@@ -133,6 +139,13 @@ class Solution:
             places[k] = pose[0] + lever
             wrenches[k, 1] -= cross(lever, wrenches[k, 0])
         return places, wrenches
+
+
+def _touched(own: Equilibrium, loads: Array) -> Equilibrium:
+    """With the other ribbons as one more obstacle, which exerts these generalised forces."""
+    assert own.contact is not None
+    nodal = np.insert(own.contact.nodal, -1, own.mesh.wrenches(own.state.u, loads), axis=0)
+    return replace(own, contact=own.contact._replace(nodal=nodal))
 
 
 def _factors(scaled: ScaledAssembly) -> Array:

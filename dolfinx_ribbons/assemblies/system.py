@@ -30,6 +30,7 @@ from ..solvers.setup.scaling import LENGTH
 from ..solvers.statics.from_ribbon import stiffen
 from .bodies import BodySystem
 from .connections import Connections, Extensions, Strings
+from .contact import MutualContact
 from .local import locally
 from .members import Member, SharedMatrix, embedded, grouped
 from .ordering import JunctionOrdering
@@ -50,6 +51,7 @@ class AssemblySystem(System):
         plates: Those of them that are plates.
         strings: Their block.
         connections: The rows of joints and strings.
+        mutual: The contact between ribbons, if there is any.
     """
 
     def __init__(
@@ -78,6 +80,8 @@ class AssemblySystem(System):
         terms: dict[str, Term] = grouped(self.members, [m.system.terms for m in self.members]) | {
             "connections": self.connections.term
         }
+        self.mutual = MutualContact(scaled, self.members, layout.size) if scaled.touching else None
+        terms |= self.mutual.terms if self.mutual else {}
         if self.strings.stiffness.any():
             terms["extensions"] = Extensions(self.strings)
         self.load = scaled.load
@@ -221,6 +225,7 @@ class AssemblySystem(System):
         schedules += [stiffen] * bool(self.plates) + [self._slacken] * bool(self.strings.size)
         for member in (m for m in self.ribbons if m.system.contact):
             schedules.append(locally(member, member.system.contact.tighten))
+        schedules += [self.mutual.tighten] if self.mutual else []
         return NewtonSolver(self, schedules, **observers)
 
     def _slacken(

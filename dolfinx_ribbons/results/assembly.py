@@ -21,6 +21,7 @@ TOTALS = (
     "status", "method", "cells", "steps", "seconds", "energy", "elastic_energy", "energy_error",
     "stability", "constraint_error", "warnings", "reason", "max_strain", "frequencies",
 )  # fmt: skip
+OF_CONTACT = ("contact_force", "contact_forces")
 _ARRAYS = ("frequencies", "eigenvalues", "motions")
 
 type Packed = tuple[dict[str, Any], dict[str, Any]]
@@ -39,6 +40,8 @@ class AssemblyData:
         joints: For each, its ``position``, and the ``force`` and the ``moment`` about that position
             that it exerts on the first of its two points.
         strings: For each, its ``tension`` and the ``distance`` between its ends.
+        contact_force: The summed sizes of the forces between different ribbons, each pair once.
+        contact_forces: By name, what the other ribbons exert on one that can touch them.
         stiffness: By the name of a point. The 6 by 6 ``matrix`` gives forces and moments from
             translations and rotations, and ``compliance`` is its inverse. The rows of ``rigid``
             span the wrenches to which the point does not yield, and those of ``free`` the motions
@@ -61,6 +64,8 @@ class AssemblyData:
     bodies: dict[str, dict[str, Array]]
     joints: list[dict[str, Array]]
     strings: list[dict[str, float]]
+    contact_force: float = 0.0
+    contact_forces: dict[str, list[float]] = field(default_factory=dict)
     stiffness: dict[str, dict[str, Array]]
     frequencies: Array
     eigenvalues: Array
@@ -91,6 +96,7 @@ class AssemblyData:
         ribbons = {name: ribbon.summary for name, ribbon in self.ribbons.items()}
         only = next(iter(ribbons.values())) if len(ribbons) == 1 else {}
         parts = {key: getattr(self, key) for key in (*TOTALS, "bodies", "joints", "strings")}
+        parts |= {key: getattr(self, key) for key in OF_CONTACT if self.contact_forces}
         parts |= {"stiffness": self.stiffness} if self.stiffness else {}
         return only | _plain(parts, None) | {"ribbons": ribbons}
 

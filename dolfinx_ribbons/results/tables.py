@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.errors import InputError
-from .assembly import AXES, SHARED, TOTALS
+from .assembly import AXES, OF_CONTACT, SHARED, TOTALS
 from .branches import Survey
 from .data import OF_FRICTION, OF_PLATES, SUMMARY, ResultData
 from .marks import Mark, Sketch, mark
@@ -68,6 +68,7 @@ def _of_assembly(result: Any, summary: Row) -> Row:
         kept = (key for key in own if key not in SHARED and not key.startswith("frequency"))
         row |= {f"ribbons_{name}_{key}": own[key] for key in kept}
     row.update(_flat("bodies", summary["bodies"]))
+    row.update(item for key in OF_CONTACT if key in summary for item in _flat(key, summary[key]))
     for kind in ("joint", "string"):
         row.update(_flat(kind, dict(enumerate(summary[f"{kind}s"]))))
     for name, own in result.stiffness.items():

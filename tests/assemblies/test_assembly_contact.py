@@ -1,0 +1,51 @@
+"""Ribbons that touch each other."""
+
+import numpy as np
+import pytest
+from assembly_cases import X, Y, Z, leaf
+from pytest import approx
+
+import dolfinx_ribbons as dr
+
+NARROW = dr.Material(stiffness=1, width=0.004, thickness=0.0005, poisson_ratio=0)
+TOUCHING = {"material": NARROW, "self_contact": True, "model": "kirchhoff"}
+
+
+def crossed(load, depth=0.0025):
+    """Two cantilevers that cross at 0.8 of their length. The upper one is loaded there."""
+    point = [dr.Free(at=0.8, force=-load * Z)]
+    upper = leaf(0 * X, X, end_support=dr.Free(), stations=point, **TOUCHING)
+    lower = leaf([0.8, -0.8, -depth], [0.8, 0.2, -depth], X, end_support=dr.Free(), **TOUCHING)
+    return dr.Assembly({"upper": upper, "lower": lower})
+
+
+def test_two_cantilevers_share_a_load_once_the_gap_has_closed():
+    result = dr.solve(crossed(0.1))
+    shared = (0.1 - 0.002 * 3 / 0.8**3) / 2
+    assert result.contact_forces["upper"][2] == approx(shared, rel=0.01)
+    assert result.ribbons["lower"].start_force[2] == approx(shared, rel=0.01)
+    assert not [w for w in result.warnings if "balance" in w or "miss" in w]
+    assert dr.solve(crossed(0.01)).contact_force == 0
+
+
+def test_guesses_that_cut_each_other_are_refused_by_name():
+    with pytest.raises(dr.InputError, match=r"ribbons.upper and ribbons.lower cut"):
+        dr.solve(crossed(0.1, depth=0))
+
+
+def test_ribbons_do_not_repel_each_other_at_their_joint():
+    parts = {"a": leaf(0 * X, X / 2, cells=20, **TOUCHING)}
+    parts["b"] = leaf(X / 2, X, Y, end_support=dr.Free(force=-0.01 * Z), cells=20, **TOUCHING)
+    result = dr.solve(dr.Assembly(parts, joints=[dr.Joint("a.end", "b.start")]))
+    assert result.ribbons["b"].end_position[2] == approx(-0.01 / 3, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_woven_ball_stays_round_and_woven():
+    result = dr.solve(*dr.read_case("woven-ball"))
+    assert (result.stability, result.warnings) == ("stable", [])
+    centre = np.mean([own.position[1:].mean(axis=0) for own in result.ribbons.values()], axis=0)
+    for own in result.ribbons.values():
+        radii = np.linalg.norm(own.position[1:] - centre, axis=1)
+        assert radii == approx(own.arclength[-1] / 2 / np.pi, rel=0.02)
+        assert (np.diff(radii > radii.mean(), append=radii[0] > radii.mean())).sum() == 10
