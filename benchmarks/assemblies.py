@@ -54,7 +54,9 @@ def assembly_speed():
     def solving(case):
         return lambda: cpu(lambda: dr.solve(*dr.read_case(case)), 5)
 
-    report("assemblies: the stage / a cantilever", ratio(solving(STAGE), solving("cantilever")), most=4)
+    report(
+        "assemblies: the stage / a cantilever", ratio(solving(STAGE), solving("cantilever")), most=4
+    )
     large, small = (lambda: cpu(lambda: lattice(12, 4))), (lambda: cpu(lambda: lattice(2, 2), 3))
     report("assemblies: a lattice of 100 ribbons / one of 10", ratio(large, small, 3), most=15)
     code = f"sys.path.insert(0, {str(HERE)!r}); import assemblies; print(assemblies.lattice(12, 4))"
@@ -99,6 +101,8 @@ def assembly_peer():
         return exudyn_stage(14, 1)
 
     for name, solver in {"dolfinx_ribbons": ours, "Exudyn": theirs}.items():
-        report(f"assemblies: the stage's error in {name}", abs(solver() - POSITION).max(), most=1e-4)
+        report(
+            f"assemblies: the stage's error in {name}", abs(solver() - POSITION).max(), most=1e-4
+        )
     times = [lambda work=work: cpu(work, 5) for work in (ours, theirs)]
     report("assemblies: our time for the stage / Exudyn's", ratio(*times))

@@ -87,10 +87,14 @@ def _cutting(result: AssemblyResult, scaled: ScaledAssembly) -> str:
         own = result.ribbons[scaled.names[part]]
         y, kept = own.position, ~spared(scaled, part, own.arclength)
         half = np.interp(own.arclength, own.midpoints, own.width)[:, None] / 2 * own.director
-        lines = np.concatenate([np.stack([v[:-1], v[1:]], axis=1)[kept] for v in (y - half, y + half)])
+        lines = np.concatenate(
+            [np.stack([v[:-1], v[1:]], axis=1)[kept] for v in (y - half, y + half)]
+        )
         middles = np.tile((y[:-1] + y[1:])[kept, None] / 2, (2, 1, 1))
         parts[scaled.names[part]] = lines, np.hstack([lines, middles]), own.arclength[-1]
-    for (one, (lines, _, length)), (other, (_, faces, _)) in itertools.permutations(parts.items(), 2):
+    for (one, (lines, _, length)), (other, (_, faces, _)) in itertools.permutations(
+        parts.items(), 2
+    ):
         if _cut(lines, faces, None, length):
             return f"ribbons.{one} goes through ribbons.{other}"
     return ""

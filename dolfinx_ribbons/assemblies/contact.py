@@ -28,7 +28,10 @@ def spared(scaled: ScaledAssembly, part: int, s: Array) -> np.ndarray:
     reach = max(np.max(scaled.ribbons[k].properties["width"]) for k in scaled.touching)
     reach += 2 * max(scaled.ribbons[k].thickest for k in scaled.touching) + WIDEST * scaled.unit
     places = np.reshape([scaled.poses[scaled.body_of[port]].position for port in ports], (-1, 3))
-    others, found = np.array([port.part != part for port in ports]), np.zeros(len(s) - 1, dtype=bool)
+    others, found = (
+        np.array([port.part != part for port in ports]),
+        np.zeros(len(s) - 1, dtype=bool),
+    )
     for port, place in zip(ports, places, strict=True):
         if port.part == part and (norm(places[others] - place) < reach).any():
             way = abs(mean(s) - scaled.ribbons[part].given_bcs[port.number].at)
@@ -54,26 +57,32 @@ class _Search(CandidateSearch):
 
 
 class MutualBarrier(BarrierContact):
-    """Its corners are in the assembly's scaled units. A ribbon's own barrier keeps it from itself."""
+    """Its corners are in the assembly's scaled units. Each ribbon has its own barrier too."""
 
     def __init__(self, scaled: ScaledAssembly, members: Sequence[Member], size: int) -> None:
-        maps, origins, flat, faces, owners, thickness = [], [], [], [], [], []
+        maps, origins, flat, faces, thickness, owners = [], [], [], [], [], list[int]()
         for member in members:
             own, mesh, count = member.system.scaled, member.system.mesh, len(owners)
             s, ratio = mesh.corners * own.unit, own.unit / scaled.unit
-            widths = np.interp(s, mean(mesh.nodes) * own.unit, own.profiles.means(mesh.nodes * own.unit)["width"])
+            widths = np.interp(
+                s, mean(mesh.nodes) * own.unit, own.profiles.means(mesh.nodes * own.unit)["width"]
+            )
             offsets = np.outer(widths / own.unit, [-0.5, 0.5])
             block = sparse.coo_array(mesh.edge_map(np.arange(len(s)), offsets))
             entries = ratio * block.data, (block.row, block.col + member.start)
             maps.append(sparse.csr_array(entries, shape=(block.shape[0], size)))
             origins.append(np.tile((own.origin - scaled.origin) / scaled.unit, (offsets.size, 1)))
-            flat.append(ratio * np.c_[mesh.corners.repeat(2), offsets.ravel(), np.zeros(offsets.size)])
+            flat.append(
+                ratio * np.c_[mesh.corners.repeat(2), offsets.ravel(), np.zeros(offsets.size)]
+            )
             first = count + 2 * np.flatnonzero(~spared(scaled, member.number, s))[:, None, None]
             faces.append((first + np.array([[0, 2, 3], [0, 3, 1]])).reshape(-1, 3))
             owners += [member.number] * offsets.size
             thickness.append(own.thickest / scaled.unit)
         cell = float(np.mean([np.diff(own[::2, 0]).mean() for own in flat]))
-        search = _Search(np.array([0, 2 * cell]), np.vstack(flat), np.vstack(faces), np.array(owners))
+        search = _Search(
+            np.array([0, 2 * cell]), np.vstack(flat), np.vstack(faces), np.array(owners)
+        )
         self._tk, self._search, self._last = toolkit(), search, None
         self.map = sparse.vstack(maps, format="csr")[(3 * search.rows[:, None] + range(3)).ravel()]
         self._origins, self._own = np.vstack(origins)[search.rows], len(search.rows)
@@ -111,9 +120,13 @@ class MutualContact(Contact):
         for k, first in enumerate(self._members):
             for second in self._members[:k]:
                 try:
-                    probe(MutualBarrier(scaled, [second, first], len(state.u)), state, 1.0, False, 0.0)
+                    probe(
+                        MutualBarrier(scaled, [second, first], len(state.u)), state, 1.0, False, 0.0
+                    )
                 except Penetration:
-                    return " and ".join(f"ribbons.{scaled.names[m.number]}" for m in (second, first))
+                    return " and ".join(
+                        f"ribbons.{scaled.names[m.number]}" for m in (second, first)
+                    )
         return "two ribbons"
 
     def _force(self, state: State) -> float:

@@ -81,7 +81,9 @@ class Member(Block):
             state = state.at(u)
         if own.parameters is not seen.parameters:
             shared = {**state.parameters, "rates": own.parameters.get("rates")}
-            mine = {k: v for k, v in own.parameters.items() if k not in shared or shared[k] is not v}
+            mine = {
+                k: v for k, v in own.parameters.items() if k not in shared or shared[k] is not v
+            }
             state = state.given({"members": self._with(state.parameters, mine)})
         if own.history is not seen.history:
             state = state.noting(members=self._with(state.history, own.history))

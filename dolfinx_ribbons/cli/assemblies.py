@@ -50,7 +50,9 @@ def rows(result: Any) -> dict[str, str]:
     }
     lines |= _some("strings", strings, tensions)
     if result.contact_forces:
-        lines["contact"] = f"force {result.contact_force:.6g}{show.unit('N')} in all, between ribbons"
+        lines["contact"] = (
+            f"force {result.contact_force:.6g}{show.unit('N')} in all, between ribbons"
+        )
     for name, own in result.stiffness.items():
         lines[f"stiffness at {name}"] = _stiffness(own, show)
     return lines | _about_modes(next(iter(ribbons.values())), show)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.checks import Array
-from .data import Internals
+from .data import OF_MOTIONS, Internals
 
 MAX_RIBBONS, MAX_BODIES, MAX_CONNECTIONS = 200, 1000, 2000
 NAME = r"\w[\w-]{0,39}"  # Of a ribbon or a body. It is safe as it is in a key, a path and a table.
@@ -66,6 +66,12 @@ class AssemblyData:
     strings: list[dict[str, float]]
     contact_force: float = 0.0
     contact_forces: dict[str, list[float]] = field(default_factory=dict)
+    time: float | None = None
+    kinetic_energy: float | None = None
+    work: float | None = None
+    dissipated_energy: float | None = None
+    position_error: float | None = None
+    predictable_until: float | None = None
     stiffness: dict[str, dict[str, Array]]
     frequencies: Array
     eigenvalues: Array
@@ -97,6 +103,7 @@ class AssemblyData:
         only = next(iter(ribbons.values())) if len(ribbons) == 1 else {}
         parts = {key: getattr(self, key) for key in (*TOTALS, "bodies", "joints", "strings")}
         parts |= {key: getattr(self, key) for key in OF_CONTACT if self.contact_forces}
+        parts |= {key: getattr(self, key) for key in OF_MOTIONS if self.time is not None}
         parts |= {"stiffness": self.stiffness} if self.stiffness else {}
         return only | _plain(parts, None) | {"ribbons": ribbons}
 

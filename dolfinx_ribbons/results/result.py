@@ -147,7 +147,7 @@ class AssemblyResult(AssemblyData):
 
     kinds: ClassVar[tuple[type, type]]
     save, plot, plot_history = Result.save, Result.plot, Result.plot_history
-    _repr_html_ = Result._repr_html_
+    spectrum, plot_spectrum, _repr_html_ = Result.spectrum, Result.plot_spectrum, Result._repr_html_
 
     def export(self, path: PathLike, *, width: float | None = None) -> None:
         """Write all ribbons' surfaces (.stl, .obj, .vtp) or their centrelines (.csv)."""

@@ -55,6 +55,12 @@ def test_a_picture_shows_the_body(stage, tmp_path, options):
     assert ((red > 1.2 * green) & (green > 1.8 * blue) & (blue > 30)).sum() > 500  # Brass.
 
 
+def test_a_folder_gets_its_charts_and_its_film(cli):
+    assert cli("run", DATA / "assemblies" / "bow.toml", "--out", "a", "--plot").exit_code == 0
+    assert {path.stem for path in Path("a").glob("*.png")} == {"history", "strains", "ribbon"}
+    assert Image.open("a/ribbon.gif").n_frames > 3
+
+
 def test_the_command_reports_joints_and_strings(cli):
     Path("stage.toml").write_text(STAGE.replace("lower", "Lower"))
     report = cli("run", "stage.toml", "--set", "ribbons.Lower.cells=50").stdout

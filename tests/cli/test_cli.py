@@ -62,7 +62,9 @@ def test_json_is_all_that_standard_output_holds(tmp_path):
     assert "100%" in done.stderr
 
 
-@pytest.mark.parametrize("name", examples.names())
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * ("ball" in n)) for n in examples.names()]
+)
 def test_every_example_is_a_case_file_that_runs(cli, name):
     assert name in cli("examples").stdout
     Path("case.toml").write_text(cli("examples", name).stdout)
