@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import functools
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -81,4 +83,5 @@ def main() -> None:
     # The matrices are tiny. More threads only get in the way of other ranks.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    atexit.register(gc.freeze)  # A last search for cycles would only delay the exit.
     app(prog_name="dolfinx-ribbons")

@@ -1,78 +1,86 @@
 """Turns a form into an extension module, as DOLFINx does, but without waiting for the C compiler.
 
-CFFI changes the working folder while it compiles, so it runs in a process of its own.
+CFFI's own `compile` blocks, and changes the working folder. So here it only writes the C code.
 """
 
 from __future__ import annotations
 
 import contextlib
 import gc
-import json
+import os
+import shlex
 import subprocess
-import sys
+import sysconfig
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import cffi
 import ffcx.compiler
 import ffcx.naming
 import numpy as np
 import ufl
+from cffi import recompiler
 from ffcx.codegeneration import get_include_path, jit
 from ffcx.ir.analysis.valuenumbering import ValueNumberer
 
 from ..core.errors import SetupError
-
-# It starts up while FFCx is still at work, and then reads the C code from its input.
-_BUILDER = """
-import gc, json, os, sys
-gc.disable()
-import cffi, setuptools
-name, declarations, flags, options = json.loads(sys.argv[1])
-builder = cffi.FFI()
-builder.cdef(declarations)
-builder.set_source(name, sys.stdin.read() or sys.exit(), **flags)
-builder.compile(**options)
-sys.stdout.flush()
-os._exit(0)
-"""
 
 
 @contextlib.contextmanager
 def building(form: ufl.Form, name: str, options: Mapping[str, Any], folder: Path) -> Iterator[None]:
     """Compile a module into a new folder while the block runs, with DOLFINx's JIT `options`."""
     folder.mkdir()
-    declarations = (
-        jit.UFC_HEADER_DECL.format("float64") + jit.UFC_INTEGRAL_DECL + jit.UFC_FORM_DECL
-    ) + f"extern ufcx_form {ffcx.naming.form_name(form, 0, name)};"
-    flags = {
-        "include_dirs": [get_include_path()],
-        "extra_compile_args": ["-std=c17", *options["cffi_extra_compile_args"]],
-        "libraries": ["m", *(options["cffi_libraries"] or ())],
-    }
-    how = {"tmpdir": str(folder), "verbose": True, "debug": options["cffi_debug"]}
-    line = [sys.executable, "-P", "-c", _BUILDER, json.dumps([name, declarations, flags, how])]
+    _write_module(form, name, source := folder / f"{name}.c")
     with (log := folder / "log.txt").open("wb") as output:
-        builder = subprocess.Popen(line, stdin=subprocess.PIPE, stdout=output, stderr=output)
+        compiler = subprocess.Popen(
+            _command(source, options), stdin=subprocess.DEVNULL, stdout=output, stderr=output
+        )
     try:
-        assert builder.stdin is not None
-        with contextlib.suppress(BrokenPipeError), builder.stdin:
-            builder.stdin.write(_generated(form, name).encode())
         yield
-        failed = builder.wait()
+        failed = compiler.wait()
     finally:
-        builder.kill()
-        builder.wait()
+        compiler.terminate()
+        compiler.wait()
     said = log.read_text(errors="replace").strip()
     if options["cffi_verbose"]:
         print(said)
     if failed:
+        cause = next((line for line in said.splitlines() if "error" in line), said[-200:])
         raise SetupError(
-            f"The C compiler failed on a form ({said.rpartition('\n')[2]}). Is the disk that holds "
-            f"{folder.parent} full, or are the C headers missing (Debian: `apt-get install "
-            "libc6-dev`)?"
+            f"The C compiler failed on a form ({cause}). Is the disk that holds {folder.parent} "
+            "full, or are the C headers missing (Debian: `apt-get install libc6-dev`)?"
         )
+
+
+def _command(source: Path, options: Mapping[str, Any]) -> list[str]:
+    """Compile and link as setuptools would: with Python's own flags, and the environment's."""
+    built, given = sysconfig.get_config_vars(), os.environ
+    linker = built["LDSHARED"].replace(built["CC"], given.get("CC") or built["CC"], 1)
+    flags = [given.get("LDSHARED", linker), built["CFLAGS"], built["CCSHARED"]]
+    flags += [given.get(name, "") for name in ("CFLAGS", "CPPFLAGS", "LDFLAGS")]
+    headers = get_include_path(), sysconfig.get_path("include"), sysconfig.get_path("platinclude")
+    return [
+        *shlex.split(" ".join(flags)),
+        *["-g"] * options["cffi_debug"],
+        *(f"-I{path}" for path in headers),
+        *("-std=c17", *options["cffi_extra_compile_args"]),
+        *(str(source), "-o", str(source.with_suffix(built["EXT_SUFFIX"]))),
+        *(f"-l{library}" for library in ("m", *(options["cffi_libraries"] or ()))),
+    ]
+
+
+def _write_module(form: ufl.Form, name: str, source: Path) -> None:
+    """The C code of a Python module that holds the form."""
+    builder = cffi.FFI()
+    builder.cdef(
+        jit.UFC_HEADER_DECL.format("float64")
+        + jit.UFC_INTEGRAL_DECL
+        + jit.UFC_FORM_DECL
+        + f"extern ufcx_form {ffcx.naming.form_name(form, 0, name)};"
+    )
+    recompiler.make_c_source(builder, name, _generated(form, name), str(source))
 
 
 def _generated(form: ufl.Form, name: str) -> str:
