@@ -13,8 +13,10 @@ from ..core.errors import InputError
 from ..core.frames import norm
 from ..fem.state import State
 from ..solvers.contact.barrier import BarrierStiffness
+from ..solvers.contact.friction_pairs import BarrierPairs
 from ..solvers.contact.penalty import PenaltyContact
-from ..solvers.contact.schedule import Contact
+from ..solvers.equilibrium.system import RibbonSystem
+from .dashpot import Dashpot
 
 _TOO_DEEP = 2.0  # Times the depth that is aimed at.
 _PRESSED = 0.2  # A barrier grows stronger if a gap falls below this part of its reach.
@@ -26,12 +28,20 @@ class ContactInTime:
     """Sets the contact's parameters for each step, from plain arrays that a checkpoint can hold.
 
     Args:
-        contact: The terms.
+        system: One with contact. It gets a `Dashpot` for each barrier.
         mass: The mean mass per length.
     """
 
-    def __init__(self, contact: Contact, mass: float) -> None:
-        self._contact, self._mass = contact, mass
+    def __init__(self, system: RibbonSystem, mass: float) -> None:
+        contact = system.contact
+        assert contact is not None
+        self.system, self._contact, self._mass = system, contact, mass
+        self._dashpots = [
+            Dashpot(f"{each.name} dashpot", BarrierPairs(each, system.mesh, False))
+            for each in contact.barriers
+        ]
+        for terms in (system.terms, contact.stand_ins):
+            terms |= {each.name: each for each in self._dashpots}
         penalty = contact.terms.get(PenaltyContact.name)
         self._penalty = penalty if isinstance(penalty, PenaltyContact) else None
 
@@ -72,9 +82,11 @@ class ContactInTime:
         last = State(before.u, own | {"lags": before.parameters["lags"]})
         return state.given(own | {"dashpot": (dashpot, last)})
 
-    def for_step(self, last: State, h: float, stiffen: float) -> State:
-        """The last state with the parameters of a step of this length."""
+    def for_step(self, last: State, h: float, stiffen: float, rebound: float) -> State:
+        """The last state with the parameters of a step, in which a `rebound` is the fastest."""
         state = last
+        for dashpot in self._dashpots:
+            state = state.given(dashpot.for_step(last, h * rebound))
         for barrier in self._contact.barriers:
             own = state.parameters[barrier.name]
             if barrier.gap(state) < _PRESSED * own.reach:

@@ -19,7 +19,7 @@ NO_ESTIMATE = Finding(
 def about_error(
     error: float, until: float, asked: float | None, fixed: str, sensitive: bool
 ) -> Iterator[Finding]:
-    """For an `error` over the motion's size. `fixed` is the user's key that causes it, if any."""
+    """For an `error` over the motion's size. `fixed` is the remedy, if the user's mesh or step causes it."""
     if error > tol.WARN and sensitive and not fixed:
         yield Finding(
             Kind.SENSITIVE,
@@ -28,10 +28,10 @@ def about_error(
             "motions that could happen.",
         )
     elif error > min(tol.WARN, asked or 1):
-        remedy = {"cells": "Use more cells", "time_step": "Use a smaller time_step"}.get(
-            fixed,
-            "Shorten the duration" if asked else f"Set accuracy = {tol.WARN:g} and wait longer",
+        patience = (
+            "Shorten the duration" if asked else f"Set accuracy = {tol.WARN:g} and wait longer"
         )
+        remedy = f"Use {fixed}" if fixed else patience
         since = f" It is within 1% up to the time {until:.3g}." * bool(error > tol.WARN)
         yield Finding(
             Kind.COARSE_MESH,

@@ -38,6 +38,8 @@ _MOST_GAIN = 1e-3  # Of the energies' span. A step in contact that gains more is
 # In an impact the pressure changes by this factor in a step, and the momentum by this part.
 _IMPACT, _OF_MOMENTUM = 1.3, 3e-3
 _IMPERFECTION = 1e-7  # The part of its size by which a motion is pushed, so that it can buckle.
+_REBOUND = 0.05  # Of the motion's speed: the most that triangles give back, in the first run.
+_CHECKED = 8  # Steps after which the convergence and the mesh are looked at in any case.
 _UNRESOLVED = 1.2  # The turn of the frame within one cell, in radians.
 _ELASTIC_SLIP = 1e-7  # What starts to slide gains a speed that goes with the root of this.
 _UNLIKE = 1e-6  # A support that is further from the ribbon at the start would have to jump.
@@ -90,6 +92,7 @@ class Pace(NamedTuple):
         euler: So many further steps are of first order, which never rebounds.
         peak_energy: The largest elastic energy so far.
         power: What a change of the material put in per time, at the start of the last step.
+        trusted: The step solver's.
     """
 
     steps: float = 0
@@ -103,6 +106,7 @@ class Pace(NamedTuple):
     euler: float = 1
     peak_energy: float = -math.inf
     power: float = 0.0
+    trusted: float = 0.0
 
 
 class Now(NamedTuple):
@@ -152,6 +156,7 @@ class Integration:
         self.arclengths, self._times = mesh.nodes[self._nodes], sample_times(settings.duration)
         self.samples = np.full((len(self._times), 2, len(self._nodes), 3), np.nan)
         self.lengths = np.zeros(len(self._times))
+        self._touch: ContactInTime | None = None
         self.log = Log(self._rows.columns)
         indices, are_points = mesh.vectors()
         self._points = indices[are_points > 0]
@@ -172,7 +177,9 @@ class Integration:
         return self._driven.system
 
     def _contact(self) -> ContactInTime | None:
-        return ContactInTime(self.system.contact, self._mass) if self.system.contact else None
+        if self.system.contact and not (self._touch and self._touch.system is self.system):
+            self._touch = ContactInTime(self.system, self._mass)
+        return self._touch
 
     def _begin(self, start: Equilibrium) -> None:
         system, u, v = self.system, *np.zeros((2, self.system.layout.size))
@@ -258,6 +265,7 @@ class Integration:
         pace, start, last, stiffen = now.pace, now.past[-1].time, self.state(), 1.0
         size = min(max(pace.size, own.least_size), LENGTH)
         allowed = size * (_FIXED_TOLERANCE if own.fixed else own.tolerance)
+        self._solver.trusted = pace.trusted if pace.steps % _CHECKED else 0.0
         self._solver.effort, k = 0, int(self._times.searchsorted(start, "right"))
         longest = math.inf if own.fixed else float(own.longest[k - 1 : k + 1].max())
         while True:
@@ -315,7 +323,9 @@ class Integration:
         self.system.inertia = self._mass * rates.gain**2
         rates = rates._replace(v=rates.v + size / rates.gain * self._push)
         if contact := self._contact():
-            last = contact.for_step(last, time - past[-1].time, stiffen)
+            speed = math.sqrt(2 * self.now.balance.span / (self._mass * LENGTH))
+            speed = max(speed, size / self._settings.duration) * _REBOUND / self.resolution.fineness
+            last = contact.for_step(last, time - past[-1].time, stiffen, speed)
         return last.given({"rates": rates}).at(u)
 
     def _after(
@@ -348,8 +358,8 @@ class Integration:
         momentum = math.sqrt(2 * self._mass * LENGTH * balance.span)
         impact = high > _IMPACT * low and h * (high - low) > _OF_MOMENTUM * momentum
         strain = self._strain(u)
-        if not pace.steps % 8 and system.mesh.curve(u).sharpest_turn() > _UNRESOLVED:
-            raise TooCoarse(f"at the time {time:g} the ribbon bends too sharply for its cells")
+        if not pace.steps % _CHECKED and system.mesh.curve(u).sharpest_turn() > _UNRESOLVED:
+            raise TooCoarse(f"at the time {time:g} the ribbon bends too sharply. Use more cells")
         pace = Pace(
             steps=pace.steps + 1,
             effort=pace.effort + self._solver.effort,
@@ -362,6 +372,7 @@ class Integration:
             euler=2 if impact else max(pace.euler - 1, 0),
             peak_energy=max(pace.peak_energy, balance.elastic),
             power=power,
+            trusted=self._solver.trusted,
         )
         memory = contact.remembered(state) if contact else {}
         peak = u if balance.elastic == pace.peak_energy else now.peak

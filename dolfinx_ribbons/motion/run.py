@@ -31,6 +31,7 @@ from ..solvers.setup.fingerprint import fingerprint, remainder
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH, ScaledProblem
 from ..solvers.statics.mesh_sequence import COMFORTABLE
+from ..solvers.statics.monitor import TooCoarse
 from ..solvers.statics.settings import Newton
 from . import checkpoint, findings, refinement
 from .clock import Clock
@@ -176,12 +177,14 @@ class DynamicRun:
             self._findings.append(findings.NO_ESTIMATE)
         else:
             self._errors, size = floor + rest, self._size(last)
-            cause = ("cells" if fixed.mesh else "time_step") * bool(floor[-1] > rest[-1])
+            remedies = ["more cells"] * bool(fixed.mesh) + ["a smaller time_step"] * bool(
+                fixed.step
+            )
             self._findings += findings.about_error(
                 self._errors[-1] / size,
                 self._until(self._errors, size),
                 self._settings.accuracy,
-                "cells and time_step" if all(fixed) else cause,
+                " and ".join(remedies) * bool(floor[-1] > rest[-1] / 10),
                 sensitive,
             )
         self._findings += self._doubts()
@@ -200,6 +203,8 @@ class DynamicRun:
         for _ in range(_MOST_FAILURES if any(free) else 1):
             if trace := self._trace(level):
                 return level, trace
+            if isinstance(self._failure, TooCoarse) and not free.mesh:
+                break
             level = _finer(level, free, 2.0)
         return level, None
 

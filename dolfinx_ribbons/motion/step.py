@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..core import tolerances as tol
 from ..core.checks import Array
@@ -18,6 +16,9 @@ from ..solvers.setup.scaling import LENGTH
 
 _MOST_PLAIN, _MOST_DAMPED = 8, 40  # Iterations.
 _QUICK = 0.05  # The factors are kept while each correction is below this part of the last.
+# If the second correction is below this part of the first, the next steps do without it, unless
+# their first one grows by this factor. That keeps the order, as in a Rosenbrock method.
+_SURE, _GROWTH = 0.02, 2.0
 _LEAST_ARM = LENGTH / 20  # A turn of the director counts as if the ribbon had twice this width.
 # What may be left to correct, beside the tolerance and beside the first correction. It must be
 # small, because it also spoils the velocity.
@@ -32,23 +33,23 @@ class Probe:
     """The positions of the nodes, and the directors times half the width, from the unknowns."""
 
     def __init__(self, system: RibbonSystem) -> None:
-        mesh, scaled, blocks = system.mesh, system.scaled, list[Any]()
+        mesh, scaled, nodes = system.mesh, system.scaled, np.arange(system.mesh.cells + 1)
         arm = max(float(np.max(scaled.properties.get("width", 0))) / scaled.unit / 2, _LEAST_ARM)
-        for name, factor in (("y", 1.0), ("b", arm)):
-            indices, weights = mesh.at_nodes(name, np.arange(mesh.cells + 1))
-            rows = np.arange(3 * len(indices)).reshape(-1, 1, 3)
-            parts = np.broadcast_arrays(factor * weights[..., None], rows, indices)
-            values, *places = (part.ravel() for part in parts)
-            blocks.append(sparse.csr_array((values, places), (rows.size, system.layout.size)))
-        self._matrix = sparse.vstack(blocks, format="csr")
+        maps = [mesh.at_nodes(name, nodes) for name in "yb"]
+        shape = max(weights.shape[1] for _, weights in maps), 2, len(nodes), 3
+        self._indices, self._weights = np.zeros(shape, dtype=np.intp), np.zeros(shape)
+        for k, (indices, weights) in enumerate(maps):
+            self._indices[: weights.shape[1], k] = indices.swapaxes(0, 1)
+            self._weights[: weights.shape[1], k] = (1, arm)[k] * weights.T[..., None]
 
     def __call__(self, u: Array) -> Array:
         """By [y or b, node]."""
-        return np.asarray(self._matrix @ u).reshape(2, -1, 3)
+        terms = u.take(self._indices) * self._weights
+        return np.asarray(terms[0] if len(terms) == 1 else terms.sum(axis=0))
 
     def size(self, change: Array) -> float:
         """The largest component of the move of any of them."""
-        return float(abs(self._matrix @ change).max())
+        return float(abs(self(change)).max())
 
 
 class StepSolver:
@@ -56,10 +57,11 @@ class StepSolver:
 
     Attributes:
         effort: The number of factorisations so far.
+        trusted: A first correction up to this size needs no second, as the last steps have shown.
     """
 
     def __init__(self, probe: Probe) -> None:
-        self._probe, self.effort = probe, 0
+        self._probe, self.effort, self.trusted = probe, 0, 0.0
 
     def solve(
         self, system: RibbonSystem, last: State, trial: State, tolerance: float, patient: bool
@@ -100,7 +102,11 @@ class StepSolver:
                 return None
             state, rate = system.commit(new), min(size / last, 1.0)
             # In contact, a correction says nothing of the points that the next will find touching.
+            if iteration == 1 and not system.contact:
+                self.trusted = _GROWTH * last * (rate < _SURE)
             if not iteration:
+                if size < self.trusted:
+                    return state
                 enough = max(enough, _OF_FIRST * size)
             elif size <= tolerance if system.contact else size * rate <= enough:
                 return state

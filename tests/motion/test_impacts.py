@@ -69,7 +69,7 @@ def test_a_moving_floor_carries_a_strip_by_friction(kind):
     else:
         floor, keys = Box((-1, -1, -1), (2, 1, -0.001), friction=0.1), {"from": -1, "to": 2}
     drives = [dr.Drive(f"obstacle.0.{k}.0", lambda t, x=x: x + t**2) for k, x in keys.items()]
-    result = solved(loose(floor), 0.4, drives=drives)
+    result = solved(loose(floor, 16), 0.4, drives=drives)
     assert result.end_position[0] == pytest.approx(1 + 0.4**2 / 2, abs=2e-3)
     assert result.work == pytest.approx(0.4**2, rel=0.05)
 

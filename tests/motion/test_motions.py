@@ -41,7 +41,10 @@ def test_the_falling_cantilever_meets_the_reference_within_its_estimate():
     assert result.energy == pytest.approx(result.work, rel=1e-3)
 
 
-@pytest.mark.parametrize("model", ["kirchhoff", "audoly-neukirch", "wunderlich", "plate"])
+@pytest.mark.parametrize(
+    "model",
+    ["kirchhoff", "audoly-neukirch", "wunderlich", pytest.param("plate", marks=pytest.mark.slow)],
+)
 def test_every_model_falls_alike(model):
     settings = {f"ribbon.{key}": value for key, value in THIN.items()}
     settings |= {"ribbon.model": model, "solver.duration": 0.5, "solver.accuracy": 0.02}
@@ -173,11 +176,12 @@ def test_a_ribbon_at_rest_stays_there():
 
 
 def test_a_perfect_column_buckles_and_says_that_the_side_is_chance():
-    problem = strip(8, material=dr.Material(**HEAVY), end=dr.Free(force=(-20, 0, 0)))
-    motion = dr.Dynamic(2.2, initial={"end.force.0": 0}, accuracy=0.3)
+    material = dr.Material(**HEAVY, relaxation_time=0.003)
+    problem = strip(None, material=material, end=dr.Free(force=(-15, 0, 0)))
+    motion = dr.Dynamic(1.6, initial={"end.force.0": 0}, accuracy=0.3)
     result = dr.solve(problem, motion, check=False)
     assert abs(result.history["end_position_z"]).max() > 0.1
-    assert 0.5 < result.predictable_until < 2.2
+    assert 0.5 < result.predictable_until < 1.6
     assert f"the time {result.predictable_until:.3g}" in " ".join(result.warnings)
 
 

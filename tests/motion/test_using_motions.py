@@ -59,6 +59,7 @@ def test_a_stopped_motion_resumes_to_the_same_numbers(tmp_path, case, after):
         dr.solve(*other, out=tmp_path, resume=True)
 
 
+@pytest.mark.slow
 def test_the_command_line_runs_and_sweeps_motions(tmp_path):
     quick = [word for key, value in QUICK.items() for word in ("--set", f"{key}={value}")]
     done = call("run", FALLING, *quick, "--out", tmp_path / "one", "--plot")
@@ -162,7 +163,7 @@ def test_what_only_python_can_say_is_checked():
 
 def test_a_run_that_would_fill_the_disk_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**8))
-    with pytest.raises(dr.InputError, match="100 MB free. Use fewer frames"):
+    with pytest.raises(dr.InputError, match=r"100 MB free\. Use fewer frames"):
         dr.solve(*dr.read_case(FALLING, {"solver.frames": 10_000}), out=tmp_path / "out")
 
 

@@ -6,7 +6,7 @@ falls with h², like the mesh's own error.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from ...core.errors import Stalled
 from ...core.frames import mean, norm
 from ...fem.state import Parameters, State
 from ...fem.strip import Strip
-from ...fem.terms.base import Term
 from ...ribbon.boundary_conditions import CLAMPED
 from ..nonlinear.homotopy import Homotopy
 from ..nonlinear.newton import NewtonSolver, Progress
@@ -85,7 +84,7 @@ class Contact:
             terms = [PenaltyContact(mesh, smooth, widths, clearances, loads, depth, self._bending)]
         self.terms = {term.name: term for term in (*terms, *self.barriers)}
         self.frictions = friction_terms(self.terms.values(), mesh, scaled.frictions)
-        self.stand_ins: dict[str, Term] = {**self.terms, **{t.name: t for t in self.frictions}}
+        self.stand_ins: dict[str, Any] = {**self.terms, **{t.name: t for t in self.frictions}}
 
     def _barriers(
         self, widths: Array, thickness: float, loads: Array, gap: float
@@ -227,10 +226,8 @@ class Contact:
     def forces(self, state: State) -> ContactForces:
         """What the obstacles and its own parts exert on the ribbon."""
         residuals = np.zeros((len(self._scaled.bodies) + 1, len(state.u)))
-        for term in self.terms.values():
+        for term in self.stand_ins.values():
             term.add_forces(residuals, state)
-        for friction in self.frictions:
-            friction.add_forces(residuals, state)
         nodal = np.zeros((len(residuals), self._mesh.cells + 1, 2, 3))
         for k in np.flatnonzero(residuals.any(axis=1)).tolist():
             nodal[k] = self._mesh.wrenches(state.u, -residuals[k])
