@@ -39,6 +39,7 @@ class Internals:
         mesh_start: The coordinate at which the user's mesh has the arclength zero.
         refines: Whether the mesh was left to the solver, which then refines it as needed.
         default_mesh: The same. It stays so while a load path turns refinement off for a step.
+        passing: Whether a load path only passes through it, and needs no estimate of its errors.
         own_nodes: Whether the user gave the nodes, which are then all kept.
         units: ``SI`` if the case gave units, or else empty.
         warnings: What to distrust in the input. Every result repeats them.
@@ -50,6 +51,7 @@ class Internals:
     mesh_start: float = 0.0
     refines: bool = False
     default_mesh: bool = False
+    passing: bool = False
     own_nodes: bool = False
     units: str = ""
     warnings: tuple[str, ...] = ()

@@ -37,6 +37,7 @@ class Outcome:
         modes: Eigenvalues, and modes laid out like u.
         vibrations: Frequencies in the user's units, and their modes.
         contact: Its forces.
+        applied: Those of a user's potential, by [node, force or moment].
         findings: Those that only this solver can give.
         checkpoint: What a flow or a motion needs, beside its state, to go on.
         further: A wider model's own attributes of the result, in the user's units.
@@ -61,6 +62,7 @@ class Outcome:
     modes: tuple[Array, Array] | None = None
     vibrations: tuple[Array, Array] | None = None
     contact: ContactForces | None = None
+    applied: Array | None = None
     findings: tuple[Finding, ...] = ()
     checkpoint: dict[str, object] = field(default_factory=dict)
     further: dict[str, Any] = field(default_factory=dict)
@@ -178,4 +180,7 @@ def result_of(
         ),
     )
     found = outcome.findings, bool(history.get("crossed")), outcome.check, scaled.has_live_loads
-    return checked(result, scaled.problem, scaled.given_bcs, reactions, touch, section, *found)
+    applied = None if outcome.applied is None else outcome.applied * [[force], [energy]]
+    return checked(
+        result, scaled.problem, scaled.given_bcs, reactions, touch, section, *found, applied
+    )

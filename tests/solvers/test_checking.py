@@ -1,6 +1,8 @@
 """The independent check must notice a result that has been spoilt."""
 
+import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,8 +10,12 @@ from helpers import strip
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.fem.terms.forces import DeadForces
+from dolfinx_ribbons.obstacles import Cylinder, Sphere
 from dolfinx_ribbons.solvers.checking.verdict import checked
+from dolfinx_ribbons.solvers.contact.penalty import PenaltyContact
+from dolfinx_ribbons.solvers.equilibrium.system import RibbonSystem
 from dolfinx_ribbons.solvers.setup.scaling import ScaledProblem
+from dolfinx_ribbons.solvers.statics import progress
 
 
 def beam(**changes):
@@ -87,3 +93,51 @@ def test_every_solve_is_checked(monkeypatch):
 
     monkeypatch.setattr(DeadForces, "__init__", too_light)
     assert "The reactions miss the loads" in dr.solve(beam()).warnings[0]
+
+
+def magnet(y, b, kappa, dx):
+    return (30 * y[2] ** 2 - 20 * y[2] - 2 * b[2]) * dx + 0.5 * kappa**2 * dx(degree=1)
+
+
+@pytest.mark.parametrize(("cells", "potential"), [(60, magnet), (5, None)])
+def test_the_balance_is_checked_with_a_potential_and_on_a_coarse_mesh(
+    cells, potential, monkeypatch
+):
+    def warnings():
+        loads = dr.Loads(line_force=(0, 0, -10))
+        return " ".join(
+            dr.solve(strip(cells, end=dr.Free(), loads=loads, potential=potential)).warnings
+        )
+
+    assert "The reactions" not in (before := warnings())
+    assert ("too coarse" in before) if potential is None else before == ""
+    reactions = RibbonSystem.reactions
+    monkeypatch.setattr(RibbonSystem, "reactions", lambda *args: 1.1 * reactions(*args))
+    assert "The reactions miss the loads" in warnings()
+
+
+@pytest.mark.parametrize(
+    "pin", [Cylinder((0.47, 0, -0.05), (0, 1, 0), 1e-3), Sphere((0.47, 0.01, -0.05), 1e-3)]
+)
+def test_a_ribbon_that_changes_sides_is_named(pin, monkeypatch):
+    monkeypatch.setattr(PenaltyContact, "max_step", lambda *_: 1.0)
+    material, end = dr.Material(stiffness=1, width=0.04), dr.Free(force=(0, 0, -4))
+    result = dr.solve(strip(40, material=material, end=end, obstacles=[pin]))
+    assert not np.any(result.obstacle_forces)
+    assert "passed through obstacle 0" in " ".join(result.warnings)
+
+
+def test_a_tip_that_slips_off_a_pin_has_not_passed_through_it():
+    pin = Cylinder((0.98, 0, -0.02), (0, 1, 0), 2e-3)
+    result = dr.solve(
+        strip(40, end=dr.Free(), loads=dr.Loads(line_force=(0, 0, -200)), obstacles=[pin])
+    )
+    assert result.end_position[2] < -0.8
+    assert "obstacle" not in " ".join(result.warnings)
+
+
+def test_a_long_solve_says_what_it_does_and_why(monkeypatch, caplog):
+    clock = itertools.count(step=10)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(process_time=clock.__next__))
+    dr.solve(strip(200, end=dr.Clamped(position=(0.7, 0, 0), twist_degrees=90)))
+    assert "as a start for 200 cells: the supports are carried to their places" in caplog.text

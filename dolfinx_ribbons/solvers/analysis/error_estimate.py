@@ -50,6 +50,11 @@ class Errors(NamedTuple):
         """The largest relative error."""
         return max(self[:4])
 
+    @property
+    def largest(self) -> str:
+        """The name of what has it."""
+        return self._fields[int(np.argmax(self[:4]))]
+
     def times(self, factor: float) -> Errors:
         """All of them times a factor."""
         return Errors(*(factor * error for error in self))

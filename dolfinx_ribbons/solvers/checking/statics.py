@@ -33,9 +33,10 @@ def doubts(
     reactions: Array,
     contact: Array,
 ) -> Iterator[str]:
-    """Sentences on what does not fit. Wrenches are by [support or node, force or moment]."""
-    if problem.potential is not None:
-        return  # Its forces are not known here.
+    """Sentences on what does not fit.
+
+    Wrenches are by [support or node, force or moment]. The `contact` includes all further loads.
+    """
     s, h, material = result.arclength, np.diff(result.arclength), problem.material
     given: list[Any] = [problem.loads.line_force] * callable(problem.loads.line_force)
     parts: list[Any] = [material, *problem.sections]

@@ -34,6 +34,7 @@ def checked(
     crossed: bool = False,
     check: Check | None = None,
     live: bool = False,
+    applied: Array | None = None,
 ) -> Result:
     """The result with all its warnings, or as a failure if its shape is no ribbon's.
 
@@ -48,6 +49,7 @@ def checked(
         crossed: Whether the ribbon passed through itself on the way.
         check: A wider model's own.
         live: Whether any load depends on the shape.
+        applied: What a user's potential exerts, by [node, force or moment].
     """
     given = [
         *problem.internals.warnings,
@@ -73,12 +75,10 @@ def checked(
             own += (
                 Finding(Kind.CONTACT, s) for s in touching.doubts(result, problem, contact[:, :, 0])
             )
-        if (
-            not fault
-            and result.method == "newton"
-            and all(finding.kind != Kind.COARSE_MESH for finding in own)
-        ):
+        if not fault and result.method == "newton":
             nodal = contact.sum(axis=0)
+            if applied is not None:
+                nodal = nodal + applied if nodal.size else applied
             if live:
                 wrenches = live_wrenches(problem, curve_of(result), [bc.at for bc in bcs])
                 nodal = nodal + wrenches if nodal.size else wrenches

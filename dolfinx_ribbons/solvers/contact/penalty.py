@@ -19,13 +19,14 @@ from ..nonlinear.newton import Progress
 from ..setup.obstacles import HalfSpace, RigidBody, Surface
 from ..setup.scaling import LENGTH
 from .base import CLEAR_SIDE, ContactTerm, Penetration, Stage
-from .sampling import OF_RADIUS, Lattice, Listed, Points
+from .sampling import Lattice, Listed, Points
 
 _DEEPEST = 0.5  # Of an obstacle's inradius. A step that leads deeper could come out beyond it.
+_OF_RADIUS = 0.3  # Of that, the depth from which the springs are too soft for it.
 _STRIDE = 0.25  # The most that an obstacle moves into the ribbon at once, or that part again.
 _SOFTEST = LENGTH / 20  # The length over which a point force spreads in the first stage.
 _STIFFEN, _AT_ONCE = 100.0, 30.0  # The largest factors from stage to stage, and from mesh to mesh.
-_FOR_THIN = 10.0  # The factor for each step that sinks further than `OF_RADIUS` into an obstacle.
+_FOR_THIN = 10.0  # The factor for each step that sinks further than `_OF_RADIUS` into an obstacle.
 _SETTLED = 0.1  # A stage ends once this part of the penalty's own energy is left to gain.
 
 
@@ -254,7 +255,7 @@ class PenaltyContact(ContactTerm, Unilateral):
         """For each obstacle on its way: that way, and its allowed and its present depth."""
         for k, body in self._bodies.items():
             if way := float(norm(state.parameters["lags"][k]) + state.parameters["retreats"][k]):
-                yield way, min(OF_RADIUS * body.inradius, _STRIDE), self._look(state).depths[k]
+                yield way, min(_OF_RADIUS * body.inradius, _STRIDE), self._look(state).depths[k]
 
     def travel(self, state: State, patient: bool) -> float:
         """Up to the allowed depth."""
@@ -270,7 +271,7 @@ class PenaltyContact(ContactTerm, Unilateral):
             state = state.given({self.name: self._stiffened(state, 2)})
         depths = self._look(state).depths
         sunk = max((depths[k] - self._clear[k]) / b.inradius for k, b in self._bodies.items())
-        if sunk > max(OF_RADIUS, state.history.get("sunk", np.inf)):
+        if sunk > max(_OF_RADIUS, state.history.get("sunk", np.inf)):
             state = state.given({self.name: self._stiffened(state, _FOR_THIN)})
         state = state.noting(sunk=sunk)
         return state, True

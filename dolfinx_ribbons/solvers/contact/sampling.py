@@ -23,7 +23,7 @@ from ..setup.scaling import LENGTH
 
 # The angle between two points as a round obstacle sees them, times the number of cells; and its
 # limits. A sphere's is wider, since it takes points both along and across.
-_ON_CYLINDER, _ON_SPHERE = (0.7, 0.002, 0.05), (3.0, 0.01, 0.1)
+_ON_CYLINDER, _ON_SPHERE = (1.6, 0.004, 0.03), (3.0, 0.01, 0.1)
 _LINES, _LINES_ON_SPHERE = 9, 49  # The most across the width that the depth asks for.
 _SMALLEST = 5e-6 * LENGTH  # A radius. The last depth could not be small beside a smaller one.
 _KNOTS = np.linspace(0, 1, 5)  # Along a cell, every model's surface is at most quartic.
@@ -32,8 +32,8 @@ _OVERSHOOT = 2.3  # The most that such a quartic exceeds its values at the knots
 _BULGE = 1.1  # Likewise for its slope, in a ribbon that the mesh resolves.
 _SPLIT = 4  # The parts of a box, each way.
 # The active set takes in points within this distance, and within this part of the inradius.
-_HORIZON, OF_RADIUS = 1.0, 0.3
-_SKIN = 0.5  # Of that horizon.
+_HORIZON, _OF_RADIUS = 1.0, 0.1
+_SKIN = 1.0  # Of that horizon.
 _OF_DISTANCE = 0.7  # An obstacle that is far away is known to be at least this part as far.
 
 
@@ -107,7 +107,7 @@ class Lattice:
             [np.arange(mesh.cells), 0 * ones, self._along + 1, 0 * ones, self._across * ones]
         )
         self._lists: list[tuple[Array, Listed]] = []  # For a step's start and for its end.
-        self.horizon = min(OF_RADIUS * body.inradius, _HORIZON)
+        self.horizon = min(_OF_RADIUS * body.inradius, _HORIZON)
         self._within = self.horizon + clearance
         self._solid = body.inradius < np.inf
 

@@ -22,7 +22,7 @@ from .pseudo_arclength import CriticalPoint, PseudoArclength
 
 _LONGEST_TURN, _LONGEST_STEP = 0.15, 0.5  # In radians, and along the branch.
 _STRIDE_GROWTH = 4  # Of the minimiser's strides, while the corrector cannot take over again.
-_LONGEST_STRIDE = 0.05  # Of the span.
+_LONGEST_STRIDE = 0.1  # Of the span.
 _MOST_STEPS = 20_000  # Between two requested values. A twist by a hundred turns takes a tenth.
 _GRAIN = 5e-3  # Of the value. A mollified density cannot tell two nearer events apart.
 _CLUSTERED, _SLOWED = 10, 0.1  # Signs of a turning point: steps of few resolutions, a slow value.
@@ -120,10 +120,12 @@ class _Follower:
                 stride = max(stride, 3 * limits.resolution(leg.value))
             final = abs(self._goal - leg.value) <= 1.5 * stride
             target = self._goal if final else leg.value + self._heading * stride
-            last, known = leg.result, len(leg.events)
+            here, last, known = leg.value, leg.result, len(leg.events)
             load_steps.advance(self._family, leg, target, limits.resolution, final)
             if self._missed and len(leg.events) == known and not leg.result.reason:
-                leg.events.append(Event(*self._missed, last, leg.result))
+                sides = (here, last), (leg.value, leg.result)
+                results = (load_steps.estimated(self._family, *side) for side in sides)
+                leg.events.append(Event(*self._missed, *results))
             self._missed = None
             stride = min(_STRIDE_GROWTH * stride, longest)
             first = None if leg.result.reason else self.entered()

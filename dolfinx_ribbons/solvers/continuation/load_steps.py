@@ -8,7 +8,7 @@ equations are singular. Halving the stride locates an event.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,10 @@ _SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than i
 _STRAIGHT = 1e-7  # A bend in radians that is round-off.
 _UNSTRESSED = 1e-3  # A scaled force or moment far below any buckling load.
 _RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
+_GENTLE = {
+    "touch",
+    "lift-off",
+}  # Events that do not depend on the step, and need no short one next.
 
 
 class Event(NamedTuple):
@@ -82,11 +86,21 @@ def solved(family: Family, value: float, last_value: float, last: Result, refine
     try:
         result = solve(problem, member.settings, check=False)
     finally:
-        problem.internals.refines = by_default
+        problem.internals.refines, problem.internals.passing = by_default, False
     if result.status == "interrupted":
         raise KeyboardInterrupt
     lost = Kind.PASSED_THROUGH in {*last.internals.kinds} - {*result.internals.kinds}
     return noted(result, PASSED_THROUGH) if lost else result
+
+
+def estimated(family: Family, value: float, result: Result) -> Result:
+    """A result with the estimate of its errors, even if it was made in passing."""
+    if Kind.NO_ESTIMATE not in result.internals.kinds:
+        return result
+    again = solved(family, value, value, result, refines=False)
+    same = not again.reason and curve_of(again).distance(curve_of(result)) < _SMALLEST_SNAP
+    same = same and _touching(again) == _touching(result)
+    return replace(again, sliding=result.sliding) if same else result
 
 
 def advance(
@@ -94,27 +108,38 @@ def advance(
 ) -> None:
     """Bring a leg to `goal`, or to a failed result. The `final` result gets a fine enough mesh."""
     start, stepper = leg.value, Stepper(shortest=0.0)
+    changed = np.inf  # The z by which the contact is known to have changed.
 
     def attempt(z: float) -> bool | None:
         """Add a step to the leg, unless it hides an event that a shorter one could locate."""
+        nonlocal changed
         here, last, target = leg.value, leg.result, goal if z == 1 else start + z * (goal - start)
         way, speed = abs(target - here), last.internals.checkpoint.get("speed", 0.0)
         slackens, fine = family.at(here).taut > family.at(target).taut, way <= resolution(target)
-        result = solved(family, target, here, last, refines=final and z == 1)
+        if z >= changed - 1e-12 and not fine:
+            return None
+        family.at(target).scaled.problem.internals.passing = not (kept := final and z == 1)
+        result = solved(family, target, here, last, refines=kept)
         failed = result.status != "converged"
         moved = 0.0 if failed else curve_of(result).distance(curve_of(last))
-        allowed = min(max(_graininess(last), _SUDDEN * speed * way), _LONGEST)
+        grain, expected = _graininess(last), speed * way
+        allowed = min(max(grain, _SUDDEN * expected), expected + 1.5 * grain, _LONGEST)
         jumped = moved > allowed and not (slackens and fine)
         kinds = [] if failed else _changes(last, result, jumped, slackens)
         if not failed and not kinds and _has_unbuckled(last, result, family.at(target).scaled):
             # It has come back through a buckling load, unless it is straight at the goal alone.
             kinds = ["buckling"] * (not fine or (z < 1 and not family.at(target).taut))
+        gentle = bool(kinds) and _GENTLE.issuperset(kinds)
         if (failed or kinds) and (not fine or (jumped and way > _RESOLUTION * resolution(target))):
+            changed = z if gentle else changed
             return None
+        changed = np.inf if kinds or z >= changed - 1e-12 else changed
+        stepper.grow(np.inf if gentle else 1)
         leg.value, leg.result = target, result
         if not failed:
             result.internals.checkpoint["speed"] = 0.0 if jumped else moved / way
-            leg.events += [Event(kind, (here + target) / 2, last, result) for kind in kinds]
+            sides = [estimated(family, *side) for side in ((here, last), (target, result)) if kinds]
+            leg.events += [Event(kind, (here + target) / 2, *sides) for kind in kinds]
             leg.passed += [(target, Sketch.of(result))] * (z < 1 or not final)
         return not failed
 

@@ -171,6 +171,9 @@ class RodSystem(RibbonSystem):
             indicators=self._indicators(values[:, forms.STRAINS], deformation),
             work=float(work),
             flat=float(h @ soft / h.sum()),
+            applied=self.mesh.wrenches(state.u, -self.residual(state, ["user potential"]))
+            if "user potential" in self.terms
+            else None,
         )
 
     def _indicators(self, strains: Array, deformation: Array) -> Array:

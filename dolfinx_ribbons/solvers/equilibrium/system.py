@@ -65,6 +65,7 @@ class Sections(NamedTuple):
         work: About the energy that loads and supports have put in, and not natural curvature.
         flat: The part of the length on which some strain meets no stiffness.
         stretch: The mean size of the strain along the ribbon.
+        applied: What a user's potential exerts, by [node, force or moment].
     """
 
     density: Array
@@ -75,6 +76,7 @@ class Sections(NamedTuple):
     work: float
     flat: float = 0.0
     stretch: float = 0.0
+    applied: Array | None = None
 
 
 class RibbonSystem(System, ABC):

@@ -49,6 +49,12 @@ def about(
                 f"A support holds the mid-surface {clearance:.3g} from {body.name}, less than "
                 f"half the thickness, {half:.3g}. The whole ribbon may come as near to it.",
             )
+    for k in sorted(found.state.history.get("skipped", ())):
+        yield Finding(
+            Kind.CONTACT,
+            f"The ribbon has passed through obstacle {k} on the way, so it may be on the wrong "
+            "side of it. Apply the loads gradually, on a load path.",
+        )
     if np.any(found.state.history.get("slips", 0)) or scaled.problem.internals.slipped:
         yield _SLIPPED
     if found.ambiguity:
@@ -58,11 +64,10 @@ def about(
     elif errors.bound > tol.WARN or (
         by_default and errors.worst > 2 * aim and not scaled.has_triangles
     ):
-        what = ("energy", "shape", "reactions", "frequencies")[int(np.argmax(errors[:4]))]
         size = errors.bound if errors.worst < tol.WARN < errors.bound else errors.worst
         note = (
-            f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the {what} "
-            f"may be off by about {float(f'{100 * min(size, 1):.2g}'):g}%."
+            f"The mesh is too coarse for the shape: with {found.plan.cells:,} cells the "
+            f"{errors.largest} may be off by about {float(f'{100 * min(size, 1):.2g}'):g}%."
         )
         for feature in scaled.features:
             if (at := found.plan.misses(feature)) is not None:

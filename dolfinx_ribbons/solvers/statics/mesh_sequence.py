@@ -23,7 +23,8 @@ from ..setup.meshing import MeshPlan
 from ..setup.placement import Spans
 from ..setup.scaling import ScaledProblem
 from .contact_transfer import transferred
-from .monitor import Hopeless, StepLimit, TooCoarse, monitor
+from .monitor import Hopeless, StepLimit, TooCoarse, monitor, watch_sides
+from .progress import Progress
 from .settings import Newton
 
 COLUMNS = ("cells", "energy", "step_norm", "constraint_error", "shift")
@@ -40,6 +41,7 @@ class MeshSequence:
     Attributes:
         equations: The model's system.
         tolerance: For the last mesh.
+        progress: Tells the user about a long solve.
     """
 
     equations: type[RibbonSystem] = RodSystem
@@ -53,6 +55,7 @@ class MeshSequence:
         self._limit = StepLimit(settings.max_steps)
         self._open: tuple[MeshPlan, RibbonSystem] | None = None
         self._reported: State | None = None
+        self.progress = Progress()
 
     def system_on(self, plan: MeshPlan) -> RibbonSystem:
         """The system on a mesh. It serves until another mesh is asked for."""
@@ -106,6 +109,7 @@ class MeshSequence:
             sharpest, tolerance = (
                 (_UNRESOLVED, self.tolerance) if last else (RESOLVED, enough(level))
             )
+            self.progress.stage = "" if last else f"as a start for {levels[-1].cells:,} cells"
             try:
                 state = self._transferred(source, level) if source else None
                 system = self.system_on(level)
@@ -123,9 +127,14 @@ class MeshSequence:
 
     def check(self, source: Equilibrium, plan: MeshPlan) -> Equilibrium | None:
         """The same equilibrium on another mesh, if there is one. Its steps are not reported."""
+        self.progress.stage = f"to estimate the error of the answer on {source.plan.cells:,} cells"
         try:
             state = self._transferred(source, plan)
-            newton = self.system_on(plan).newton(monitor=StepLimit(_MOST_UNREPORTED))
+            system = self.system_on(plan)
+            newton = system.newton(
+                monitor=StepLimit(_MOST_UNREPORTED),
+                report=lambda state, _: self.progress.tell(system, state),
+            )
             return self._settled(newton, state, plan, min(enough(plan), enough(source.plan)))
         except Breakdown:
             return None
@@ -192,6 +201,7 @@ class MeshSequence:
             state = system.contact.start(
                 state, near or touching, None if touching else self._scaled.lags
             )
+            state = watch_sides(system, state, system.mesh.curve(u))
         if len(self._record):
             return state
         first = state._replace(energy=system.energy(state), error=system.violation(state)[1])
@@ -230,6 +240,7 @@ class MeshSequence:
         assert self._open is not None
         system, scaled, self._reported = self._open[1], self._scaled, state
         energy = (state.energy - scaled.work_at_origin(system.loads)) * scaled.energy_unit
+        self.progress.tell(system, state)
         self._record.add((system.mesh.cells, energy, size, state.error, state.shift))
         self._record.show(
             lambda: scaled.unscaled(system.mesh.curve(state.u)),

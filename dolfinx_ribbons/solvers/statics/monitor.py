@@ -9,9 +9,11 @@ import numpy as np
 from ...core.errors import Breakdown, InputError
 from ...core.frames import Curve, norm
 from ...fem.state import State
+from ..checking import sides
 from ..checking.linking import has_turns_to_shed, linking_with_ends
 from ..checking.self_intersection import passes_through
 from ..equilibrium.system import RibbonSystem
+from ..setup.obstacles import Round
 
 _NOTABLE_TURN = 1e-3  # After a smaller step no crossing is looked for.
 _SPINNING = 6 * np.pi  # A first guess may unbend by a few turns, and a pendulum swing by a half.
@@ -47,7 +49,8 @@ def monitor(
     """The monitor for a mesh on which a cell may turn by the angle `sharpest`.
 
     It keeps this history: "crossed" once the ribbon has passed through itself, the "centreline" at
-    which that was last looked for, and a loop's "slips" over each end with the last "links".
+    which that was last looked for, a loop's "slips" over each end with the last "links", and the
+    obstacles that it has "skipped" with the last "sights" of them.
     """
 
     def watch(state: State, size: float) -> State:
@@ -83,6 +86,7 @@ def _watch_contact(system: RibbonSystem, state: State, curve: Curve) -> State:
             "the loads carry the ribbon away: it slides off its obstacles, which have no "
             "friction, or it misses them. Hold it with a support"
         )
+    state = watch_sides(system, state, curve)
     if (
         not scaled.problem.self_contact
         or scaled.welded
@@ -93,6 +97,20 @@ def _watch_contact(system: RibbonSystem, state: State, curve: Curve) -> State:
     if "links" in state.history and has_turns_to_shed(curve, end.twist - start.twist):
         slips = slips + np.rint(links - state.history["links"])
     return state.noting(links=links, slips=slips)
+
+
+def watch_sides(system: RibbonSystem, state: State, curve: Curve) -> State:
+    """Note the round obstacles that have gone through the ribbon since it was last seen."""
+    scaled, sights, skipped = system.scaled, {}, state.history.get("skipped", frozenset())
+    width = float(np.min(scaled.properties.get("width", 0))) / scaled.unit
+    for k, body in enumerate(scaled.bodies):
+        if body.inradius < np.inf and isinstance(solid := body.surfaces[0], Round):
+            centre = solid.centre - state.parameters["lags"][k]
+            sights[k] = sides.sight(curve, width, centre, solid.across)
+            earlier = state.history.get("sights", sights)[k]
+            if sides.has_crossed(earlier, sights[k], solid.radius):
+                skipped |= {k}
+    return state.noting(sights=sights, skipped=skipped)
 
 
 def _require_balance(system: RibbonSystem, state: State, curve: Curve) -> None:

@@ -62,6 +62,8 @@ class NewtonRun:
         self.taut = feasibility.check(scaled)
         self.record = Record(COLUMNS, callback)
         self._by_default = scaled.problem.internals.refines
+        self._passing = scaled.problem.internals.passing
+        self._accuracy = None if self._passing else settings.accuracy
         self._refines = self._by_default or settings.accuracy is not None
         if settings.modes > (cells := len(scaled.nodes) - 1):
             raise InputError(f"{cells} cells are too few for {settings.modes} modes")
@@ -74,7 +76,7 @@ class NewtonRun:
 
     def run(self, plan: MeshPlan | None = None, most: int = _MOST_DEFAULT_CELLS) -> str:
         """Solve, and return the status. A default mesh may grow from `plan` to `most` cells."""
-        plan, limit, asked = plan or self._first_plan(), checks.MAX_CELLS, self.settings.accuracy
+        plan, limit, asked = plan or self._first_plan(), checks.MAX_CELLS, self._accuracy
         if asked is None:
             own = _MOST_WITH_TRIANGLES if self.scaled.has_triangles else _MOST_DEFAULT_CELLS
             limit = max(min(most, own), plan.cells)
@@ -97,6 +99,7 @@ class NewtonRun:
                 limit = min(limit, _MOST_IF_AMBIGUOUS)
             if asked is None and best.sections.flat > _ALL_FLAT and self._model_doubts(best):
                 limit = min(limit, _MOST_IF_UNREAL)
+            self.meshes.progress.refining(best.plan.cells, self._errors)
             # If a local refinement has not sufficed, the error may also arise where it is not seen.
             plan = self._refined(best, _MARGIN * gain, 1.0 if attempt == 1 else 1.5)
             if plan.cells > limit > 1.5 * best.plan.cells:
@@ -105,7 +108,7 @@ class NewtonRun:
                 if self._energy_shortfall(best) > 1:
                     raise Breakdown(f"the accuracy needs more than the limit of {limit:,} cells")
                 break
-        if self.settings.modes and (found := self._best):
+        if self.settings.modes and not self._passing and (found := self._best):
             self._modes = stiffnesses(
                 self.meshes.system_on(found.plan), found.state, self.settings.modes
             )
@@ -116,7 +119,7 @@ class NewtonRun:
         return "converged"
 
     def _model_doubts(self, found: Equilibrium) -> list[Finding]:
-        if not (self.scaled.is_real and self.scaled.model_name):
+        if self._passing or not (self.scaled.is_real and self.scaled.model_name):
             return []
         system = self.meshes.system_on(found.plan)
         doubt = model_error.finding(system, found) if isinstance(system, RodSystem) else None
@@ -148,6 +151,9 @@ class NewtonRun:
         self._doubts = [findings.NEARLY_REDUNDANT] * unsure + [findings.TAUT] * bool(self.taut)
         if isinstance(system, RodSystem) and scaled.is_nonconvex:
             found = dataclasses.replace(found, ambiguity=ambiguity(system, state))
+        if self._passing:
+            self._best = found
+            return found
         self._best, self._errors, other = (found := self._vibrating(found)), None, None
         for other in self._second_solutions(found, coarser):
             self._errors = errors = error_estimate.compare(
@@ -193,11 +199,11 @@ class NewtonRun:
 
     def _energy_shortfall(self, found: Equilibrium) -> float:
         """The energy's error over what the `accuracy` allows."""
-        if self.settings.accuracy is None:
+        if self._accuracy is None:
             return 0.0
         if self._errors is None:
             raise Breakdown("a second mesh, for the error estimate, finds no solution nearby")
-        allowed = self.settings.accuracy * error_estimate.energy_scale(found, self.scaled)
+        allowed = self._accuracy * error_estimate.energy_scale(found, self.scaled)
         return self._errors.absolute / max(allowed, found.noise)
 
     def _shortfall(self, found: Equilibrium) -> float:
@@ -238,6 +244,7 @@ class NewtonRun:
             modes=self._modes,
             vibrations=found.vibrations and found.vibrations[:2],
             contact=found.contact,
+            applied=found.sections.applied,
             findings=(*doubts, *self._doubts) if self._converged else (),
         )
         return self.completed(outcome, found)
