@@ -93,6 +93,7 @@ NOISY = 1e-6  # One this small that does not shrink any more is round-off itself
 CHECKED = 1e-6  # A solution that serves only for comparison needs no more.
 RESOLUTION = 1e-4  # Of the varied value. An event is interpolated within this, and far more exact.
 VALUE_NUDGE = 1e-6  # Of its span: the step of the difference quotient, about √round-off × 100.
+CONTACT_NUDGE = 1e-9  # Likewise with contact: an obstacle must move by far less than it sinks in.
 SHORTEST_STEP = 1e-6  # A branch that no such step can follow is given up.
 PERFECT = 2e-5  # A predictor's miss that passes after any step. A smaller imperfection is none.
 TINY_EIGENVALUE = 1e-3  # A smaller one may be a neutral motion's, which the shift has raised.

@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..results.branches import End, Survey, Visit
 from ..results.result import Result
 from ..results.tables import DIAGRAM_COLUMNS, DiagramTable, Row
-from ..solvers.continuation.diagram import Explorer
+from ..solvers.continuation.diagram import Explorer, require_traceable
 from .diagramfolder import DiagramFolder
 from .rows import Maker, digest, value_lists
 from .sharing import SharedCase
@@ -121,27 +121,18 @@ def diagram(
         callback: Called after each step with the number of its branch, and of all points so far.
 
     Raises:
-        InputError: If the problem has contact, which only `follow` can take.
+        InputError: If the problem has what only `follow` can take: contact with triangles or
+            with itself, friction, or loads that have no energy.
     """
     name, first, last = _range_of(vary)
     branches = checks.count("branches", branches, 0, MOST_BRANCHES)
     if resume and out is None:
         raise InputError("only a diagram that was saved to a folder can be resumed")
     case = SharedCase(function, name, first, "a diagram")
-    ribbons = getattr(case.problem, "ribbons", {"": case.problem}).values()
-    if any(own.model == "wunderlich" for own in ribbons):
-        raise InputError(
-            "a diagram cannot take the model wunderlich, whose rulings are not defined where the "
-            'strip is flat. Use follow, or model = "plate"'
-        )
-    if any(own.obstacles or own.self_contact for own in ribbons):
-        raise InputError(
-            "a diagram cannot have obstacles or self-contact, since unstable equilibria with "
-            "contact are not traced. Use follow, which finds the stable ones and their snaps"
-        )
     survey: Survey[Result] = Survey()
     table, folder, comm = DiagramTable(name, survey), None, case.comm
     with signals.held(), case, contextlib.ExitStack() as stack:
+        case.on_first(lambda: require_traceable(case.family, first, last))
         if out is not None:
             folder = DiagramFolder(Path(out), name, [first, last], digest(function, version), table)
             parallel.on_first(comm, lambda: stack.enter_context(reservation.reserved(out)))

@@ -9,10 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from exact_elastica import cantilever as elastica
+from exact_elastica import marched
 from helpers import cantilever, contents, script, strip
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ellipk
 
 import dolfinx_ribbons as dr
+from dolfinx_ribbons.obstacles import Box, Cylinder, Plane
 from dolfinx_ribbons.results import storage
 from dolfinx_ribbons.solvers.continuation import diagram as exploring
 
@@ -182,10 +186,55 @@ def test_bad_input_is_refused_before_any_folder(cli, words, cause):
     assert (done.exit_code, cause in done.stderr, Path("out").exists()) == (2, True, False)
 
 
-def test_contact_is_refused():
-    floor = dr.obstacles.Plane(point=(0, 0, -1), normal=(0, 0, 1))
-    with pytest.raises(dr.InputError, match="Use follow"):
-        dr.diagram(lambda q: cantilever((0, 0, -q), obstacles=[floor]), {"q": (0, 1)})
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (lambda q: {"obstacles": [Plane((0, 0, -1), (0, 0, 1), friction=0.3)]}, "friction"),
+        (lambda q: {"obstacles": [Box((0, -1, -2), (1, 1, -1))]}, "a box or a mesh"),
+        (lambda q: {"loads": dr.Loads(follower_line_force=(-q, 0, 0))}, "follower loads or wind"),
+    ],
+)
+def test_what_has_no_smooth_branches_is_refused(options, cause):
+    with pytest.raises(dr.InputError, match=f"{cause}.*Use follow"):
+        dr.diagram(lambda q: strip(20, end=dr.Free(), **options(q)), {"q": (0, 1)}, "out")
+    assert not Path("out").exists()
+
+
+def test_an_unstable_branch_turns_back_where_it_meets_a_plane():
+    """A buckled column's tip comes to the plane on its way through, and is then pressed on it."""
+
+    def column(moment):
+        end = dr.Hinged(moves=[(1, 0, 0), (0, 0, 1)], force=(-3.5, 0, 0), moment=(0, -moment, 0))
+        return strip(60, end=end, obstacles=[Plane((0, 0, -0.2), (0, 0, 1))])
+
+    def exact(root):
+        return marched(lambda moment: moment, (0, 1), 0, root, -3.5)
+
+    fold = minimize_scalar(lambda root: exact(root).moment[-1], bounds=(0, 3)).fun
+    corner = exact(brentq(lambda root: exact(root).place[-1].imag + 0.2, -1, 0)).moment[-1]
+    found = dr.diagram(column, {"moment": (1, -1)})
+    assert [(event.kind, event.value) for event in found.events] == [
+        ("fold", pytest.approx(value, rel=2e-3)) for value in (fold, corner)
+    ]
+    assert not found.ends[0].gave_up
+    assert found.results[-1].stability == "stable"
+    assert found.results[-1].end_position[2] == pytest.approx(-0.2, abs=1e-4)
+
+
+def test_a_roller_that_moves_lifts_a_cantilever():
+    exact, radius = elastica(lambda moment: moment, 0, 0, [(0.6, 2.0)]), 0.03
+    centre = exact.place_at(0.6) - radius * exact.normal_at(0.6)
+
+    def lifted(height):
+        roller = Cylinder((centre.real, 0, height), (0, 1, 0), radius)
+        return strip(60, end=dr.Free(), obstacles=[roller])
+
+    found = dr.diagram(lifted, {"height": (-0.1, centre.imag)})
+    push = 2 * exact.normal_at(0.6)
+    assert found.events == []
+    assert found.results[-1].obstacle_forces[0] == pytest.approx(
+        [push.real, 0, push.imag], abs=5e-3
+    )
 
 
 def test_a_kill_at_any_change_to_the_folder_keeps_what_was_traced(cli, monkeypatch):

@@ -70,6 +70,7 @@ class PenaltyContact(ContactTerm, Unilateral):
             sink in, or else a clamp on a floor would carry the ribbon beside it.
         depth: The penetration that the last stage allows.
         bending: A typical bending stiffness.
+        rolling: Whether the points must be so close that the ribbon rolls smoothly even on a plane.
     """
 
     name = "penalty"
@@ -83,13 +84,15 @@ class PenaltyContact(ContactTerm, Unilateral):
         loads: Array,
         depth: float,
         bending: float,
+        rolling: bool = False,
     ) -> None:
         self._mesh, self._bodies, self._bending = mesh, bodies, bending
         self._radius = min(body.inradius for body in bodies.values())
         self._depth, self._count = min(depth, self._radius / 10), len(clearances)
         self._clear = [clearance.max() for clearance in clearances]
         self._lattices = {
-            k: Lattice(mesh, body, widths, self._clear[k], depth) for k, body in bodies.items()
+            k: Lattice(mesh, body, widths, self._clear[k], depth, rolling)
+            for k, body in bodies.items()
         }
         self._indices = next(iter(self._lattices.values())).indices
         self._surfaces = [
@@ -250,6 +253,15 @@ class PenaltyContact(ContactTerm, Unilateral):
                 )
         state = state.given({self.name: stiffness, "retreats": retreats})
         return state.noting(displaced=True) if retreats.any() else state
+
+    def fixed_stiffness(self) -> float:
+        """A k that is the same for any state, as a smooth branch needs.
+
+        A force of the size of a buckling load then sinks in about as far as the last stage allows.
+        """
+        return max(
+            lattice.stiffness(self._bending, self._depth) for lattice in self._lattices.values()
+        )
 
     def _ways(self, state: State) -> Iterator[tuple[float, float, float]]:
         """For each obstacle on its way: that way, and its allowed and its present depth."""

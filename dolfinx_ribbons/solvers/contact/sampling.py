@@ -18,7 +18,7 @@ from ...core.checks import Array, Indices
 from ...core.errors import InputError
 from ...core.frames import dot, norm
 from ...fem.strip import Strip
-from ..setup.obstacles import RigidBody, Round
+from ..setup.obstacles import RigidBody, Round, Surface
 from ..setup.scaling import LENGTH
 
 # The angle between two points as a round obstacle sees them, times the number of cells; and its
@@ -30,6 +30,8 @@ _KNOTS = np.linspace(0, 1, 5)  # Along a cell, every model's surface is at most 
 _LAGRANGE = np.linalg.inv(np.vander(_KNOTS))
 _OVERSHOOT = 2.3  # The most that such a quartic exceeds its values at the knots.
 _BULGE = 1.1  # Likewise for its slope, in a ribbon that the mesh resolves.
+_BEND = 1.0  # A typical radius of the ribbon's own curve.
+_ROLLING = 3, 6  # Points in √(radius × depth) on a plane, and on a round body, where they cog more.
 _SPLIT = 4  # The parts of a box, each way.
 # The active set takes in points within this distance, and within this part of the inradius.
 _HORIZON, _OF_RADIUS = 1.0, 0.1
@@ -81,6 +83,7 @@ class Lattice:
         widths: On each cell.
         clearance: What the mid-surface keeps from it.
         depth: The penetration that the last stage allows.
+        rolling: Whether several points must touch even where a bent ribbon meets a plane.
 
     Attributes:
         indices: Those in u of each cell's unknown vectors, by [cell, term, component].
@@ -88,7 +91,13 @@ class Lattice:
     """
 
     def __init__(
-        self, mesh: Strip, body: RigidBody, widths: Array, clearance: float, depth: float
+        self,
+        mesh: Strip,
+        body: RigidBody,
+        widths: Array,
+        clearance: float,
+        depth: float,
+        rolling: bool,
     ) -> None:
         self._mesh, self._widths, self._surface = mesh, widths, body.surfaces[0]
         if (radius := body.inradius + clearance) < _SMALLEST:
@@ -97,6 +106,9 @@ class Lattice:
                 f"{_SMALLEST / LENGTH:g} of the length"
             )
         spacing, self._across = _spacing(mesh, body, radius, widths.max(), depth)
+        self._radius = min(radius, _BEND)
+        if rolling:
+            spacing = min(spacing, np.sqrt(self._radius * depth) / _ROLLING[bool(radius < np.inf)])
         self._along = 2 * np.maximum(np.ceil(mesh.h / spacing / 2), 1).astype(np.intp)
         lines = min(self._across, 2 if mesh.least_across == 2 else _LINES_ON_SPHERE)
         self.indices, shapes = mesh.surface(_KNOTS, np.outer(widths, _etas(lines)))
@@ -110,6 +122,12 @@ class Lattice:
         self.horizon = min(_OF_RADIUS * body.inradius, _HORIZON)
         self._within = self.horizon + clearance
         self._solid = body.inradius < np.inf
+
+    def stiffness(self, force: float, depth: float) -> float:
+        """The k with which a force sinks in to a depth, where a parabola meets a plane."""
+        reach, width = np.sqrt(2 * self._radius * depth), self._widths.max()
+        share = min(reach / width, 1) if width and _is_ball(self._surface) else 1
+        return float(force / (4 / 3 * depth * reach * share))
 
     def near(self, vectors: Array, lag: Array) -> Listed:
         """At least the points whose gap is within the horizon, given u at the `indices`."""
@@ -217,6 +235,10 @@ class Lattice:
         return Listed(points, points.matrix(self._mesh.cells), beyond)
 
 
+def _is_ball(surface: Surface) -> bool:
+    return isinstance(surface, Round) and surface.sign > 0 and np.trace(surface.across) > 2.5
+
+
 def _etas(lines: int) -> Array:
     return np.linspace(-0.5, 0.5, lines) if lines > 1 else np.zeros(1)
 
@@ -236,8 +258,7 @@ def _spacing(
     mesh: Strip, body: RigidBody, radius: float, width: float, depth: float
 ) -> tuple[float, int]:
     """The distance between points along the ribbon, and their number across it."""
-    surface = body.surfaces[0]
-    ball = radius < np.inf and isinstance(surface, Round) and np.trace(surface.across) > 2.5
+    ball = _is_ball(body.surfaces[0])
     angle, least, most = _ON_SPHERE if ball else _ON_CYLINDER
     arc, patch = radius * float(np.clip(angle / mesh.cells, least, most)), np.sqrt(radius * depth)
     # A cylinder has to cross an edge of the strip, but a sphere can press anywhere.

@@ -60,7 +60,9 @@ class Contact:
         stand_ins: All of these by name. Their energies only stand in for constraints.
     """
 
-    def __init__(self, scaled: ScaledProblem, mesh: Strip, stiffness: Array) -> None:
+    def __init__(
+        self, scaled: ScaledProblem, mesh: Strip, stiffness: Array, traced: bool = False
+    ) -> None:
         self._scaled, self._mesh, bodies = scaled, mesh, scaled.bodies
         section, zero = scaled.profiles.means(mesh.nodes * scaled.unit), np.zeros(mesh.cells)
         widths, thickness = (section.get(k, zero) / scaled.unit for k in ("width", "thickness"))
@@ -81,7 +83,11 @@ class Contact:
             # A layer between a clamp and a floor needs room for its gap.
             give = 1.5 * max(gap - thickness.max() / 2, 0) * scaled.problem.self_contact
             clearances = [np.minimum(thickness / 2, body.clearance) - give for body in bodies]
-            terms = [PenaltyContact(mesh, smooth, widths, clearances, loads, depth, self._bending)]
+            terms = [
+                PenaltyContact(
+                    mesh, smooth, widths, clearances, loads, depth, self._bending, traced
+                )
+            ]
         self.terms = {term.name: term for term in (*terms, *self.barriers)}
         self.frictions = friction_terms(self.terms.values(), mesh, scaled.frictions)
         self.stand_ins: dict[str, Any] = {**self.terms, **{t.name: t for t in self.frictions}}
@@ -152,6 +158,13 @@ class Contact:
         for friction in self.frictions:
             state = friction.start(state, self._scaled.guess.slips)
         return state
+
+    def final(self, state: State) -> State:
+        """The parameters of a traced branch: smooth obstacles in their places, and a fixed k."""
+        penalty, count = self.terms[PenaltyContact.name], len(self._scaled.bodies)
+        assert isinstance(penalty, PenaltyContact)
+        own = {"lags": np.zeros((count + 1, 3)), "retreats": np.zeros(count)}
+        return state.given(own | {penalty.name: penalty.fixed_stiffness()})
 
     def _force(self, state: State) -> float:
         """The size of the forces in the ribbon. Triangles that are on their way will bend it."""

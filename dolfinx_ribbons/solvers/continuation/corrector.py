@@ -16,12 +16,13 @@ from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.errors import InputError, OutOfMemory, Stalled
 from ...fem.state import State
+from ..nonlinear.active_set import Unilateral
 from ..nonlinear.newton import MAX_TURN
 from ..setup.meshing import MeshPlan
 from .family import Family, MemberSystem
 
 _MOST_STEPS, _MOST_FACTORS = 30, 12  # A guess that needs more was too far.
-_MOST_ROUNDS = 8  # Each makes the problem anew, at the value that the last has found.
+_MOST_ROUNDS = 12  # Each makes the problem anew, at the value that the last has found.
 _VIOLATING = 1e-7  # After a smaller step the constraints hold too well to spoil the multipliers.
 _FORCES = 1e-3  # The weight of a relative change of the multipliers. They have more round-off.
 _CONTRACTION = 0.15  # Old factors serve while each step is this much smaller than the last.
@@ -36,11 +37,13 @@ class Range(NamedTuple):
 
     Attributes:
         span: A change of the value that counts as much as a turn by one radian.
+        touches: Whether the problems have contact, which gives their branches corners.
     """
 
     low: float
     high: float
     span: float
+    touches: bool = False
 
     def resolution(self, value: float) -> float:
         """The change of the value within which two events are one."""
@@ -54,6 +57,7 @@ class Corrector:
         state: The present iterate.
         value: The varied value there. The residual is taken as linear in it.
         slope: The residual's derivative by the value.
+        kinked: Whether springs of contact switch on and off, so that no factors serve twice.
         unstable: The number of negative eigenvalues of the factors.
         effort: How many factors it has taken, as a part of the most that are allowed.
         stale: How far from here they were made, roughly in radians.
@@ -62,6 +66,8 @@ class Corrector:
     def __init__(self, system: MemberSystem, state: State) -> None:
         self.system, self.state, self.value = system, state, system.member.value
         self.slope = np.zeros(0)
+        self._springs = [term for term in system.terms.values() if isinstance(term, Unilateral)]
+        self.kinked = bool(self._springs)
         self.unstable, self.effort, self.stale = 0, 0.0, np.inf
 
     @property
@@ -79,6 +85,9 @@ class Corrector:
 
     def _gap(self) -> Array:
         return self.system.gap(*self.system.violation(self.state))
+
+    def _pressed(self) -> list[int]:
+        return [int((term.springs(self.state)[0] < 0).sum()) for term in self._springs]
 
     def _response(self, residual: Array) -> Array:
         return np.append(-self.system.solve(residual), 0.0)
@@ -112,17 +121,21 @@ class Corrector:
                 renew = True  # The old factors lead astray.
                 continue
             part = system.without_overshoot(self.state, step[:-1]) if size > tol.NOISY else 1.0
-            self.state = system.commit(self.state.at(self.state.u + part * step[:-1]))
+            ahead = self.state.at(self.state.u + part * step[:-1])
+            if system.max_step(self.state, ahead) < 1:
+                raise Stalled("a step would take the ribbon through an obstacle")
+            pressed, self.state = self._pressed(), system.commit(ahead)
             self.value += part * step[-1]
             if part < 1:
                 renew, last = True, np.inf
                 continue
             self.effort, self.stale = factors / _MOST_FACTORS, self.stale + max(turn, forces / 10)
             expected = size * min(1.0, 10 * size / last) if last < np.inf else size
-            if expected < tolerance or (last / 2 < size < tol.NOISY and renew):
+            small = expected < tolerance or (last / 2 < size < tol.NOISY and renew)
+            if size < tolerance or (small and pressed == self._pressed()):
                 return
             slow = size > (_CONTRACTION if size > 10 * tol.NOISY else 0.5) * last
-            renew, last = slow or size > _FAR, size
+            renew, last = slow or size > _FAR or self.kinked, size
         raise Stalled("Newton's method does not converge")
 
 
@@ -154,7 +167,8 @@ def corrected(
         Stalled: If there is none.
     """
     x, effort, level = guess, 0.0, 0.0 if normal is None else float(normal @ guess)
-    nudge = min(tol.VALUE_NUDGE * limits.span, (limits.high - limits.low) / 2)
+    nudge = tol.CONTACT_NUDGE if limits.touches else tol.VALUE_NUDGE
+    nudge = min(nudge * limits.span, (limits.high - limits.low) / 2)
     for _ in range(_MOST_ROUNDS):
         if not limits.low <= (value := float(x[-1])) <= limits.high:
             raise Stalled("it leaves the range")
@@ -178,9 +192,13 @@ def corrected(
                 change = there - _residual(system, corrector.state)
                 change[system.dual] *= abs(change[system.dual]) > _ROUND_OFF * system.mesh.h.max()
                 corrector.slope = change / (beside - value)
-            corrector.converge(tolerance, normal, level)
+            # The value may move an obstacle. Its slope then holds only for the springs that press.
+            local = corrector.kinked and linear is None
+            corrector.converge(np.inf if local and normal is not None else tolerance, normal, level)
+            moved = system.layout.largest_turn(corrector.x[:-1] - x[:-1]) * local
             x, effort = corrector.x, max(effort, corrector.effort)
-            if abs(corrector.value - value) <= 10 * tolerance * limits.span:
+            arrived = abs(corrector.value - value) <= 10 * tolerance * limits.span
+            if arrived and moved <= 10 * tolerance:
                 corrector.value, corrector.effort = value, effort
                 yield corrector
                 return

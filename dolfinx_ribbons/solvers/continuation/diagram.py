@@ -26,6 +26,31 @@ _SAME_ENERGY = 1e-3  # or are mirror images, if their energies differ by less th
 _SWITCH = ("critical_place", "critical_tangent", "sideways")
 
 
+def require_traceable(family: Family, *edges: float) -> None:
+    """Refuse what has no smooth branches or no count of modes, at either edge of a range."""
+    for edge in edges:
+        try:
+            scaled = family.at(edge).scaled
+        except InputError:
+            continue  # The branch will say where that begins.
+        for own in getattr(scaled, "ribbons", [scaled]):
+            causes = {
+                "the model wunderlich, whose rulings are not defined where the strip is flat": (
+                    own.model_name == "wunderlich"
+                ),
+                "friction, since its equilibria depend on the way to them": own.frictions.any(),
+                "follower loads or wind, since they have no energy": own.circulatory,
+                "self_contact, or a box or a mesh as an obstacle, whose facets would give false "
+                "folds": own.has_triangles,
+                "the obstacles of an assembly": own.touches and own is not scaled,
+            }
+            for cause in filter(causes.get, causes):
+                raise InputError(
+                    f"a diagram cannot take {cause}. Use follow, which finds the stable "
+                    "equilibria and their events"
+                )
+
+
 class Explorer:
     """Goes on from whatever a survey holds, and from nothing else. So it can be resumed.
 
@@ -54,9 +79,8 @@ class Explorer:
                 if family.at(edge).taut > family.at(inner).taut:
                     self._edges[edge] = inner
         low, high = sorted(self._edges.values())
-        self._stepper = PseudoArclength(
-            family, Range(low, high, whole.span), _LONGEST_TURN, _LONGEST_STEP
-        )
+        limits = Range(low, high, whole.span, getattr(family.at(first).scaled, "touches", False))
+        self._stepper = PseudoArclength(family, limits, _LONGEST_TURN, _LONGEST_STEP)
 
     def begin(self, result: Result) -> Survey[Result]:
         """The survey that holds the first value's result."""

@@ -154,6 +154,8 @@ class Family:
 class MemberSystem(RibbonSystem):
     """A member's system, which goes back to its family at the end of a `with` block."""
 
+    traced = True
+
     def __init__(
         self, member: Member, plan: MeshPlan, done: Callable[[MemberSystem], None]
     ) -> None:
@@ -174,7 +176,10 @@ class MemberSystem(RibbonSystem):
 
     def state(self, u: Array, mollification: Array | None = None) -> State:
         """A state with the final parameters, and this or else a fitting mollification."""
-        return self.final(State(u)).given({"mollification": np.zeros(0)})
+        return self._touching(self.final(State(u)).given({"mollification": np.zeros(0)}))
+
+    def _touching(self, state: State) -> State:
+        return self.contact.final(state) if self.contact else state
 
     def has_corner(self, u: Array) -> bool:
         """Whether the energy has no second derivative here."""
@@ -195,7 +200,9 @@ class MemberRod(MemberSystem, RodSystem):
 
     def state(self, u: Array, mollification: Array | None = None) -> State:
         """With the smoothing that suits it."""
-        state = self.smoothing.set(State(u), _STRAIGHT_SMOOTHING * self.has_corner(u))
+        state = self.smoothing.set(
+            self._touching(State(u)), _STRAIGHT_SMOOTHING * self.has_corner(u)
+        )
         spread = widths(self, state) if mollification is None else mollification
         return state.given({"mollification": spread, "mollifier": mollifier(self, state, spread)})
 

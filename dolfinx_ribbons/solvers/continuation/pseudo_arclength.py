@@ -6,6 +6,7 @@ together with the value over its span.
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,6 +37,10 @@ _BRACKET = 4e-3  # A crossing is interpolated between points that are this close
 _NEAR = 0.02  # A shorter step keeps the mollification, whose change would pass for a miss.
 _MOST_DOUBTS = 2  # Steps that end where the stability cannot be decided.
 _MOST_CUTS = 30
+# Contact gives a branch corners. A step this short may pass one at which the tangent turns by less
+# than this chord. A sharper one is approached, and then left by a step of this length.
+_GRAIN, _BLUNT, _OFF_CORNER = 4e-3, 1.0, 2e-4
+_RETRACED = 0.05  # A tangent this near to the reverse of the last leads back along the same branch.
 _AMPLITUDES = (1e-2, 3e-3, 1e-3)  # Of the first step onto another branch.
 
 
@@ -204,6 +209,8 @@ class PseudoArclength:
             lands = to_edge <= _STRETCH * size
             taken = to_edge if lands else min(size, to_edge / 2)
             try:
+                if size < tol.PERFECT / 2 and self.limits.touches:
+                    return self._round_corner(here)
                 there, strain = self._tried(here, taken, edge if lands else None)
                 if _alike(here, there):
                     return self._sized(here, there, taken, strain, size)
@@ -212,6 +219,37 @@ class PseudoArclength:
                 size, cause = min(size, taken) / 2.5, str(error)
                 doubts += isinstance(error, Undecided)
         raise Stalled(cause)
+
+    def _round_corner(self, here: BranchPoint) -> BranchPoint | CriticalPoint:
+        """Step past a change of contact that is just ahead.
+
+        The factors beyond it give the new tangent. The value turns back if their determinant has
+        changed its sign.
+        """
+        guess = here.x + 2 * tol.PERFECT * here.tangent
+        with corrected(self.family, self.limits, guess, here.plan, tolerance=np.inf) as beyond:
+            way = beyond.direction() * here.heading * (-1) ** (beyond.unstable - here.unstable)
+        way /= self.length(here, way)
+        for side in (way, -way):  # A mode of another symmetry may change that sign too.
+            with contextlib.suppress(Breakdown):
+                there = self.point(guess + _OFF_CORNER * side, here.plan, side, here, fixed=False)
+                back = self.length(here, there.tangent + here.tangent) < _RETRACED
+                back = back and there.unstable == here.unstable
+                if not back and self.length(here, there.x - here.x) < _GRAIN:
+                    break
+        else:
+            raise Stalled("the contact changes, and no branch was found beyond that")
+        there = replace(there, size=_GRAIN, crossed=here.crossed)
+        if _alike(here, there):
+            return there
+        return CriticalPoint(self._with_modes(here), there, here.x, here.tangent)
+
+    def _with_modes(self, point: BranchPoint) -> BranchPoint:
+        """A point that was saved has lost them."""
+        if point.spectrum.modes.size:
+            return point
+        again = self.point(point.x, point.plan, point.tangent, point, thorough=True)
+        return replace(point, spectrum=again.spectrum)
 
     def _to_edge(self, here: BranchPoint) -> tuple[float, float]:
         """The length of the step that is predicted to reach the edge ahead, and that edge."""
@@ -234,6 +272,11 @@ class PseudoArclength:
         there = self.point(guess, here.plan, direction, here, fixed=fixed)
         miss = self.length(here, there.x - guess) / (_MISS * size + tol.PERFECT)
         angle = self.length(here, there.tangent - here.tangent) / _ANGLE
+        if self.limits.touches:
+            if angle * _ANGLE > _BLUNT:
+                raise Stalled("it turns too sharply")
+            if size <= _GRAIN and _alike(here, there) and miss * _MISS < _BLUNT:
+                return replace(there, crossed=here.crossed), 0.3
         # From a corner of the density the tangent leads only roughly the right way.
         if max(miss, angle * (size > tol.PERFECT)) > 1 or (
             edge is not None and _turned(here, there)
@@ -256,7 +299,9 @@ class PseudoArclength:
         length = self.length(here, there.x - here.x)
         chord = (there.x - here.x) / length
         second = (2 * here.tangent + 4 * there.tangent - 6 * chord) / length
-        if length < _BRACKET:
+        if length < 2 * _GRAIN and self.limits.touches:
+            second = 0 * second
+        elif length < _BRACKET:
             second = (there.tangent - here.tangent) / length * (length > 10 * tol.PERFECT)
         there.layout.angles.part(second)[:] = 0  # They are no unknowns.
         size = min(_GROWTH * size, 0.6 * taken / max(strain, 1e-9))
@@ -288,11 +333,8 @@ class PseudoArclength:
             low, high = (middle, high) if _alike(low, middle) else (low, middle)
         else:
             raise Stalled("a critical point could not be located")
-        if not low.spectrum.modes.size:  # It was saved, and has lost them.
-            again = self.point(low.x, low.plan, low.tangent, low, thorough=True)
-            low = replace(low, spectrum=again.spectrum)
         after = replace(high, size=max(size / 4, _LEAST_REACH))
-        return CriticalPoint(low, after, *between(low, high, length, part))
+        return CriticalPoint(self._with_modes(low), after, *between(low, high, length, part))
 
     def switched(
         self, point: BranchPoint, x: Array, tangent: Array, sideways: Array

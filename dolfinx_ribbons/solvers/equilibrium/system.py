@@ -88,9 +88,11 @@ class RibbonSystem(System, ABC):
         contact: Its terms and their schedule, if the problem has any.
         schedules: Those of the model's own parameters.
         mass: Its SciPy matrix, once a term has needed it.
+        traced: Whether it belongs to a branch, along which contact has to change smoothly.
     """
 
     mass: Any = None
+    traced = False
     layout: RibbonLayout
     mesh: Strip
     loads: DeadForces
@@ -103,7 +105,9 @@ class RibbonSystem(System, ABC):
         self.scaled, self.taut, self.layout = scaled, taut, self.layout_of(scaled, plan)
         self.plan, self.mesh = plan, self.layout.mesh
         stiffness, metric, keep = self.set_up()
-        self.contact = Contact(scaled, self.mesh, stiffness) if scaled.touches else None
+        self.contact = (
+            Contact(scaled, self.mesh, stiffness, self.traced) if scaled.touches else None
+        )
         terms = self.all_terms(scaled) | (self.contact.stand_ins if self.contact else {})
         super().__init__(self.layout, terms, metric, options, keep)
 
