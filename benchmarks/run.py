@@ -22,6 +22,7 @@ from contact import contact_speed, contact_trials, spiral
 from first_minute import first_minute
 from measure import MISSED, baseline_step, in_new_process, ratio, report, seconds
 from model_error import model_error
+from motions import motion_peers, motion_scaling, motion_trials
 from paths import paths
 from poses import check_equilibrium, random_pose
 from stations import stations
@@ -195,6 +196,7 @@ if __name__ == "__main__":
     plates = peer_of_plates, plate_scaling, model_error
     benchmarks = {f.__name__: f for f in (*quick, *plates, spiral, audit, contact_trials)}
     benchmarks |= {f.__name__: f for f in (assembly_speed, assembly_peer, assembly_trials)}
+    benchmarks |= {f.__name__: f for f in (motion_peers, motion_scaling, motion_trials)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}")
     for name in sys.argv[1:] or benchmarks:

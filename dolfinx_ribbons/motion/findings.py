@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from ..core import tolerances as tol
@@ -19,7 +20,7 @@ NO_ESTIMATE = Finding(
 def about_error(
     error: float, until: float, asked: float | None, fixed: str, sensitive: bool
 ) -> Iterator[Finding]:
-    """For an `error` over the motion's size. `fixed` is the remedy, if the user's mesh or step causes it."""
+    """For an `error` over the motion's size. `fixed` is the remedy for a user's mesh or step."""
     if error > tol.WARN and sensitive and not fixed:
         yield Finding(
             Kind.SENSITIVE,
@@ -28,10 +29,9 @@ def about_error(
             "motions that could happen.",
         )
     elif error > min(tol.WARN, asked or 1):
-        patience = (
-            "Shorten the duration" if asked else f"Set accuracy = {tol.WARN:g} and wait longer"
-        )
-        remedy = f"Use {fixed}" if fixed else patience
+        remedy = f"Use {fixed}" if fixed else "Shorten the duration, or add some damping"
+        if not fixed and error < (asked or math.inf):
+            remedy = f"Set accuracy = {tol.WARN:g}, and wait longer"
         since = f" It is within 1% up to the time {until:.3g}." * bool(error > tol.WARN)
         yield Finding(
             Kind.COARSE_MESH,

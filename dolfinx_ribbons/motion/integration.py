@@ -40,6 +40,7 @@ _IMPACT, _OF_MOMENTUM = 1.3, 3e-3
 _IMPERFECTION = 1e-7  # The part of its size by which a motion is pushed, so that it can buckle.
 _REBOUND = 0.05  # Of the motion's speed: the most that triangles give back, in the first run.
 _CHECKED = 8  # Steps after which the convergence and the mesh are looked at in any case.
+_ROUGH_STEPS = 3  # After contact, a kink or a failed step.
 _UNRESOLVED = 1.2  # The turn of the frame within one cell, in radians.
 _ELASTIC_SLIP = 1e-7  # What starts to slide gains a speed that goes with the root of this.
 _UNLIKE = 1e-6  # A support that is further from the ribbon at the start would have to jump.
@@ -285,7 +286,7 @@ class Integration:
                 if h < clock.shortest / 100:
                     raise
                 ceiling = h / 2 if isinstance(error, Unstable) else pace.ceiling
-                pace = pace._replace(wanted=h / 2, ceiling=ceiling)
+                pace = pace._replace(wanted=h / 2, ceiling=ceiling, rough=_ROUGH_STEPS)
                 continue
             if (contact := self._contact()) and (factor := contact.stiffening(state)) > 1:
                 if (stiffen := stiffen * factor) > 1e12:
@@ -368,7 +369,7 @@ class Integration:
             size=max(pace.size, self._probe.size(u - self._origin)),
             strain=max(pace.strain, strain),
             pressure=pressure,
-            rough=3 if touching or corner else max(pace.rough - 1, 0),
+            rough=_ROUGH_STEPS if touching or corner else max(pace.rough - 1, 0),
             euler=2 if impact else max(pace.euler - 1, 0),
             peak_energy=max(pace.peak_energy, balance.elastic),
             power=power,

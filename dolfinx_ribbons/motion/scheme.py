@@ -19,7 +19,9 @@ import numpy as np
 from ..core.checks import Array
 from ..fem.rates import Rates
 
-SMOOTH, ROUGH = 0.8, 0.0  # ρ without and with impacts. At 1 the constraints make it blow up.
+# ρ without and with impacts. The constraints' forces ring with an amplitude of 1 / (1 − ρ)⁴, and
+# at 0.8 that already buckles a ribbon whose clamp lets go.
+SMOOTH, ROUGH = 0.6, 0.0
 KEPT = 3  # Instants, for the predictor and for the error of a step.
 
 

@@ -1,0 +1,90 @@
+"""Motions: the falling cantilever beside its peers, the cost of a step, and seeded trials."""
+
+import time
+from pathlib import Path
+
+import falling_peers as peers
+import numpy as np
+from measure import in_new_process, ratio, report
+from random_motions import Judge, random_motion
+
+import dolfinx_ribbons as dr
+
+FALLING = Path(__file__).parent.parent / "tests" / "data" / "motion" / "falling.toml"
+TIPS = [(0.203528, -0.871814), (0.815933, -0.545546), (0.953313, -0.288905), (0.008963, -0.842924)]
+# For each error: the quickest settings found for each code, and the least ratio to PyElastica.
+TUNED = {
+    1e-3: ((30, 420, 4), (40, 1e5, 2e-5), (12, 480, 2e5), 10),
+    1e-4: ((100, 2000, 3), (120, 1e6, 2e-6), (24, 2400, 2e6), 30),
+}
+
+
+def cpu(work):
+    begun = time.process_time()
+    work()
+    return time.process_time() - begun
+
+
+def falling(cells, steps, grading=1, duration=2):
+    """It includes the second run that estimates the error, which the peers do not make."""
+    settings = {"ribbon.cells": cells, "ribbon.grading": grading, "solver.frames": 1}
+    settings |= {"solver.duration": duration, "solver.time_step": duration / steps}
+    rows = dr.solve(*dr.read_case(FALLING, settings), check=False).history
+    return np.transpose(
+        [np.interp(peers.TIMES, rows["time"], rows[f"end_position_{k}"]) for k in "xz"]
+    )
+
+
+def motion_peers():
+    peers.pyelastica(5, 100.0, 1e-2)  # Numba compiles.
+    falling(8, 20)
+    for error, (*settings, least) in TUNED.items():
+        codes = {"dolfinx_ribbons": falling, "PyElastica": peers.pyelastica, "Exudyn": peers.exudyn}
+        times = {}
+        for (name, code), own in zip(codes.items(), settings, strict=True):
+            found = []
+            times[name] = min(
+                cpu(lambda code=code, own=own, found=found: found.append(code(*own)))
+                for _ in range(1 if name == "PyElastica" and error < 1e-3 else 3)
+            )
+            report(f"motion: the error of {name}", abs(found[0] - TIPS).max(), most=error)
+        ours = times["dolfinx_ribbons"]
+        report(f"motion: PyElastica / us, to {error:g}", times["PyElastica"] / ours, least=least)
+        report(f"motion: us / Exudyn, to {error:g}", ours / times["Exudyn"])
+
+
+def motion_scaling():
+    def step(cells):
+        long, short = (cpu(lambda n=n: falling(cells, n, duration=n / 1000)) for n in (120, 20))
+        return (long - short) / 100
+
+    report(
+        "motion: a step on 1,000 cells / on 100",
+        ratio(lambda: step(1000), lambda: step(100), 3),
+        most=13,
+    )
+    code = (
+        "end = dr.Free(mass=1); problem = dr.RibbonProblem(dr.shapes.straight(1), 4, end=end)\n"
+        "motion = dr.Dynamic({}, initial={{'end.force': (0, 0, 0.1)}}, time_step=0.05)\n"
+        "print(dr.solve(problem, motion, check=False).steps)"
+    )
+    (_, small), (_, large) = (in_new_process(code.format(duration)) for duration in (2450, 9800))
+    report("motion: peak memory for 196,000 steps / for 49,000", large / small, most=1.1)
+
+
+def motion_trials(seeds=range(200)):
+    finished, depths, gains, times = 0, [-np.inf], [0.0], []
+    for seed in seeds:
+        problem, motion = random_motion(seed)
+        judge, begun = Judge(problem), time.process_time()
+        result = dr.solve(problem, motion, callback=judge, check=False)
+        times.append(time.process_time() - begun)
+        if result.status != "time_reached" or result.position_error is None:
+            print(f"  seed {seed}: {result.warnings[0]}", flush=True)
+        finished += result.status == "time_reached"
+        depths.append(judge.depth)
+        gains.append(judge.gain(result))
+    report("motion: finished, in percent", 100 * finished / len(seeds), least=97)
+    report("motion: the deepest point in an obstacle, over the length", max(depths), most=1e-3)
+    report("motion: the largest gain of energy, in percent", 100 * max(gains), most=1)
+    report("motion: the slowest trial / the median one", max(times) / np.median(times))
