@@ -23,7 +23,7 @@ from ..fem.state import State
 from ..fem.strip import Map, RibbonLayout
 from ..fem.system import System
 from ..fem.terms.base import Term
-from ..fem.terms.followers import Followers
+from ..fem.terms.followers import DeadMoments, Followers
 from ..fem.terms.forces import DeadForces
 from ..fem.terms.inertia import Inertia
 from ..fem.terms.supports import SLOTS, Supports
@@ -67,6 +67,12 @@ class Frames(Block):
         """The poses, as if they were a ribbon's nodes."""
         return Curve(self.nodes, *self.poses(u).swapaxes(0, 1)[:3])
 
+    def vectors(self) -> tuple[Indices, Array]:
+        """The indices of each vector, and 1 for a point or 0 for a direction."""
+        bodies = np.arange(len(self.nodes))
+        indices = np.vstack([self.indices(name, bodies) for name in "ytbd"])
+        return indices, (np.arange(len(indices)) < len(bodies)).astype(float)
+
     def put(self, u: Array, curve: Curve) -> None:
         """The reverse."""
         self.poses(u)[:] = np.stack([curve.y, curve.t, curve.b, cross(curve.t, curve.b)], axis=1)
@@ -82,7 +88,7 @@ class Frames(Block):
         """The largest change of a director."""
         return float(norm(self.poses(step)[:, 1:]).max(initial=0))
 
-    def vectors(self, body: int, start: int) -> list[Triple]:
+    def triples(self, body: int, start: int) -> list[Triple]:
         """A body's y, t, b and d as functions of a u in which this block's system has a `start`."""
         first = start + self.start + body * _WIDTH
         return [[[(first + 3 * k + c, 1.0)] for c in range(3)] for k in range(4)]
@@ -90,7 +96,7 @@ class Frames(Block):
     def keep_rigid(self, rows: Rows, start: int) -> None:
         """Add the constraints that the directors are orthonormal."""
         for body in range(len(self.nodes)):
-            vectors = dict(zip("ytbd", self.vectors(body, start), strict=True))
+            vectors = dict(zip("ytbd", self.triples(body, start), strict=True))
             for k, (first, second) in enumerate(map(tuple, _PRODUCTS.values())):
                 slot = start + self.start + body * _WIDTH + 12 + k
                 rows.add(slot, inner(vectors[first], vectors[second]), -float(first == second))
@@ -123,19 +129,19 @@ class BodySystem(System):
     precision = tol.CONSTRAINT_ROUND_OFF
 
     def __init__(self, scaled: ScaledAssembly, options: Any) -> None:
-        self.scaled, bcs, none = scaled, scaled.bcs, np.zeros(3)
-        mesh: Any = Frames(count := len(bcs))
-        self.mesh = mesh
-        angles = scaled.counted_turns
-        self.layout = RibbonLayout(self.mesh, SLOTS * count, angles)
-        self.loads = DeadForces(self.mesh, np.zeros(self.mesh.size), none, bcs)
-        self.supports = Supports(self.layout, bcs, 0)
+        mesh: Any = Frames(count := len(scaled.bcs))
+        self.mesh, self.layout = mesh, RibbonLayout(mesh, SLOTS * count, scaled.counted_turns)
+        self.primal = np.arange(mesh.size).reshape(-1, _WIDTH)[:, :12].ravel()
+        metric = Diagonal(self.primal, np.tile(_METRIC, count))
+        super().__init__(self.layout, self.all_terms(scaled), metric, options)
+
+    def all_terms(self, scaled: ScaledAssembly) -> dict[str, Term]:
+        """The terms for an assembly with these bodies."""
+        self.scaled = scaled
+        self.loads = DeadForces(self.mesh, np.zeros(self.mesh.size), np.zeros(3), scaled.bcs)
+        self.supports = Supports(self.layout, scaled.bcs, 0)
         terms = {name: term for name in _TERMS if (term := TERMS[name](self))}
-        self.primal = np.arange(self.mesh.size).reshape(-1, _WIDTH)[:, :12].ravel()
-        terms |= self.live_terms(False)
-        super().__init__(
-            self.layout, terms, Diagonal(self.primal, np.tile(_METRIC, count)), options
-        )
+        return terms | self.live_terms(scaled.moves)
 
     def _build_matrix(self, pairs: Indices) -> None:
         """The assembly has the matrix."""
@@ -174,8 +180,11 @@ class BodySystem(System):
         wrenches = np.reshape(given, (-1, 2, 3)) / [[scaled.force_unit], [scaled.energy_unit]]
         if which := [k for k, each in enumerate(wrenches) if each.any()]:
             terms["followers"] = Followers(self.layout, scaled.bcs, which, wrenches)
+        if scaled.dead_moments:
+            terms["dead moments"] = DeadMoments(self.layout, scaled.bcs, scaled.dead_moments)
         if moves and self.mass.count_nonzero():
-            terms["inertia"] = Inertia(self.mass, self.primal.reshape(-1, 3))
+            known = getattr(self, "terms", {}).get("inertia")
+            terms["inertia"] = known or Inertia(self.mass, self.primal.reshape(-1, 3))
         return terms
 
     def reactions(self, state: State) -> Array:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core import tolerances as tol
 from ..core.checks import Array, Indices
 from ..core.frames import cross, norm
 from ..fem.layout import Block
@@ -45,6 +46,10 @@ class Strings(Block):
     def largest_turn(self, step: Array) -> float:
         """The change of s over the length, which is an angle in the constraint's sphere."""
         return float((abs(step[self.indices()[0]]) / self.lengths).max(initial=0))
+
+    def is_slack(self, u: Array) -> np.ndarray:
+        """For each string."""
+        return abs(u[self.indices()[0]]) > tol.NO_TURN * self.lengths
 
     def put(self, u: Array, distances: Array) -> None:
         """Write the values that suit the distances between the strings' ends."""
@@ -118,7 +123,11 @@ class Connections(Block):
             rows = one.continued(other, self._body(first))
             self._add(f"the joint at {names[first]}", rows, one.span, other.span)
         self._first_joint = len(self.batches)
+        self._levers = []
         for k, pair in enumerate(topology.joints):
+            y, frame = scaled.poses[scaled.body_of[pair[0]]]
+            lever = frame @ (scaled.joint_pose(k)[0] - y) / scaled.unit
+            self._levers.append((_span(self._body(pair[0])[0])[0], lever))
             rows = [] if k in topology.needless else self._joint(k)
             self._add(f"joint.{k}", rows, *(_span(self._body(point)[0]) for point in pair))
         self._gaps = [self._string(k) for k in range(len(topology.strings))]
@@ -134,7 +143,7 @@ class Connections(Block):
 
     def _body(self, point: Point) -> list[Triple]:
         bodies = self._members[-1]
-        return list(bodies.system.mesh.vectors(self._scaled.body_of[point], bodies.start))
+        return list(bodies.system.mesh.triples(self._scaled.body_of[point], bodies.start))
 
     def _section(self, point: Point) -> ties.Section:
         return ties.Section(self._scaled, self._members[point.part], point.number)
@@ -215,6 +224,15 @@ class Connections(Block):
                 indices = member.start + member.system.mesh.vectors()[0]
                 wrenches[k, side, 1] += cross(u[indices], loads[indices]).sum(axis=0)
         return wrenches
+
+    def at_joints(self, u: Array) -> tuple[Array, Array]:
+        """Where each joint is, and what it exerts on its first point, about that place."""
+        wrenches, places = self.wrenches(u)[:, 0], np.zeros((len(self._levers), 3))
+        for k, (first, lever) in enumerate(self._levers):
+            pose = u[first : first + 12].reshape(4, 3)
+            places[k] = pose[0] + lever @ pose[1:]
+            wrenches[k, 1] -= cross(lever @ pose[1:], wrenches[k, 0])
+        return places, wrenches
 
 
 def _span(vector: Triple) -> tuple[int, int]:

@@ -29,6 +29,26 @@ def check(scaled: ScaledAssembly) -> list[Spans]:
     return taut
 
 
+def require_movable(scaled: ScaledAssembly) -> None:
+    """Refuse an assembly whose motion cannot be followed."""
+    if not scaled.has_mass:
+        raise InputError("a motion needs a mass: a ribbon's density, or a body's mass")
+    if scaled.assembly.stiffness_at:
+        raise InputError(
+            "assembly.stiffness_at needs an equilibrium, so a motion has no use for it"
+        )
+    for part, name in enumerate(scaled.names):
+        with about(name):
+            _require_model(scaled, part)
+            if scaled.ribbons[part].touches:
+                raise InputError("an assembly's motion cannot have obstacles or self_contact")
+            if _taut(scaled, part):
+                raise InputError(
+                    "its supports pull it taut, and this model cannot stretch, so it cannot move. "
+                    'Give it some slack, or use model = "plate"'
+                )
+
+
 def listed(names: list[str]) -> str:
     """A few names for a message, with the number of the others."""
     more = len(names) - _MOST_NAMED

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from ..core.checks import Array
 from ..core.frames import cross, norm
 from ..results.data import Internals
 from ..results.findings import Finding, Kind
+from ..results.history import Record
+from ..results.ownership import SOLVED
 from ..results.result import AssemblyResult, Result
 from ..solvers.description import describe, plain
 from ..solvers.outcome import Outcome, result_of
-from ..solvers.statics.settings import Newton
 from . import check, findings, guesses, linear
 from .feasibility import listed
 from .run import AssemblyRun
@@ -27,7 +28,7 @@ from .system import AssemblySystem
 _OBLIQUE = 1e-6  # A smaller part of a unit vector along an axis is round-off.
 
 
-def described(scaled: ScaledAssembly, settings: Newton) -> dict[str, Any]:
+def described(scaled: ScaledAssembly, settings: Any) -> dict[str, Any]:
     """The assembly as plain data, laid out like a case file."""
     assembly, ribbons = scaled.assembly, {}
     for name, own in zip(scaled.names, scaled.ribbons, strict=True):
@@ -51,6 +52,7 @@ def described(scaled: ScaledAssembly, settings: Newton) -> dict[str, Any]:
         y, frame = scaled.pose(scaled.topology.joints[k][0])
         table["in_first"] = np.array([table["position"] - y, axis]) @ frame.T
     case |= {"loads": {"gravity": assembly.gravity}, "solver": first["solver"]}
+    case |= {key: first.get(key) for key in ("initial", "drive")}
     return dict(plain(case | {"units": first.get("units")}))
 
 
@@ -59,49 +61,69 @@ def result_from(
 ) -> AssemblyResult:
     """The result of a solution. One that is not `checked` has no estimates, and no modes."""
     scaled, settings, solved = run.scaled, run.settings, status == "converged"
-    system, case = run.meshes.system_on(found.plans), described(scaled, settings)
+    system = run.meshes.system_on(found.plans)
     values, modes = found.vibrations[:2] if found.vibrations else (np.zeros(0), np.zeros((0, 0)))
     if solved and checked and settings.modes and not scaled.has_mass:
         values, modes = linear.stiffnesses(system, found.state, settings.modes)
         values = values * scaled.force_unit / scaled.unit**2
-    units = np.array([[scaled.force_unit], [scaled.energy_unit]])
-    loads = [own * units for own in found.point_loads(scaled)]
+    parts = []
+    for k, record in enumerate(run.meshes.records):
+        doubts = tuple(findings.about_ribbon(system, found, k)) if solved and checked else ()
+        parts.append(of_ribbon(system, found, k, record, doubts, (values, modes)))
+    result = assembled(scaled, settings, found, parts, run.meshes.poses, status, reason)
+    error = float(run.errors.absolute * scaled.energy_unit) if run.errors and solved else None
+    pairs = zip(scaled.assembly.stiffness_at, found.compliances, strict=False)
+    result = dataclasses.replace(
+        result,
+        energy_error=error,
+        stiffness={name: _stiffness(own, scaled) for name, own in pairs},
+        frequencies=values if found.vibrations else np.zeros(0),
+        eigenvalues=np.zeros(0) if found.vibrations else values,
+        motions=_motions(system, found, modes),
+    )
+    own = list(findings.about_whole(run, found, checked)) if solved else []
+    return verified(result, scaled, found, own)
+
+
+def assembled(
+    scaled: ScaledAssembly,
+    settings: Any,
+    found: Solution,
+    parts: Sequence[Outcome],
+    poses: Mapping[int, Array],
+    status: str,
+    reason: str,
+) -> AssemblyResult:
+    """The plain result, from the ribbons' outcomes and the bodies' `poses` at earlier steps."""
+    case, units = described(scaled, settings), np.array([[scaled.force_unit], [scaled.energy_unit]])
+    loads = found.point_loads(scaled)
     ribbons, pushes = {}, {}
-    for k, name in enumerate(scaled.names):
-        own = list(findings.about_ribbon(system, found, k)) if solved and checked else []
-        outcome = _outcome(run, system, found, k, loads[k], (values, modes), own)
+    for k, (name, outcome) in enumerate(zip(scaled.names, parts, strict=True)):
         made = result_of(scaled.ribbons[k], outcome, status, reason, case["ribbons"][name])
         if k in scaled.touching:  # Its last obstacle stands for the other ribbons.
             pushes[name] = made.obstacle_forces.pop()
         ribbons[name] = _without(made, loads[k])
-    places, wrenches = found.joint_wrenches(scaled)
-    steps = max(len(run.meshes.records[0]) - 1, 0)
+    places, wrenches = found.joints
     saved: dict[str, Any] = guesses.checkpoint(found, scaled)
-    film = np.reshape([*run.meshes.poses.values()], (len(run.meshes.poses), len(found.poses), 4, 3))
+    film = np.reshape([*poses.values()], (len(poses), len(found.poses), 4, 3))
     film = film[:, : len(scaled.assembly.bodies)] * np.array([scaled.unit, 1, 1, 1])[:, None]
     film[:, :, 0] += scaled.origin
-    saved |= {"film": film, "film_steps": np.array([*run.meshes.poses], dtype=int)}
-    result = AssemblyResult(
+    saved |= {"film": film, "film_steps": np.array([*poses], dtype=int)}
+    bodies = zip(scaled.assembly.bodies.items(), saved["poses"], found.held, strict=False)
+    return AssemblyResult(
         status=status,
-        method="newton",
-        steps=steps,
+        method=parts[0].method,
+        steps=parts[0].steps,
         seconds=0.0,
         energy=found.energy * scaled.energy_unit,
         elastic_energy=found.elastic_energy * scaled.energy_unit,
-        energy_error=float(run.errors.absolute * scaled.energy_unit)
-        if run.errors and solved
-        else None,
-        stability=found.stability if solved else "undecided",
+        energy_error=None,
+        stability=found.stability if status == "converged" else "undecided",
         constraint_error=found.constraint_error,
         warnings=[],
         reason=reason,
         ribbons=ribbons,
-        bodies={
-            name: _body(body.frame, pose, held * units)
-            for (name, body), pose, held in zip(
-                scaled.assembly.bodies.items(), saved["poses"], found.held, strict=False
-            )
-        },
+        bodies={name: _body(body.frame, pose, held * units) for (name, body), pose, held in bodies},
         joints=[
             {"position": place * scaled.unit + scaled.origin, "force": force, "moment": moment}
             for place, (force, moment) in zip(places, wrenches * units, strict=True)
@@ -112,32 +134,27 @@ def result_from(
         ],
         contact_force=found.pressure * scaled.force_unit,
         contact_forces=pushes,
-        stiffness={
-            name: _stiffness(own, scaled)
-            for name, own in zip(scaled.assembly.stiffness_at, found.compliances, strict=False)
-        },
-        frequencies=values if found.vibrations else np.zeros(0),
-        eigenvalues=np.zeros(0) if found.vibrations else values,
-        motions=_motions(system, found, modes),
-        history=run.meshes.records[0].history(steps),
+        stiffness={},
+        frequencies=np.zeros(0),
+        eigenvalues=np.zeros(0),
+        motions=np.zeros((0, len(scaled.assembly.bodies), 2, 3)),
+        history=parts[0].record.history(parts[0].steps),
         case=case,
         internals=Internals(checkpoint=saved, escaped=bool(found.state.history.get("escaped"))),
     )
-    own = list(findings.about_whole(run, found, checked)) if solved else []
-    return _checked(result, scaled, loads, own)
 
 
-def _outcome(
-    run: AssemblyRun,
+def of_ribbon(
     system: AssemblySystem,
     found: Solution,
     part: int,
-    loads: Array,
-    modes: tuple[Array, Array],
+    record: Record,
     doubts: Sequence[Finding],
+    modes: tuple[Array, Array] = (np.zeros(0), np.zeros((0, 0))),
 ) -> Outcome:
-    """One ribbon's, in which its joints and strings count among its supports."""
-    member, own, record = system.ribbons[part], found.ribbons[part], run.meshes.records[part]
+    """One ribbon's outcome, in which its joints and strings count among its supports."""
+    member, own = system.ribbons[part], found.ribbons[part]
+    loads = found.point_loads(system.scaled)[part]
     ribbon = member.system.scaled
     shapes = np.array([member.part(mode) for mode in modes[1]])
     outcome = Outcome(
@@ -232,25 +249,26 @@ def _echelon(rows: Array) -> Array:
     return np.where(abs(rows) < _OBLIQUE, 0.0, rows)
 
 
-def _checked(
-    result: AssemblyResult, scaled: ScaledAssembly, loads: list[Array], own: list[Finding]
+def verified(
+    result: AssemblyResult, scaled: ScaledAssembly, found: Solution, doubts: Sequence[Finding]
 ) -> AssemblyResult:
     """The result with its ribbons' warnings and its own, or as a failure if a check fails."""
     said: dict[Finding, list[str]] = {}
-    reason = result.reason
+    reason, own = result.reason, list(doubts)
     for name, ribbon in result.ribbons.items():
         reason = reason or (ribbon.reason and f"ribbons.{name}: {ribbon.reason}")
         for kind, sentence in zip(ribbon.internals.kinds, ribbon.warnings, strict=True):
             if kind != Kind.FAILED:
                 said.setdefault(Finding(Kind(kind), sentence), []).append(name)
-    if result.status == "converged":
+    if result.status in SOLVED:
         reason = reason or check.fault(result, scaled)
         if reason:
             result = dataclasses.replace(
                 result, status="failed", reason=reason, stability="undecided", energy_error=None
             )
-        else:
-            own += (Finding(Kind.IMBALANCE, s) for s in check.doubts(result, scaled, loads))
+        elif result.time is None:
+            misses = check.doubts(result, scaled, found.point_loads(scaled))
+            own += (Finding(Kind.IMBALANCE, sentence) for sentence in misses)
     notes = [Finding(Kind.FAILED, f"The solve failed: {reason}.")] * bool(reason)
     for (kind, sentence), names in said.items():
         everywhere = len(names) == len(result.ribbons)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import copy
 import functools
+import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,8 +20,11 @@ from ..ribbon import inputs
 from ..ribbon.boundary_conditions import BoundaryCondition
 from ..ribbon.problem import UNSTATED, RibbonProblem
 from ..ribbon.supports import Free
+from ..solvers.description import plain
 from ..solvers.equilibrium.live_terms import time_unit
+from ..solvers.setup.fingerprint import fingerprint, remainder
 from ..solvers.setup.scaling import LENGTH, MAX_LOAD, ScaledProblem
+from .elements import Body
 from .problem import Assembly
 from .topology import Point, Topology
 
@@ -60,9 +64,14 @@ class ScaledAssembly:
         bcs: The same, scaled.
         lengths: The strings', in the user's units.
         load: The sum of the sizes of all scaled dead forces.
+        moves: Whether the bodies have inertia.
+        dead_moments: In a motion, the driven moments by the numbers of their bodies.
     """
 
+    moves = False
+
     def __init__(self, assembly: Assembly) -> None:
+        self.dead_moments: dict[int, Array] = {}
         assembly.check()
         self.assembly, self.topology = assembly, Topology(assembly)
         self.names, self.ribbons = list(assembly.ribbons), list[ScaledProblem]()
@@ -84,6 +93,18 @@ class ScaledAssembly:
         self.touching = touching * (len(touching) > 1)
         self._place_bodies()
         self.lengths = [self._length(k) for k in range(len(assembly.strings))]
+        self._sum_loads()
+        clamped = any(bc.holds_frame for part in self.parts for bc in part.bcs)
+        for each in self.ribbons:
+            if clamped and not any(bc.holds_frame for bc in each.bcs):
+                for bcs in (each.bcs, each.given_bcs):
+                    bcs[:] = [
+                        replace(bc, guide=max(bc.guide - _UNGUIDED, 0)) if bc.guide else bc
+                        for bc in bcs
+                    ]
+
+    def _sum_loads(self) -> None:
+        assembly = self.assembly
         self.load = sum(each.load * each.force_unit for each in self.ribbons) / self.force_unit
         self.load += sum(float(norm(bc.force)) for bc in self.bcs)
         self.load += (
@@ -96,15 +117,27 @@ class ScaledAssembly:
                 f"the loads amount to {size:.2g} B/L², beyond the limit of {MAX_LOAD:g} B/L². "
                 "Are the units consistent?"
             )
-        clamped = any(bc.holds_frame for part in self.parts for bc in part.bcs)
         for each in self.ribbons:
             each.load = self.load * self.force_unit / each.force_unit
-            if clamped and not any(bc.holds_frame for bc in each.bcs):
-                for bcs in (each.bcs, each.given_bcs):
-                    bcs[:] = [
-                        replace(bc, guide=max(bc.guide - _UNGUIDED, 0)) if bc.guide else bc
-                        for bc in bcs
-                    ]
+
+    def changed(
+        self, ribbons: list[ScaledProblem], bodies: dict[str, Body], gravity: Array
+    ) -> Self:
+        """A copy in the same units, with other loads and supports."""
+        new = copy.copy(self)
+        new.assembly, new.ribbons = copy.copy(self.assembly), [*map(copy.copy, ribbons)]
+        new.assembly.bodies, new.assembly.gravity = bodies, gravity
+        new._hold_bodies()
+        for each in new.ribbons:
+            each.load = max(each.load, self.load * self.force_unit / each.force_unit)
+        return new
+
+    def digest(self) -> str:
+        """Changes with any of its parts."""
+        own, ribbons = self.assembly, [fingerprint(each, remainder(each)) for each in self.ribbons]
+        others = [[*map(vars, parts)] for parts in (own.bodies.values(), own.joints, own.strings)]
+        words = ribbons, self.names, list(own.bodies), others, own.gravity, own.stiffness_at
+        return hashlib.sha256(repr(plain(words)).encode()).hexdigest()
 
     @property
     def parts(self) -> list[Any]:
@@ -170,6 +203,10 @@ class ScaledAssembly:
         points = [*(Point(count, k) for k in range(len(bodies))), *self.topology.ports]
         self.body_of = {point: k for k, point in enumerate(points)}
         self.poses = [self.pose(point) for point in points]
+        self._hold_bodies()
+
+    def _hold_bodies(self) -> None:
+        bodies, gravity = self.assembly.bodies, np.asarray(self.assembly.gravity, dtype=float)
         supports = [(f"bodies {n}", b.as_support(k)) for k, (n, b) in enumerate(bodies.items())]
         supports += [("a joint", Free())] * len(self.topology.ports)
         self.given_bcs = [

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..core import tolerances as tol
 from ..core.checks import Array
-from ..core.frames import cross, mean, norm, unit
+from ..core.frames import mean, norm, unit
 from ..fem.layout import Layout
 from ..fem.state import State
 from ..fem.terms.base import Term
@@ -42,6 +42,7 @@ class Solution:
         poses: By [body, y or t or b or d].
         held: What the bodies' supports exert, by [body, force or moment].
         wrenches: What the joints exert, as in `Connections.wrenches`.
+        joints: As in `Connections.at_joints`.
         tensions: The strings'.
         gaps: From each string's second end to its first.
         pressure: The summed sizes of the forces between different ribbons.
@@ -61,6 +62,8 @@ class Solution:
     tensions: Array
     gaps: Array
     pressure: float
+    joints: tuple[Array, Array]
+    _loads: list[Array] = field(default_factory=list)
     instability: Finding | None = None
     vibrations: Vibrations | None = None
     compliances: tuple[Compliance, ...] = ()
@@ -82,11 +85,10 @@ class Solution:
         poses, held = np.zeros((0, 4, 3)), np.zeros((0, 2, 3))
         for member in system.members[len(ribbons) :]:
             bodies, own = member.system, member.view(state)
-            energy += bodies.energy(own) - bodies.loads.total @ scaled.origin / scaled.unit
+            real = (term for name, term in bodies.terms.items() if name != "inertia")
+            energy += sum(term.energy(own) for term in real)
+            energy -= bodies.loads.total @ scaled.origin / scaled.unit
             poses, held = bodies.mesh.poses(own.u), bodies.reactions(own)
-        slack = abs(u[system.strings.indices()[0]]) > tol.NO_TURN * system.strings.lengths
-        tensions = system.connections.tensions(u)
-        least = tol.NEUTRAL * (1 + system.load)
         return cls(
             layout=system.layout,
             state=state,
@@ -100,7 +102,8 @@ class Solution:
             poses=poses,
             held=held,
             wrenches=system.connections.wrenches(u),
-            tensions=np.where((slack | (tensions < 0)) & (abs(tensions) < least), 0.0, tensions),
+            joints=system.connections.at_joints(u),
+            tensions=system.tensions(u),
             gaps=system.connections.gaps(u),
             pressure=system.mutual.barrier.pair_forces(state) if system.mutual else 0.0,
         )
@@ -116,7 +119,9 @@ class Solution:
         return max(ours.curve.distance(theirs.curve) for ours, theirs in pairs)
 
     def point_loads(self, scaled: ScaledAssembly) -> list[Array]:
-        """For each ribbon, by [its point, force or moment]: what joints and strings exert."""
+        """For each ribbon, by [point, force or moment]: what joints and strings exert, unscaled."""
+        if self._loads:
+            return self._loads
         loads = [np.zeros((len(each.bcs), 2, 3)) for each in scaled.parts]
         pulls = -self.tensions[:, None] * unit(self.gaps + 1e-300)
         for pair, wrenches in zip(scaled.topology.joints, self.wrenches, strict=True):
@@ -126,19 +131,8 @@ class Solution:
             for end, sign in zip(ends, (1, -1), strict=True):
                 if end:
                     loads[end.part][end.number, 0] += sign * pull
-        return loads[:-1]
-
-    def joint_wrenches(self, scaled: ScaledAssembly) -> tuple[Array, Array]:
-        """Where each joint is, and what it exerts on its first point, about that place."""
-        places, wrenches = np.zeros((len(self.wrenches), 3)), self.wrenches[:, 0].copy()
-        for k, (first, _) in enumerate(scaled.topology.joints):
-            guess, pose = scaled.poses[body := scaled.body_of[first]], self.poses[body]
-            lever = (
-                guess.frame @ (scaled.joint_pose(k)[0] - guess.position) @ pose[1:] / scaled.unit
-            )
-            places[k] = pose[0] + lever
-            wrenches[k, 1] -= cross(lever, wrenches[k, 0])
-        return places, wrenches
+        self._loads.extend(own * [[scaled.force_unit], [scaled.energy_unit]] for own in loads[:-1])
+        return self._loads
 
 
 def _touched(own: Equilibrium, loads: Array) -> Equilibrium:

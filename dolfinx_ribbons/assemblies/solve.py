@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import logging
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +16,9 @@ from ..core.errors import Breakdown, InputError
 from ..results import replacing
 from ..results.history import Callback
 from ..results.ownership import SOLVED
-from ..results.result import AssemblyResult, ConvergenceError
+from ..results.result import AssemblyResult, ConvergenceError, load
 from ..solvers.equilibrium.system import FEWER_CELLS
-from ..solvers.setup.fingerprint import fingerprint, remainder
+from ..solvers.job import is_motion
 from ..solvers.statics.settings import Newton
 from .outcome import described, result_from
 from .problem import Assembly
@@ -26,6 +26,8 @@ from .run import AssemblyRun
 from .scaling import ScaledAssembly
 
 logger = logging.getLogger(__name__)
+
+type Save = Callable[[AssemblyResult, bool], object]
 
 
 def solve_assembly(
@@ -42,24 +44,29 @@ def solve_assembly(
         raise InputError(
             f"solve takes a RibbonProblem or an Assembly, and then a solver, not {assembly!r:.80}"
         )
-    settings = Newton() if solver is None else solver
-    if not isinstance(settings, Newton):
-        raise InputError(
-            "an assembly is solved by Newton's method, so solver.method must be 'newton'"
-        )
-    if resume:
-        raise InputError("an assembly's static solve cannot be resumed. Its studies can")
+    settings: Any = Newton() if solver is None else solver
+    if not (moves := is_motion(settings)) and not isinstance(settings, Newton):
+        raise InputError("an assembly needs solver.method 'newton' or 'dynamic'")
+    if resume and (out is None or not moves):
+        raise InputError("only a motion that was saved to a folder can be resumed")
     begun, comm = time.perf_counter(), parallel.sharing(assembly.comm)
 
     def work(listener: Callback | None) -> tuple[AssemblyResult, Path | None]:
+        def solved(save: Save | None = None, saved: Any = None) -> AssemblyResult:
+            if not moves:
+                return finish(AssemblyRun(scaled, settings, listener), assembly.last, begun)
+            from .motion.job import moved
+
+            return moved(scaled, settings, listener, begun, save, saved)
+
         if out is None:
-            return finish(AssemblyRun(scaled, settings, listener), assembly.last, begun), None
-        run = AssemblyRun(scaled, settings, listener)
+            return solved(), None
         with reservation.reserved(out) as place:
-            if not overwrite:
+            states = replacing.saved_states(place) if resume else []
+            if not (overwrite or states):
                 reservation.require_empty(place)
             folder = replacing.RunFolder(place, replacing.inputs_in(described(scaled, settings)))
-            result = finish(run, assembly.last, begun)
+            result = solved(folder.save, load(states[0]) if states else None)
             return result, folder.save(result)
 
     with signals.held(), memory.explained("the solve of the assembly", FEWER_CELLS):
@@ -72,7 +79,7 @@ def solve_assembly(
     for own in (result, *result.ribbons.values()):
         own.internals.writes = comm.rank == 0
     if result.status in SOLVED:
-        assembly.last = result
+        assembly.last = assembly.last if moves else result
         for warning in result.warnings if check and comm.rank == 0 else ():
             logger.warning(warning)
     elif check and result.status == "interrupted":
@@ -83,16 +90,22 @@ def solve_assembly(
     return result
 
 
-def _require_agreement(scaled: ScaledAssembly, settings: Newton) -> None:
+def _require_agreement(scaled: ScaledAssembly, settings: Any) -> None:
     """Rank 0 solves for all, so a rank with a different assembly would get a wrong answer."""
-    own, comm = scaled.assembly, scaled.assembly.comm
-
-    def digest() -> str:
-        ribbons = [fingerprint(each, settings, remainder(each)) for each in scaled.ribbons]
-        parts = scaled.names, own.bodies, own.joints, own.strings, own.gravity, own.stiffness_at
-        return hashlib.sha256(repr((ribbons, parts)).encode()).hexdigest()
-
-    if len(set(comm.allgather(parallel.together(comm, digest)))) > 1:
+    comm = scaled.assembly.comm
+    if (
+        len(
+            set(
+                comm.allgather(
+                    (
+                        parallel.together(comm, scaled.digest),
+                        repr(described(scaled, settings)["solver"]),
+                    )
+                )
+            )
+        )
+        > 1
+    ):
         raise InputError(
             "the ranks share this assembly but describe it differently. For an assembly of its "
             "own on each rank, pass comm=MPI.COMM_SELF to its ribbons, or use sweep"

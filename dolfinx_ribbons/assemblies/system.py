@@ -222,19 +222,28 @@ class AssemblySystem(System):
     def newton(self, **observers: Any) -> AssemblyNewton:
         """Newton's method with this assembly's schedules, and any `monitor` and `report`."""
         schedules: list[Schedule] = [self.smoothing.sharpen] * bool(self._smoothed)
-        schedules += [stiffen] * bool(self.plates) + [self._slacken] * bool(self.strings.size)
+        schedules += [stiffen] * bool(self.plates) + [self.slacken] * bool(self.strings.size)
         for member in (m for m in self.ribbons if m.system.contact):
             schedules.append(locally(member, member.system.contact.tighten))
         schedules += [self.mutual.tighten] if self.mutual else []
         return NewtonSolver(self, schedules, **observers)
 
-    def _slacken(
+    def tensions(self, u: Array) -> Array:
+        """The strings', without the round-off of those that are slack."""
+        tensions = self.connections.tensions(u)
+        none = self.strings.is_slack(u) | (tensions < 0)
+        return np.where(none & (abs(tensions) < tol.NEUTRAL * (1 + self.load)), 0.0, tensions)
+
+    def pushing(self, u: Array) -> np.ndarray:
+        """For each string."""
+        return self.tensions(u) < 0
+
+    def slacken(
         self, newton: NewtonSolver, state: State, progress: Progress, enough: float, final: bool
     ) -> tuple[State, bool]:
         """The `Schedule` that tips each string that pushes off its saddle point s = 0."""
         slack, seeds = self.strings.indices()[0], _SEED * self.strings.lengths
-        least = tol.NEUTRAL * (1 + self.load)
-        stuck = (self.connections.tensions(state.u) < -least) & (abs(state.u[slack]) < seeds / 100)
+        stuck = self.pushing(state.u) & (abs(state.u[slack]) < seeds / 100)
         if not stuck.any():
             return state, True
         (u := state.u.copy())[slack[stuck]] = seeds[stuck]

@@ -25,7 +25,8 @@ def rows(result: Any) -> dict[str, str]:
     ribbons = result.ribbons
     show = max(map(_Numbers, ribbons.values()), key=lambda own: own.load % np.inf)
     lines = reporting._about_the_run(result, show, str(result.cells))
-    lines |= reporting._about_energies(result, show) | reporting._about_soundness(result)
+    lines |= reporting._about_energies(result, show) | reporting._about_motion(result, show)
+    lines |= reporting._about_soundness(result)
     sizes = [own.max_strain or own.max_curvature or 0 for own in ribbons.values()]
     lines |= _some(
         "ribbons",

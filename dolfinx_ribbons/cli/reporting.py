@@ -115,7 +115,7 @@ def _about_stretching(result: ResultData, show: _Numbers) -> dict[str, str]:
     return {"stretching": f"{energy:.4g}{show.unit('J')} of the elastic energy"}
 
 
-def _about_motion(result: ResultData, show: _Numbers) -> dict[str, str]:
+def _about_motion(result: Any, show: _Numbers) -> dict[str, str]:
     """All other lines describe its last instant."""
     if result.time is None:
         return {}

@@ -56,7 +56,13 @@ def plot(
         steps = list(shapes.snapshots(result, width, film).items())
         count = min(len(steps), max(_MOST_DRAWN // len(result.ribbons), 2), 120)
         shown = [steps[k] for k in np.linspace(len(steps) - 1, 0, count).round().astype(int)[::-1]]
-        tiles = [[_frame(result, own, f"step {k}" * film, k == result.steps) for k, own in shown]]
+        titles = [rendering._title(first, k) * film for k, _ in shown]
+        tiles = [
+            [
+                _frame(result, own, title, k == steps[-1][0])
+                for (k, own), title in zip(shown, titles, strict=True)
+            ]
+        ]
     else:
         rest = shapes.final(result, width)
         tiles = [_swing(result, rest, k, film) for k in rendering.chosen(first, mode, film)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..core import files
 from . import assembly_shapes as shapes
 from . import export as of_ribbon
+from . import instants
 from .assembly import AssemblyData
 from .surface import Surface
 
@@ -32,13 +34,13 @@ def write_all(result: AssemblyData, folder: Path, series: bool) -> None:
     """Write those of a result folder, with or without the earlier steps."""
     export(result, folder / "centreline.csv")
     steps = shapes.snapshots(result, None, series)
-    size = shapes.size_of(steps[result.steps])
+    size = shapes.size_of(steps[max(steps)])
     frames = {
         step: shapes.merged(own.surfaces, [*shapes.links(result, own, size)])
         for step, own in steps.items()
     }
-    of_ribbon.write_series(folder, frames)
     first, *_ = ribbons = list(result.ribbons.values())
+    of_ribbon.write_series(folder, frames, functools.partial(instants.time_of, first))
     if all(own.case.get("obstacle") == first.case.get("obstacle") for own in ribbons):
         totals = np.sum([own.obstacle_forces for own in ribbons], axis=0)
         first = replace(first, obstacle_forces=totals.tolist())

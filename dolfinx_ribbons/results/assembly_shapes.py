@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.frames import cross, interpolate, norm, unit
-from . import export, modes, solids
+from . import export, instants, modes, solids
 from .assembly import AssemblyData
 from .solids import Solid
 from .surface import Surface
@@ -50,7 +50,7 @@ def snapshots(result: AssemblyData, width: float | None, earlier: bool) -> dict[
         ):
             surfaces = [export.surface(own, width, own.internals.frames[step]) for own in ribbons]
             found[step] = Snapshot(surfaces, poses.get(step, np.zeros((0, 4, 3))))
-    return found | {result.steps: final(result, width)}
+    return found | {instants.last_frame(next(iter(ribbons))): final(result, width)}
 
 
 def motion(result: AssemblyData, rest: Snapshot, number: int) -> tuple[list[Array], Array]:

@@ -42,7 +42,7 @@ def inputs_of(*tables: Mapping[str, Any]) -> list[str]:
 
 def inputs_in(case: Mapping[str, Any]) -> list[str]:
     """Those of a whole case, as a result describes it."""
-    own = inputs_of(case.get("shape", {}), *case.get("obstacle", ()))
+    own = inputs_of(case.get("shape", {}), *case.get("obstacle", ()), *case.get("drive", ()))
     return own + [name for ribbon in case.get("ribbons", {}).values() for name in inputs_in(ribbon)]
 
 

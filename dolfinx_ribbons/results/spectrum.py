@@ -8,6 +8,7 @@ from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
 from .data import ResultData
+from .marks import Sketch
 
 _PADDING = 8  # Lines of the spectrum for each that the duration resolves, so that peaks are smooth.
 
@@ -16,7 +17,7 @@ def liveliest(result: ResultData) -> str:
     """The column of the position that moves the most, or else that of the kinetic energy."""
     ranges = {name: np.ptp(rows) for name, rows in result.history.items() if "_position_" in name}
     name = max(ranges, key=ranges.__getitem__, default="")
-    error = result.position_error or 1e-9 * result.arclength[-1]
+    error = result.position_error or 1e-9 * Sketch.of(result).curve.s[-1]
     if name and ranges[name] > 0.01 * error and _swings(result.history[name]):
         return name
     return "kinetic_energy"

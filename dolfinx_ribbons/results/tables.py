@@ -9,7 +9,7 @@ from ..core import checks
 from ..core.errors import InputError
 from .assembly import AXES, OF_CONTACT, SHARED, TOTALS
 from .branches import Survey
-from .data import OF_FRICTION, OF_PLATES, SUMMARY, ResultData
+from .data import OF_FRICTION, OF_MOTIONS, OF_PLATES, SUMMARY, ResultData
 from .marks import Mark, Sketch, mark
 from .ownership import DIAGRAM
 
@@ -62,6 +62,7 @@ def _of_assembly(result: Any, summary: Row) -> Row:
     ribbons = {name: row_of(ribbon) for name, ribbon in result.ribbons.items()}
     row = dict(*ribbons.values()) if len(ribbons) == 1 else dict.fromkeys(COLUMNS)
     row |= {key: summary[key] for key in COLUMNS if key in TOTALS}
+    row |= {key: summary[key] for key in OF_MOTIONS if key in summary}
     row["warnings"] = " ".join(result.warnings)
     row |= {f"frequency_{k}": value for k, value in enumerate(summary["frequencies"])}
     for name, own in ribbons.items() if len(ribbons) > 1 else ():
