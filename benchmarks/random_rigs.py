@@ -46,7 +46,7 @@ def random_rig(seed):
     while True:
         try:
             return RIGS[rig_of(seed)](bench)
-        except UnfitError:
+        except (UnfitError, ValueError):  # Or SciPy finds no root for what was drawn.
             continue
 
 

@@ -88,3 +88,42 @@ def test_high_modes_get_the_cells_that_they_need_or_a_warning():
     assert 2 * np.pi * result.frequencies[-1] == pytest.approx((24.5 * np.pi) ** 2, rel=1e-3)
     coarse = dr.solve(strip(30, material=HEAVY, end=dr.Free()), dr.Newton(modes=12))
     assert "the frequencies may be off" in coarse.warnings[0]
+
+
+def test_a_jump_of_curvature_moves_in_a_vibration():
+    """A mass on a sheared arch of Sadowsky's model vibrates as its static compliance says."""
+
+    def arch(force=(0, 0, 0), cells=300):
+        return dr.RibbonProblem(
+            dr.shapes.arch(0.6, 1),
+            cells,
+            material=dr.Material(stiffness=1),
+            end=dr.Clamped(position=(0.6, 0.25, 0)),
+            stations=[dr.Free(at=0.5, mass=1, force=tuple(force))],
+        )
+
+    def place(force):
+        return np.array(dr.solve(arch(force)).stations[0]["position"])
+
+    # These forces move the jump over several cells.
+    compliance = np.array([(place(force) - place(-force)) / 16 for force in 8 * np.eye(3)])
+    wanted = np.sort(np.linalg.eigvalsh((compliance + compliance.T) / 2) ** -0.5) / (2 * np.pi)
+    for cells in (150, 300):
+        found = dr.solve(arch(cells=cells), dr.Newton(modes=2)).frequencies
+        assert found == pytest.approx(wanted[:2], rel=0.01)
+
+
+@pytest.mark.parametrize("end", [dr.Hinged(moves=[(1, 0, 0)]), dr.Sliding()])
+def test_frequencies_that_no_mesh_settles_end_with_a_warning(end):
+    material = dr.Material(
+        stiffness=1,
+        poisson_ratio=0.3,
+        width=0.03,
+        thickness=5e-4,
+        mass_per_length=1,
+        natural_curvature=(1, 0.5, 0),
+    )
+    problem = dr.RibbonProblem(dr.shapes.straight(1), material=material, end=end)
+    result = dr.solve(problem, dr.Newton(modes=4))
+    assert result.cells < 2000
+    assert "out of its range for torsion" in " ".join(result.warnings)

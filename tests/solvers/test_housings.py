@@ -134,3 +134,25 @@ def test_a_box_carries_a_strip_that_lies_on_it_beside_its_clamp():
     assert result.obstacle_forces[0] == pytest.approx([0, 0, 1], abs=3e-3)
     assert result.warnings == []
     assert result.steps < 120
+
+
+@pytest.mark.parametrize(("degrees", "order"), [(0, -1), (30, 1), (30, -1)])
+def test_a_strip_that_is_clamped_on_an_edge_of_a_drum_stays_outside(degrees, order, tmp_path):
+    angles, radius = np.radians(degrees + 7.5 * np.arange(48)), 0.2
+    rim = radius * np.c_[np.sin(angles), np.cos(angles)]
+    centre, rim = -rim[0], rim - rim[0]
+    corners = [f"v {x} {y} {z}" for x, z in rim for y in (-0.2, 0.2)]
+    faces = [f"f {k + 1} {k + 2} {(k + 3) % 96 + 1} {(k + 2) % 96 + 1}" for k in range(0, 96, 2)]
+    (tmp_path / "drum.obj").write_text("\n".join(corners + faces[::order]))
+    problem = dr.RibbonProblem(
+        dr.shapes.straight(1),
+        80,
+        material=dr.Material(stiffness=1, width=0.05),
+        start=dr.Clamped(tangent=(np.cos(angles[0]), 0, -np.sin(angles[0]))),
+        end=dr.Free(),
+        loads=dr.Loads(line_force=(0, 0, -100)),
+        obstacles=[dr.obstacles.Mesh(tmp_path / "drum.obj")],
+    )
+    result = dr.solve(problem)
+    assert np.linalg.norm(result.position[:, ::2] - centre, axis=1).min() > 0.995 * radius
+    assert result.obstacle_forces[0][2] > 0

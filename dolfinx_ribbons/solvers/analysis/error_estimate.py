@@ -155,7 +155,8 @@ def _frequency_error(ours: Equilibrium, other: Equilibrium) -> float:
     if len(own) != len(others):
         return 1.0
     sizes = np.maximum(abs(own), _LOW_FREQUENCY * abs(own).max(initial=0) + 1e-300)
-    return float((abs(own - others) / sizes).max(initial=0))
+    # No mesh would mend a mode that is out of the model's range. It has its own warning.
+    return float(np.delete(abs(own - others) / sizes, ours.vibrations.doubtful).max(initial=0))
 
 
 def _reaction_errors(

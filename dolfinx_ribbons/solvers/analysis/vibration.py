@@ -13,15 +13,19 @@ from ...fem.system import Product
 from ...ribbon import models
 from ..checking.densities import kappa_star
 from ..equilibrium.live_terms import mass_matrix, masses, time_unit
+from ..equilibrium.mollification import mollifier, widths
 from ..equilibrium.rod import RodSystem
 from ..equilibrium.solution import Vibrations
 from ..equilibrium.system import RibbonSystem
 from ..nonlinear.eigensolver import lowest_modes
+from ..nonlinear.minimise import minimise
+from ..nonlinear.newton import NEAR_SHIFT
 from ..setup.placement import within
 from ..setup.scaling import LENGTH
 from .flutter import lowest_real_modes, oscillations
 from .free_motions import circulates
 
+_MOST_STEPS = 60  # To that equilibrium. If they do not suffice, a second mesh will disagree.
 _TRACE = 1e-9  # Of the mass, given to what has none. Its modes are then left out.
 _RIGID = 1e-8  # A mode with less squared strain moves the ribbon as a whole, on its springs.
 _TWISTS = 0.1  # The part of a mode's squared strain from which it counts as torsion.
@@ -45,9 +49,22 @@ def _product(system: RibbonSystem, inertia: Array, points: Array) -> Product:
     return Product(scatter.places, scatter.sums(matrix.data))
 
 
+def _unpinned(system: RibbonSystem, state: State) -> State:
+    """The equilibrium in which a jump of curvature can move, as it does in a vibration.
+
+    On any mesh it would stick at a node, or make a hinge of its cell.
+    """
+    if not isinstance(system, RodSystem) or "mollifier" in state.parameters:
+        return state
+    if not (spread := widths(system, state)).size:
+        return state
+    state = state.given({"mollifier": mollifier(system, state, spread)})
+    return minimise(system.newton(), state._replace(shift=NEAR_SHIFT), tol.TIGHT, _MOST_STEPS)[0]
+
+
 def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     """The lowest `count` vibrations, or all that move any mass if those are fewer."""
-    mesh, scaled = system.mesh, system.scaled
+    mesh, scaled, state = system.mesh, system.scaled, _unpinned(system, state)
     section, time = scaled.profiles.means(mesh.nodes * scaled.unit), time_unit(scaled)
     inertia, points = (mass / time**2 for mass in masses(scaled, mesh.nodes))
     rotary = any(any(point.rotary_inertia) for point in scaled.problem.supports)

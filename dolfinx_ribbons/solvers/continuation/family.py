@@ -18,6 +18,7 @@ from ...fem import forms
 from ...fem.saddle import Options
 from ...fem.state import State
 from ...fem.strip import RibbonLayout
+from ..equilibrium.mollification import mollifier, widths
 from ..equilibrium.rod import RodSystem
 from ..equilibrium.system import RibbonSystem
 from ..formulations import run_class
@@ -25,7 +26,6 @@ from ..setup import feasibility
 from ..setup.meshing import MeshPlan
 from ..setup.scaling import LENGTH, ScaledProblem
 from ..statics.settings import Newton
-from .mollification import mollifier, widths
 
 _STRAIGHT_SMOOTHING = 1e-12  # Hides that round-off from a density that has a corner there.
 _OVERSHOOT = 1.4  # Where a density is flat, Newton's steps would go too far without bound.

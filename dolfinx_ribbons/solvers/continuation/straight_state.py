@@ -15,10 +15,10 @@ from ...core.errors import Stalled
 from ...fem import forms
 from ...fem.state import State
 from ...fem.system import Product
+from ..equilibrium.mollification import WIDEST, mollifier
 from ..setup.scaling import LENGTH
 from .corrector import Corrector
 from .family import MemberRod
-from .mollification import WIDEST, mollifier
 from .spectrum import Spectrum
 
 _AMPLITUDE = 1e-4  # In radians: the geometry is linear, and round-off is far away.

@@ -81,6 +81,9 @@ def on_triangles(
                 body = _nearer(body, bc, distance, np.copysign(1, height) * normal)
                 continue
             leaves = bc.tangent * ("t" in bc.held_vectors) * (1, -1, 0)[min(k, 2)]
+            # On an edge, only the face over which the ribbon leaves tells its side.
+            touched = triangles[near][_distances(point, triangles[near])[0] <= tol.ON_MESH]
+            normal = _nearest(point + _SLANT * leaves, touched)[1]
             hints = np.array([leaves, guess.mean(axis=0) - point, -down, others - point])
             side = next((np.sign(sign) for sign in hints @ normal if abs(sign) > _SLANT), 1.0)
             body = _snapped(_nearer(body, bc, 0.0, side * normal), point, side * normal)
@@ -99,11 +102,16 @@ def _snapped(body: RigidBody, point: Array, normal: Array) -> RigidBody:
 
 def _nearest(point: Array, triangles: Array) -> tuple[float, Array, float]:
     """The distance to the nearest triangle, its normal, and the height above its plane."""
+    distances, normals, heights = _distances(point, triangles)
+    k = distances.argmin()
+    return float(distances[k]), normals[k], float(heights[k])
+
+
+def _distances(point: Array, triangles: Array) -> tuple[Array, Array, Array]:
     rays, sides = point - triangles, np.roll(triangles, -1, axis=1) - triangles
     normals = unit(cross(sides[:, 0], sides[:, 1]))
     heights = dot(rays[:, 0], normals)
     over = (dot(cross(sides, rays), normals[:, None]) >= 0).all(axis=1)
     parts = np.clip(dot(rays, sides) / dot(sides, sides), 0, 1)
     distances = np.where(over, abs(heights), norm(rays - parts[..., None] * sides).min(axis=1))
-    k = distances.argmin()
-    return float(distances[k]), normals[k], float(heights[k])
+    return distances, normals, heights

@@ -81,6 +81,7 @@ class NewtonRun:
             own = _MOST_WITH_TRIANGLES if self.scaled.has_triangles else _MOST_DEFAULT_CELLS
             limit = max(min(most, own), plan.cells)
         for attempt in itertools.count(1):
+            earlier = self._errors
             try:
                 best = self._solve_on(plan)
             except TooCoarse:
@@ -94,6 +95,8 @@ class NewtonRun:
                     raise
                 break  # The last mesh's answer stands, with its warning.
             if (gain := self._shortfall(best)) <= 1:
+                break
+            if asked is None and _diverge(earlier, self._errors) and self.scaled.is_nonconvex:
                 break
             if best.ambiguity and asked is None:
                 limit = min(limit, _MOST_IF_AMBIGUOUS)
@@ -258,3 +261,10 @@ class NewtonRun:
     def destroy(self) -> None:
         """Leave the mesh to later solves."""
         self.meshes.release()
+
+
+def _diverge(earlier: Errors | None, errors: Errors | None) -> bool:
+    """Whether a refinement has not helped the frequencies, as where the density has creases."""
+    if not earlier or not errors or errors.largest != "frequencies":
+        return False
+    return errors.frequencies > max(earlier.frequencies / _MARGIN, tol.WARN)

@@ -26,8 +26,8 @@ from ...core.frames import cross, dot, mean
 from ...fem import forms
 from ...fem.state import State
 from ...ribbon import models
-from ..equilibrium.rod import RodSystem
 from ..setup.scaling import ScaledProblem
+from .rod import RodSystem
 
 # With these two, a jump is spread like a bell with a deviation of 0.75 cells. The compliance of its
 # cells then adds up to the same within 1%, wherever the jump lies.
