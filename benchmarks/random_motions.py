@@ -103,7 +103,7 @@ class Judge:
 
     @staticmethod
     def gain(result):
-        """The largest energy beyond the start's and the work, over the largest that changed hands."""
+        """The most energy beyond that at the start and the work, over the most at play."""
         rows = result.history
         gains = rows["energy"] - rows["energy"][0] - rows["work"]
         return gains.max() / max(rows["kinetic_energy"].max(), abs(rows["work"]).max())

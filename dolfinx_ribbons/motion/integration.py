@@ -298,6 +298,8 @@ class Integration:
                 pace = pace._replace(wanted=resized(h, excess))
                 continue
             pace = pace._replace(wanted=max(resized(h, excess), min(2 * h, clock.shortest)))
+            if time == self._settings.duration:
+                state = self._solver.polished(self.system, state)
             new = self._after(last, state, pace, past, time, work)
             gain = now.balance.most_lost - new.balance.lost + new.balance.imbalance
             gain -= max(now.balance.imbalance, 0.0)

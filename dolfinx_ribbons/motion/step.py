@@ -85,6 +85,10 @@ class StepSolver:
                     raise
         return self._damped(system, last, trial, tolerance)
 
+    def polished(self, system: RibbonSystem, state: State) -> State:
+        """The state just found, with its constraints met to round-off, as a result needs."""
+        return NewtonSolver(system).project(state, state, 0.0) or state
+
     def _plain(self, system: RibbonSystem, state: State, tolerance: float) -> State | None:
         last, fresh, enough = math.inf, True, _OF_TOLERANCE * tolerance
         for iteration in range(_MOST_PLAIN):

@@ -38,6 +38,7 @@ class Shape:
         unsmoothed: Likewise, for points whose noise was estimated, the curve that meets them all.
         patch: Likewise the mid-surface of an earlier solution that was a plate.
         slips: Likewise the history of its friction.
+        stiffness: And the scaled stiffness of the contact that had it.
     """
 
     length: float
@@ -51,6 +52,7 @@ class Shape:
     unsmoothed: Callable[[], Shape] | None = None
     patch: dict[str, Array] = field(default_factory=dict)
     slips: Array | None = None
+    stiffness: float = 0.0
 
 
 def _stretched(
@@ -273,6 +275,7 @@ def from_result(result: ResultData, length: float | None = None) -> Shape:
         solved_on=result.cells,
         patch=result.internals.patch,
         slips=result.internals.checkpoint.get("slips"),
+        stiffness=result.internals.checkpoint.get("stiffness", 0.0),
         angles=tuple(result.internals.angles),
         nodes=tuple(result.arclength / result.arclength[-1]) if len(result.contact) else (),
         obstacles=tuple(map(tuple, result.internals.places)),

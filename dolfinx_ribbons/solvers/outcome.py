@@ -125,7 +125,7 @@ def result_of(
     if contact and contact.slips is not None:
         further["sliding"], checkpoint = (
             sliding_at(mesh, contact.slips),
-            checkpoint | {"slips": contact.slips},
+            checkpoint | {"slips": contact.slips, "stiffness": contact.stiffness},
         )
     places = [(body.place * unit + scaled.origin).tolist() for body in scaled.bodies]
     housings = {

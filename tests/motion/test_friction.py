@@ -71,7 +71,7 @@ def over_a_drum(pull, friction=0.3, tension=1e4):
 
     return dr.RibbonProblem(
         dr.shapes.from_functions(position, lambda s: (0, 1, 0), 1, tangent),
-        200,
+        100,
         material=dr.Material(stiffness=1 / tension),
         start=dr.Sliding(position=(-radius, 0, -side - pull), spring=100),
         end=dr.Free(force=(0, 0, -1)),

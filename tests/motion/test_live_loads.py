@@ -82,7 +82,12 @@ def test_a_ring_under_pressure_buckles():
         )
         loads = dr.Loads(follower_line_force=(0, 0, load))
         return dr.RibbonProblem(
-            shape, 120, material=dr.Material(stiffness=1), closed=True, loads=loads
+            shape,
+            120,
+            material=dr.Material(stiffness=1),
+            closed=True,
+            loads=loads,
+            stations=[dr.Clamped(at=0)],
         )
 
     path = dr.follow(ring, {"load": [2, 3.5, 5.246887]})

@@ -32,6 +32,10 @@ _NO_HISTORY = np.zeros((0, 8))
 _INCREMENT = (
     0.1  # Radians. Over a smaller turn of the frames, each point is taken to slip straight.
 )
+# A slide round a curve lifts the ribbon a little, and that spoils the pressures. So if an iterate
+# keeps less than this part of them, or after so many swings to and fro, the old ones stay.
+_STEADY, _SWINGS = 0.75, 2
+_SLIGHT, _MOST_HELD = 2e-4, 12  # They stay until a step moves no further, or for so many steps.
 _FAINT = 1e-4  # A pressure below this part of the largest is the solver's tolerance.
 _APART = 100.0  # Between two partners in a search for the nearest place: more than any ribbon.
 
@@ -48,6 +52,11 @@ class _Lagged(NamedTuple):
         origins: Where they would have no slip.
         slips: What they had at that iterate.
         duals: Their forces over μ N, as the last linear model foretold them.
+        iterate: The unknowns of that iterate.
+        move: How the centreline came there.
+        swings: How often the iterates have turned back.
+        held: For so many iterates the pairs have not been renewed.
+        fresh: Whether they were renewed both before the last step and after it.
     """
 
     anchor: State
@@ -58,6 +67,11 @@ class _Lagged(NamedTuple):
     origins: Array
     slips: Array
     duals: Array
+    iterate: Array
+    move: Array | None = None
+    swings: int = 0
+    held: int = 0
+    fresh: bool = True
 
     def history(self, slips: Array) -> Array:
         return np.column_stack(
@@ -101,13 +115,25 @@ class Friction(Term):
         sizes, change = norm(own.slips)[:, None], slips - own.slips
         along = dot(own.slips, change)[:, None] / (sizes + 1e-300) * (sizes > _elastic(state))
         duals = (slips - own.duals * along) / np.maximum(sizes, _elastic(state))
-        duals = own.history(duals / np.maximum(norm(duals), 1)[:, None])
-        if (
-            "rates" not in state.parameters
-            and self._mesh.largest_turn(state.u - own.anchor.u) > _INCREMENT
-        ):
-            return self.anchored(state, self.history(state))
-        return self._lagged(state, own.anchor, own.earlier, duals)
+        duals /= np.maximum(norm(duals), 1)[:, None]
+        new = self._lagged(state, own.anchor, own.earlier, own.history(duals)).parameters[self.name]
+        if "rates" in state.parameters:  # A time step is short, and is its own increment.
+            return state.given({self.name: new})
+        move = self._mesh.motion(state.u - own.iterate)[:, 0].ravel()
+        swings = own.swings + (
+            own.move is not None and move @ own.move < -(own.move @ own.move) / 2
+        )
+        doubtful = swings >= _SWINGS or new.limits.sum() < _STEADY * own.limits.sum()
+        if doubtful and abs(move).max() > _SLIGHT and own.held < _MOST_HELD:
+            new = own._replace(slips=slips, duals=duals, held=own.held + 1)
+        elif self._mesh.largest_turn(state.u - own.anchor.u) > _INCREMENT:
+            new = self.anchored(state, self.history(state)).parameters[self.name]
+        new = new._replace(iterate=state.u, move=move, swings=swings, fresh=not own.held + new.held)
+        return state.given({self.name: new})
+
+    def is_settled(self, state: State) -> bool:
+        """Whether a solve may end here."""
+        return bool(state.parameters[self.name].fresh)
 
     def _lagged(self, state: State, anchor: State, earlier: Array, duals: Array | None) -> State:
         pairs = self._contact.pairs(state)
@@ -119,7 +145,7 @@ class Friction(Term):
         known = (
             _shares(slips, state) if duals is None else across(self._nearest(duals, keys), normals)
         )
-        own = _Lagged(anchor, earlier, pairs, normals, limits, origins, slips, known)
+        own = _Lagged(anchor, earlier, pairs, normals, limits, origins, slips, known, state.u)
         return state.given({self.name: own})
 
     def _nearest(self, history: Array, keys: Array) -> Array:

@@ -38,11 +38,13 @@ class ContactForces(NamedTuple):
         nodal: By [obstacle and then itself, node, force or moment].
         with_itself: The sum of the sizes of the forces between its own parts.
         slips: With friction, its history: see `Friction.history`.
+        stiffness: The penalty's.
     """
 
     nodal: Array
     with_itself: float
     slips: Array | None = None
+    stiffness: float = 0.0
 
     @property
     def totals(self) -> Array:
@@ -152,6 +154,14 @@ class Contact:
                     state.given({"lags": ways}).noting(displaced=True),
                     max(reach, WIDEST),
                 )
+        if (
+            near
+            and self._scaled.guess.stiffness
+            and not np.any(lags)
+            and PenaltyContact.name not in state.parameters
+        ):
+            # On a softer bed, what sticks would move and forget its history.
+            state = state.given({PenaltyContact.name: self._scaled.guess.stiffness})
         force = self._force(state)
         for term in self.terms.values():
             state = term.start(state, force, near, reach)
@@ -205,7 +215,7 @@ class Contact:
                 return {name: stage(z)[name] for name, stage in stages.items()}
 
             return Homotopy(parameters, list(stages)).step(newton, state) or state, False
-        return state, all(verdicts.values())
+        return state, all(verdicts.values()) and all(f.is_settled(state) for f in self.frictions)
 
     def _move_obstacles(self, newton: NewtonSolver, state: State) -> State:
         """One stride. With the predictor, triangles can leap much further than their thin gaps."""
@@ -248,4 +258,7 @@ class Contact:
         slips = (
             np.vstack([each.history(state) for each in self.frictions]) if self.frictions else None
         )
-        return ContactForces(nodal, self.barriers[-1].pair_forces(state) if itself else 0.0, slips)
+        with_itself = self.barriers[-1].pair_forces(state) if itself else 0.0
+        return ContactForces(
+            nodal, with_itself, slips, state.parameters.get(PenaltyContact.name, 0.0)
+        )

@@ -32,6 +32,7 @@ _SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than i
 _STRAIGHT = 1e-7  # A bend in radians that is round-off.
 _UNSTRESSED = 1e-3  # A scaled force or moment far below any buckling load.
 _RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
+_GROSS = 0.95  # A ribbon slides as a whole once this part of its pressure does.
 _GENTLE = {
     "touch",
     "lift-off",
@@ -188,10 +189,12 @@ def _changes(last: Result, result: Result, jumped: bool, slackens: bool) -> list
 
 
 def _gripping(result: Result) -> set[int]:
-    """Those of `_touching` on which most of the pressure is borne by points that stick."""
+    """Those of `_touching` on which some of the pressure is borne by points that stick."""
     history = result.internals.checkpoint.get("slips", np.zeros((0, 8)))
     partners = history[:, friction.PARTNER].astype(int)
-    votes = np.bincount(partners, history[:, friction.PRESSURE] * (0.5 - friction.slides(history)))
+    votes = np.bincount(
+        partners, history[:, friction.PRESSURE] * (_GROSS - friction.slides(history))
+    )
     return {
         k if k < len(result.obstacle_forces) else -1 for k in np.flatnonzero(votes > 0).tolist()
     }

@@ -62,3 +62,8 @@ def _check_loads(scaled: ScaledProblem) -> None:
             f"the loads would carry the ribbon away, because {cause} and nothing balances the "
             f"force [{force}]. Clamp or pin {'a station' if scaled.joint else 'an end'}"
         )
+    if scaled.circulatory and not len(held):
+        raise InputError(
+            "follower loads and wind would turn a loose ribbon at random. Clamp one point of it: "
+            "if the loads are in balance, that changes nothing else"
+        )
