@@ -25,8 +25,8 @@ from .system import AssemblyNewton, AssemblySystem
 
 _MOST_UNREPORTED = 600  # Steps on meshes that serve only as a check.
 _SPINNING = 10 * np.pi  # A turn of a body, beyond all that the ribbons bend.
-# Multipliers this far above the loads and the bending stiffness, for so many steps in a row, belong
-# to a chain of ribbons that is pulled straight.
+# Multipliers this far above the loads, the springs and the bending, for so many steps in a row,
+# belong to a chain of ribbons that is pulled straight.
 _LOCKED, _PATIENCE = 1e5, 12
 
 type Start = Callable[[AssemblySystem], tuple[Array, Sequence[Twists]]]
@@ -112,7 +112,8 @@ class Meshes:
             first = state._replace(energy=system.energy(state), error=system.violation(state)[1])
             state = newton.accept(state, first)
         state = carried(newton, state, twists)
-        return Solution.of(system, *settle(newton, state, tolerance, self._settings.escape))
+        state, verdict = settle(newton, state, tolerance, self._settings.escape)
+        return Solution.of(system, _unlocked(system, state, 0), verdict)
 
     def check(
         self, source: Start | Solution, plans: Sequence[MeshPlan], tolerance: float
@@ -187,15 +188,17 @@ def _require_balance(system: AssemblySystem, state: State) -> None:
             )
 
 
-def _unlocked(system: AssemblySystem, state: State) -> State:
-    """The state with its count of steps under forces that no load explains."""
-    force = abs(system.connections.part(state.u)).max(initial=0)
-    locked = force > _LOCKED * (1 + system.load) and force > _LOCKED * system.scale(state)
-    count = (state.history.get("locked", 0) + 1) * locked
-    if count > _PATIENCE and not system.plates:
+def _unlocked(system: AssemblySystem, state: State, patience: int = _PATIENCE) -> State:
+    """The state with its count of steps in a row under forces that no load explains."""
+    force = abs(system.connections.part(state.u)).max(initial=0) / _LOCKED
+    locked = 0 < system.load < force and not system.plates and system.scale(state) < force
+    if locked:
+        springs = system.terms.keys() & {"springs", "extensions"}
+        locked = abs(system.residual(state, springs)).max() < force
+    if (count := (state.history.get("locked", 0) + 1) * locked) > patience:
         raise InputError(
             f"{strained(system, state.u)} pull a chain of ribbons or strings straight, which "
             "would need an infinite tension to carry the loads. Give it some slack, or let a "
             "support slide"
         )
-    return state.noting(locked=count) if count or state.history.get("locked") else state
+    return state.noting(locked=count)

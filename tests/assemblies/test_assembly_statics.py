@@ -167,6 +167,13 @@ def test_becks_column_flutters_under_a_follower_force_on_a_body(load, verdict):
     assert (result.stability, "flutter" in "".join(result.warnings)) == (verdict, load > 20.050954)
 
 
+def _opposed(force):
+    """Two leaves in line between two clamps, which cannot yield without stretching."""
+    joints = [dr.Joint(f"{name}.end", "stage") for name in "ab"]
+    ribbons = {"a": leaf(0 * X, X), "b": leaf(2 * X, X)}
+    return dr.Assembly(ribbons, bodies={"stage": dr.Body(X, force=force)}, joints=joints)
+
+
 def _two(**options):
     ribbons = {
         "a": leaf(0 * X, X, end_support=dr.Free()),
@@ -183,6 +190,10 @@ def _two(**options):
         (lambda: _two(stiffness_at=["a"]), "stiffness_at names 'a'"),
         (lambda: _two(bodies={"lost": dr.Body(X, force=Z)}), "carry bodies.lost away"),
         (lambda: _two(strings=[dr.String("a.end", 3 * X, 1)]), "string.0.* cannot all be met"),
+        (lambda: _opposed(Z), "joint.0.* infinite tension"),
+        (lambda: _opposed(1e-3 * Z), "joint.0.* infinite tension"),
+        (lambda: _two(bodies={"w": dr.Body(Y, force=Z)}, strings=[dr.String("w", Y + k * X) for k in (1, -1)]), "string.0, string.1 .* infinite tension"),
+        (lambda: _two(bodies={"w": dr.Body(X, moment=Y)}, joints=[dr.Joint("a.end", "w", "hinged")]), "bodies.w.moment would spin"),
         (lambda: _two(gravity=-Z), "gravity needs a mass"),
         (
             lambda: stage(dr.Body(X, support="clamped", displacement=0.1 * X)),
