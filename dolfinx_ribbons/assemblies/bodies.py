@@ -168,7 +168,7 @@ class BodySystem(System):
         values = np.zeros((len(self.mesh.nodes), 4))
         for row, body in zip(values, self.scaled.assembly.bodies.values(), strict=False):
             inertia = np.array(body.rotary_inertia, dtype=float)
-            row[:] = body.mass * self.scaled.unit**2, *(inertia.sum() / 2 - inertia)
+            row[:] = body.mass * self.scaled.unit**2, *np.maximum(inertia.sum() / 2 - inertia, 0)
         return self.diagonal(values.repeat(3, axis=1).ravel() / self.scaled.energy_unit)
 
     def live_terms(self, moves: bool) -> dict[str, Term]:

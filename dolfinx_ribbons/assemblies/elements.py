@@ -15,6 +15,7 @@ from ..ribbon.placing import axes
 from ..ribbon.supports import IN_FRAME, SUPPORTS, ZERO, Support
 
 JOINTS = ("welded", "hinged", "pinned")
+_FLAT = 1.005  # A flat body's moments of inertia may have been rounded.
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,11 @@ class Body:
         inertia = checks.vector("rotary_inertia", self.rotary_inertia)
         if inertia.min() < 0:
             raise InputError(f"rotary_inertia must not be negative, as in {inertia.tolist()}")
+        if 2 * inertia.max() > _FLAT * inertia.sum():
+            raise InputError(
+                f"rotary_inertia = {inertia.tolist()} is no real body's, in which none of the "
+                "three exceeds the sum of the others. If only one matters, give it for all three"
+            )
         named = self.tangent is not None or self.director is not None
         if named and self.support == "clamped" and self.twist_degrees is None and not inertia.any():
             raise InputError(

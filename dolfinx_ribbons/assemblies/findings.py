@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..core import tolerances as tol
-from ..core.checks import Array
-from ..core.frames import norm
-from ..fem import forms
 from ..results.findings import Finding, Kind
-from ..solvers.analysis import model_error
 from ..solvers.analysis.uniqueness import ambiguity
 from ..solvers.statics.findings import _NO_ESTIMATE, TAUT
+from . import model_error
 from .run import AssemblyRun
 from .solution import Solution
 from .system import AssemblySystem
@@ -23,7 +19,6 @@ _TORSION = (
     "Sadowsky's model is out of its range for torsion about a nearly straight shape, as in {}. "
     'Use model = "plate", or without a width and a thickness model = "kirchhoff".'
 )
-_OFF = 0.05  # The part by which a model may differ from the real strip without a warning.
 
 
 def about_whole(run: AssemblyRun, found: Solution, checked: bool) -> Iterator[Finding]:
@@ -40,8 +35,7 @@ def about_whole(run: AssemblyRun, found: Solution, checked: bool) -> Iterator[Fi
             Kind.COARSE_MESH,
             f"The meshes are too coarse for the shape: with {sum(p.cells for p in found.plans):,} "
             f"cells in all the {what} may be off by about {float(f'{100 * min(size, 1):.2g}'):g}%."
-            + " Use more cells."
-            * (faceted or not by_default),
+            " Use more cells.",
         )
     if found.vibrations and (doubtful := found.vibrations.doubtful):
         modes = f"mode {', '.join(str(k + 1) for k in doubtful)}"
@@ -49,20 +43,13 @@ def about_whole(run: AssemblyRun, found: Solution, checked: bool) -> Iterator[Fi
     for name, compliance in zip(run.scaled.assembly.stiffness_at, found.compliances, strict=False):
         if compliance.doubtful:
             yield Finding(Kind.MODEL_RANGE, _TORSION.format(f"the stiffness at {name}"))
+    if found.vibrations or found.compliances:
+        yield from model_error.about_small_motions(run.meshes.system_on(found.plans), found)
     if found.instability:
         yield found.instability
     elif found.stability != "stable":
         note = f"The equilibrium's stability is '{found.stability}': a small push may move it."
         yield Finding(Kind.NOT_STABLE, note)
-
-
-class _ModelError(model_error.ModelError):
-    """One ribbon's estimates. No Newton step is taken, since that would move the other parts."""
-
-    def _newton_step(self, reference: Array, deflection: float) -> tuple[str, float]:
-        own = self._system.elastic.cell_values(self._found.state)
-        changes = self._h @ norm(reference[:, 1:3] - own[:, forms.MOMENTS])
-        return "sections", float(changes / (self._h @ norm(reference[:, 1:3]) + 1e-6))
 
 
 def about_ribbon(system: AssemblySystem, found: Solution, part: int) -> Iterator[Finding]:
@@ -74,18 +61,4 @@ def about_ribbon(system: AssemblySystem, found: Solution, part: int) -> Iterator
         return
     if ribbon.is_nonconvex and (unsure := ambiguity(member.system, own.state)):
         yield unsure
-    works = [m.factor * e.sections.work for m, e in zip(system.ribbons, found.ribbons, strict=True)]
-    if not (ribbon.is_real and ribbon.model_name) or works[part] <= tol.AIM * np.mean(works):
-        return
-    member.system.scaled = system.scaled.with_clamps(part)
-    try:
-        errors = dict(itertools.islice(_ModelError(member.system, own).estimates(), 4))
-    finally:
-        member.system.scaled = ribbon
-    if not sum(errors.values()) <= _OFF:
-        why = model_error.CAUSES[max(errors, key=errors.__getitem__)]
-        yield Finding(
-            Kind.MODEL_RANGE,
-            f"This model may be more than 5% from the real strip, because {why}. "
-            'Use model = "plate".',
-        )
+    yield from model_error.about_shape(system, found, part)

@@ -83,6 +83,13 @@ def vibrations(system: AssemblySystem, state: State, count: int) -> Vibrations:
     return Vibrations(np.sign(values) * rates / (2 * np.pi), modes, values, doubtful)
 
 
+def lowest_frequencies(system: AssemblySystem, state: State, count: int) -> Array:
+    """Those of the matrix as it is, without any sorting out."""
+    system.linearise(state)
+    values = lowest_modes(system, _mass(system, _TRACE), count, 1e-4)[0]
+    return np.sign(values) * np.sqrt(abs(values)) / (2 * np.pi * system.scaled.time_unit)
+
+
 def twists(system: AssemblySystem, state: State, motion: Array) -> bool:
     """Whether a motion notably twists Sadowsky ribbons that are too straight for that model."""
     doubtful, total = 0.0, _RIGID
@@ -103,11 +110,13 @@ class Compliance(NamedTuple):
     Attributes:
         values: 0 where it is rigid, and ∞ where it is free.
         vectors: As rows: three translations and three rotations about the fixed axes.
+        motions: Laid out like u: the response to each of those vectors as a wrench.
         doubtful: Whether it rests on torsion that is beyond a ribbon's model.
     """
 
     values: Array
     vectors: Array
+    motions: Array
     doubtful: bool
 
     @property
@@ -118,7 +127,7 @@ class Compliance(NamedTuple):
 
 def compliances(newton: AssemblyNewton, state: State, points: list[Point]) -> list[Compliance]:
     """C = G K⁻¹ Gᵀ at each point, where G maps a change of u to its translation and rotation."""
-    system, found = newton.system, list[tuple[float, bool]]()
+    system, found = newton.system, list[tuple[float, Array]]()
     system.linearise(state)
     maps = [_motion_map(system, state, point) for point in points]
     # A free motion's compliance is 1 / shift, so a second shift tells it.
@@ -132,14 +141,15 @@ def compliances(newton: AssemblyNewton, state: State, points: list[Point]) -> li
             motions = np.array([system.solve(row) for row in rows])
             trace = motions @ np.array([system.yielded(motion) for motion in motions]).T
             matrix[:] = (rows @ motions.T + motions @ rows.T) / 2 - trace
-            found.append((float(abs(trace).max()), any(twists(system, state, m) for m in motions)))
+            found.append((float(abs(trace).max()), motions))
     made = []
-    for damped, matrix, (trace, doubtful) in zip(*matrices, found, strict=True):
+    for damped, matrix, (trace, motions) in zip(*matrices, found, strict=True):
         values, vectors = np.linalg.eigh(matrix)
         free = abs(values) > 2 * abs(dot(vectors.T @ damped, vectors.T))
         least = max(10 * trace, _NO_COMPLIANCE * max(abs(values).max() / 1000, 1))
         values = np.where(abs(values) < least, 0.0, np.where(free, np.inf, values))
-        made.append(Compliance(values, vectors.T, doubtful))
+        doubtful = any(twists(system, state, motion) for motion in motions)
+        made.append(Compliance(values, vectors.T, vectors.T @ motions, doubtful))
     return made
 
 

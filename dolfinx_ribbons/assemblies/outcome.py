@@ -225,7 +225,7 @@ def _motions(system: AssemblySystem, found: Solution, modes: Array) -> Array:
 
 def _stiffness(own: linear.Compliance, scaled: ScaledAssembly) -> dict[str, Array]:
     """An entry of K is finite if neither of its two unit motions meets a rigid direction."""
-    sizes, (values, vectors, _) = np.repeat([scaled.unit, 1.0], 3), own
+    sizes, (values, vectors, *_) = np.repeat([scaled.unit, 1.0], 3), own
     rigid, free = vectors[values == 0], vectors[np.isinf(values)]
     inverse = vectors.T * np.divide(1, values, where=values != 0, out=0 * sizes) @ vectors
     stiffness = inverse * scaled.energy_unit / np.outer(sizes, sizes)

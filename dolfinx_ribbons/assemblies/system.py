@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -16,7 +17,7 @@ from ..fem.layout import Block, Layout
 from ..fem.saddle import Options
 from ..fem.sparsity import Sparsity
 from ..fem.state import Parameters, State
-from ..fem.system import System
+from ..fem.system import Product, System
 from ..fem.terms.base import Term
 from ..solvers.equilibrium.live_terms import live_terms
 from ..solvers.equilibrium.rod import _TAUT_STIFFNESS, BYTES_PER_CELL, RodSystem
@@ -53,6 +54,8 @@ class AssemblySystem(System):
         connections: The rows of joints and strings.
         mutual: The contact between ribbons, if there is any.
     """
+
+    _further: Array | None = None
 
     def __init__(
         self,
@@ -160,6 +163,26 @@ class AssemblySystem(System):
         for plate in self.plates:
             plate.system.elastic.recover(plate.part(solution), plate.part(rhs) / plate.factor)
         return solution
+
+    @contextlib.contextmanager
+    def yielding(self, compliance: Array) -> Iterator[None]:
+        """For a while, let the constraints give way with this further compliance."""
+        self._further = compliance[self._compliant]
+        try:
+            yield
+        finally:
+            self._further = None
+
+    def negative_modes(self, shift: float, product: Product | None = None) -> int | None:
+        """With any such compliance."""
+        if self._further is None:
+            return super().negative_modes(shift, product)
+        own, softness = self._compliance, tol.COMPLIANCE / max(1, self.load, shift, self.inertia)
+        self._compliance = own + self._further / softness
+        try:
+            return super().negative_modes(shift, product)
+        finally:
+            self._compliance = own
 
     def commit(self, state: State) -> State:
         """Each member's."""

@@ -24,6 +24,7 @@ def rows(result: Any) -> dict[str, str]:
         return reporting.rows(result)
     ribbons = result.ribbons
     show = max(map(_Numbers, ribbons.values()), key=lambda own: own.load % np.inf)
+    show.load = max([show.load, *(abs(own["force"]).max() for own in result.bodies.values())])
     lines = reporting._about_the_run(result, show, str(result.cells))
     lines |= reporting._about_energies(result, show) | reporting._about_motion(result, show)
     lines |= reporting._about_soundness(result)

@@ -262,6 +262,11 @@ def from_points(
 
 def from_result(result: ResultData, length: float | None = None) -> Shape:
     """An earlier result, for a solve on any mesh."""
+    if not isinstance(result, ResultData):
+        raise InputError(
+            f"a first guess needs the result of one ribbon, not {result!r:.80}. In Python, take "
+            "one from an assembly's result, as result.ribbons[name]"
+        )
     own, file = float(result.arclength[-1]), result.internals.source
     shape = _stretched(curve_of(result).at, own, length, kind="result", file=file)
     ends = [result.case.get(name, {}) | {"at": at} for name, at in (("start", 0), ("end", own))]

@@ -93,6 +93,7 @@ def test_a_sweep_has_a_column_for_each_part(cli):
     assert tensions == approx([10.392564, 0], rel=2e-4)
 
 
+@pytest.mark.slow
 def test_two_ranks_share_an_assembly(tmp_path):
     done = call("run", DATA / "assemblies" / "stage.toml", "--json", cwd=tmp_path, ranks=2)
     assert json.loads(done.stdout)["elastic_energy"] == approx(2.230177, rel=2e-4)

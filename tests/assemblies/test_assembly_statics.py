@@ -167,6 +167,23 @@ def test_becks_column_flutters_under_a_follower_force_on_a_body(load, verdict):
     assert (result.stability, "flutter" in "".join(result.warnings)) == (verdict, load > 20.050954)
 
 
+def test_a_ribbon_model_warns_of_what_only_the_plate_shows():
+    def narrow(model, modes):
+        settings = {"ribbon.width": "3 mm", "bodies.stage.force.0": 0, "solver.modes": modes}
+        return dr.solve(*dr.read_case("stage", settings | {"ribbon.model": model}))
+
+    plate, first, both = narrow("plate", 2), narrow("kirchhoff", 1), narrow("kirchhoff", 2)
+    assert first.frequencies == approx(plate.frequencies[:1], rel=0.01) and not first.warnings
+    assert both.frequencies[1] > 10 * plate.frequencies[1] and "frequencies" in both.warnings[0]
+    assert "stiffness at stage" in narrow("sadowsky", 1).warnings[0]
+    # Two guided beams that bend on edge, and whose tops may tilt: between 12 and 3 E I / L³ each.
+    on_edge = 200e9 * 0.3e-3 * 3e-3**3 / 12 / 0.06**3
+    assert 6 * on_edge < plate.stiffness["stage"]["matrix"][1, 1] < 24 * on_edge
+    real = dr.Material(youngs_modulus=2e11, poisson_ratio=0.3, width=0.01, thickness=1e-3)
+    sideways = dr.solve(stage(dr.Body([1, 0, 0.2], force=Y / 10), material=real))
+    assert "in its own plane" in sideways.warnings[0]
+
+
 def _opposed(force):
     """Two leaves in line between two clamps, which cannot yield without stretching."""
     joints = [dr.Joint(f"{name}.end", "stage") for name in "ab"]
@@ -192,8 +209,21 @@ def _two(**options):
         (lambda: _two(strings=[dr.String("a.end", 3 * X, 1)]), "string.0.* cannot all be met"),
         (lambda: _opposed(Z), "joint.0.* infinite tension"),
         (lambda: _opposed(1e-3 * Z), "joint.0.* infinite tension"),
-        (lambda: _two(bodies={"w": dr.Body(Y, force=Z)}, strings=[dr.String("w", Y + k * X) for k in (1, -1)]), "string.0, string.1 .* infinite tension"),
-        (lambda: _two(bodies={"w": dr.Body(X, moment=Y)}, joints=[dr.Joint("a.end", "w", "hinged")]), "bodies.w.moment would spin"),
+        (
+            lambda: _two(
+                bodies={"w": dr.Body(Y, force=Z)},
+                strings=[dr.String("w", Y + k * X) for k in (1, -1)],
+            ),
+            "string.0, string.1 .* infinite tension",
+        ),
+        (
+            lambda: _two(
+                bodies={"w": dr.Body(X, moment=Y)}, joints=[dr.Joint("a.end", "w", "hinged")]
+            ),
+            "bodies.w.moment would spin",
+        ),
+        (lambda: dr.Body(X, rotary_inertia=Y), "no real body's"),
+        (lambda: dr.shapes.from_result(dr.solve(_two())), "result of one ribbon"),
         (lambda: _two(gravity=-Z), "gravity needs a mass"),
         (
             lambda: stage(dr.Body(X, support="clamped", displacement=0.1 * X)),
@@ -211,6 +241,7 @@ def test_what_has_no_solution_is_refused_by_name(make, words):
         dr.solve(make())
 
 
+@pytest.mark.slow
 def test_one_ribbon_loads_no_code_of_assemblies(tmp_path):
     code = """import sys, dolfinx_ribbons as dr
 dr.solve(*dr.read_case("cantilever"), out="out")

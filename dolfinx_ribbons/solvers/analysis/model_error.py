@@ -174,8 +174,7 @@ class ModelError:
 
     def _frequencies(self, vibrations: Vibrations, reference: Array) -> float:
         """The largest change by Rayleigh's quotient, or 1 if a mode in the plane is missing."""
-        system, state, h, errors = self._system, self._found.state, self._h, [0.0]
-        changes = reference[:, 3:] - system.elastic.cell_values(state)[:, forms.SECOND_DERIVATIVES]
+        system, state, errors = self._system, self._found.state, [0.0]
         for value, mode in zip(vibrations.values, vibrations.modes, strict=True):
             if value <= 0:
                 continue
@@ -183,13 +182,20 @@ class ModelError:
             on_edge = value + self._bending * ((self._width / self._thickness) ** 2 - 1) @ bend
             if on_edge < _NEXT * vibrations.values.max() and bend.sum() > twist.sum():
                 return 1.0
-            # A support also stiffens what twists beside it, and so does a short wave of twist.
-            waves = np.gradient(np.sqrt(twist / h), mean(system.mesh.nodes)) ** 2
-            stiffer = (reference[:, 5] * self._warping + self._missing) @ twist
-            stiffer += (self._bending * self._width**2 / 12 * h) @ waves
-            change = changes[:, 0] @ bend + changes[:, 2] @ twist + stiffer
-            errors.append((abs(change) + 2 * self._compliance(mode)) / value / 2)
+            errors.append(self.stiffness_error(mode, reference) / value / 2)
         return float(np.max(errors))
+
+    def stiffness_error(self, mode: Array, reference: Array) -> float:
+        """By how much v·K v may be off for a small motion v."""
+        system, state, h = self._system, self._found.state, self._h
+        changes = reference[:, 3:] - system.elastic.cell_values(state)[:, forms.SECOND_DERIVATIVES]
+        twist, bend, _ = squared_strains(system, state, mode)
+        # A support also stiffens what twists beside it, and so does a short wave of twist.
+        waves = np.gradient(np.sqrt(twist / h), mean(system.mesh.nodes)) ** 2
+        stiffer = (reference[:, 5] * self._warping + self._missing) @ twist
+        stiffer += (self._bending * self._width**2 / 12 * h) @ waves
+        change = changes[:, 0] @ bend + changes[:, 2] @ twist + stiffer
+        return float(abs(change) + 2 * self._compliance(mode))
 
 
 def _replacing(columns: slice, new: Array) -> Callable[[Array], Array]:
