@@ -23,6 +23,7 @@ from ..solvers.statics.monitor import Hopeless, TooCoarse
 from ..solvers.statics.settings import Newton
 from . import guesses, linear
 from .meshes import Meshes, Start
+from .mollification import unpinned
 from .scaling import ScaledAssembly
 from .solution import Solution, compare, energy_scale
 
@@ -186,7 +187,7 @@ class AssemblyRun:
         found, modes = self._judged(found), self.settings.modes * self.scaled.has_mass
         if not (modes or self.points) or found.vibrations or found.compliances:
             return found
-        system, state = self.meshes.system_on(found.plans), found.state
+        state = unpinned(system := self.meshes.system_on(found.plans), found)
         return dataclasses.replace(
             found,
             vibrations=linear.vibrations(system, state, modes) if modes else None,
