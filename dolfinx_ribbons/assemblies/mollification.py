@@ -22,7 +22,9 @@ def unpinned(system: AssemblySystem, found: Solution) -> State:
         rod, view, own = member.system, member.view(state), member.system.scaled
         rod.scaled = joined = system.scaled.with_clamps(member.number)
         moments = loads[member.number][:, 1] / own.energy_unit
-        joined.bcs = [replace(bc, moment=bc.moment + m) for bc, m in zip(joined.bcs, moments, strict=True)]
+        joined.bcs = [
+            replace(bc, moment=bc.moment + m) for bc, m in zip(joined.bcs, moments, strict=True)
+        ]
         try:
             spread = widths(rod, view)
         finally:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import logging
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING, overload
 
 from ..core import files, memory, parallel, signals
 from ..core.errors import InputError
 from ..results.findings import Kind
 from ..results.history import Callback
 from ..results.ownership import SOLVED
-from ..results.result import ConvergenceError, Result
+from ..results.result import AssemblyResult, ConvergenceError, Result
 from ..ribbon import inputs, shapes
 from ..ribbon.problem import RibbonProblem
 from .description import describe
@@ -24,9 +25,13 @@ from .setup.fingerprint import fingerprint, remainder
 from .setup.scaling import ScaledProblem
 from .statics.settings import Newton
 
+if TYPE_CHECKING:
+    from ..assemblies.problem import Assembly
+
 logger = logging.getLogger(__name__)
 
 
+@overload
 def solve(
     problem: RibbonProblem,
     solver: Solver | None = None,
@@ -36,7 +41,28 @@ def solve(
     overwrite: bool = False,
     resume: bool = False,
     check: bool = True,
-) -> Result:
+) -> Result: ...
+@overload
+def solve(
+    problem: Assembly,
+    solver: Solver | None = None,
+    *,
+    callback: Callback | None = None,
+    out: files.PathLike | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    check: bool = True,
+) -> AssemblyResult: ...
+def solve(
+    problem: RibbonProblem | Assembly,
+    solver: Solver | None = None,
+    *,
+    callback: Callback | None = None,
+    out: files.PathLike | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    check: bool = True,
+) -> Result | AssemblyResult:
     """Find the ribbon's shape. Collective on the problem's communicator.
 
     Args:
