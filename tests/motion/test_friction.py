@@ -44,6 +44,7 @@ def test_what_sticks_does_not_creep(tmp_path):
 
 
 @pytest.mark.parametrize(("friction", "down"), [(0.1, 0.046874), (0.3, 0.271563)])
+@pytest.mark.slow
 def test_the_tip_of_an_upright_strip_slips(friction, down):
     def pushed(down):
         floor = Plane((1, 0, 0), (-1, 0, 0), friction=friction)
@@ -79,6 +80,7 @@ def over_a_drum(pull, friction=0.3, tension=1e4):
     )
 
 
+@pytest.mark.slow
 def test_a_limp_strip_obeys_the_capstan_law_both_ways():
     path = dr.follow(over_a_drum, {"pull": [0.01, 0.05, -0.02]})
     hauled, lowered = (-result.start_force[2] for result in path.results[1:])
@@ -87,7 +89,7 @@ def test_a_limp_strip_obeys_the_capstan_law_both_ways():
     assert [event.kind for event in path.events].count("slip") == 2
 
 
-@pytest.mark.parametrize("floor", ["plane", "box"])
+@pytest.mark.parametrize("floor", ["plane", pytest.param("box", marks=pytest.mark.slow)])
 def test_a_dragged_strip_shows_hysteresis(floor):
     """A spring drags it forth and back, and then bears μ times its weight."""
     kinds = {

@@ -75,6 +75,7 @@ def test_leipholzs_column_flutters():
     assert flutter(column, [30, 45]).value == pytest.approx(40.05374, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_ring_under_pressure_buckles():
     def ring(load):
         shape = dr.shapes.from_functions(
@@ -153,6 +154,14 @@ def test_a_spin_counts_turns_in_hertz_and_in_rpm():
         (lambda: dr.solve(strip(loads=dr.Loads(follower_line_force=(0, 0, 1)))), "taut"),
         (lambda: dr.solve(strip(start=dr.Free(), end=dr.Free(follower_force=(1, 0, 0)))), "away"),
         (lambda: dr.solve(strip(end=dr.Free(follower_force=(0, 0, 1))), dr.Flow()), "flow"),
+        (
+            lambda: dr.solve(
+                dr.RibbonProblem(
+                    dr.shapes.ring(0), closed=True, loads=dr.Loads(follower_line_force=(0, 0, 1))
+                )
+            ),
+            "Clamp one point",
+        ),
         (lambda: dr.Free(rotary_inertia=(0, -1, 0)), "negative"),
     ],
 )

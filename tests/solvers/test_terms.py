@@ -5,6 +5,7 @@ import pytest
 from helpers import strip
 
 import dolfinx_ribbons as dr
+from dolfinx_ribbons.fem.rates import Rates
 from dolfinx_ribbons.fem.terms.base import Constraint
 from dolfinx_ribbons.fem.terms.points import PointTerm
 from dolfinx_ribbons.obstacles import Box, Cylinder, Plane
@@ -54,6 +55,7 @@ PROBLEMS = {
     "barrier": lambda: touching("kirchhoff", Box((0.3, -1, -1), (0.6, 1, -0.1))),
     "plate on a floor": lambda: touching("plate", Plane((0, 0, -0.2), (0, 0, 1))),
 }
+MOVING = ["moving kirchhoff", "moving plate"]
 
 
 @pytest.fixture(scope="module")
@@ -66,9 +68,32 @@ def solved():
         plan = type(scaled.plan)(scaled.plan.nodes, scaled.plan.fixed, across=2)
         found = run.meshes.solve(plan, None)[-1]
         runs[name] = run, run.meshes.system_on(found.plan), found.state
+    runs |= {name: in_motion(name.split()[-1]) for name in MOVING}
     yield runs
     for run, *_ in runs.values():
         run.destroy()
+
+
+def in_motion(model):
+    """A system with all the terms of a time step, at a state that moves."""
+    material = dr.Material(**REAL, mass_per_length=1, relaxation_time=0.1)
+    live = {"follower_line_force": (1, 1, 2), "wind": (1, 0, 2), "fluid_density": 3}
+    end = dr.Free(
+        mass=0.2, rotary_inertia=(1, 2, 2), follower_force=(0, 1, 1), follower_moment=(0.1, 0.2, 0)
+    )
+    problem = strip(8, model=model, material=material, loads=WEIGHT, end=dr.Free())
+    run = run_class(scaled := ScaledProblem(problem))(scaled, dr.Newton(), None)
+    plan = type(scaled.plan)(scaled.plan.nodes, scaled.plan.fixed, across=2)
+    state = run.meshes.solve(plan, None)[-1].state
+    problem.end, problem.loads = end, dr.Loads(**live, spin=(1, 2, 0.5))
+    scaled = ScaledProblem(problem)
+    scaled.moves, scaled.dead_moments = True, {1: np.array([0.1, 0.3, 0.2])}
+    run = run_class(scaled)(scaled, dr.Newton(), None)
+    # It moves as a rigid body, since the damping's tangent leaves out the rate of strain.
+    u, (indices, are_points) = state.u.copy(), (system := run.meshes.system_on(plan)).mesh.vectors()
+    u[indices[are_points > 0]] -= [0.1, 0.3, -0.2]
+    rates = Rates(2.0, u, 0.1 * state.u, state.u)
+    return run, system, state.given({"rates": rates, "spin rate": np.array([0.3, 0, 1])})
 
 
 def test_every_listed_term_is_in_one_of_the_problems(solved):
@@ -94,7 +119,7 @@ def tangent_of(system, name, state):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", [*PROBLEMS, *MOVING])
 def test_a_residual_is_the_derivative_of_the_energy_and_a_tangent_that_of_the_residual(
     solved, problem, seed
 ):

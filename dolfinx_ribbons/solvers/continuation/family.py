@@ -65,7 +65,12 @@ class Member:
     def ribbon(self) -> object:
         """Equal for members that differ only in their dead forces and their supports' poses."""
         scaled = self.scaled
-        if scaled.features or scaled.touches or self.settings.petsc_options:
+        if (
+            scaled.features
+            or scaled.touches
+            or scaled.has_live_loads
+            or self.settings.petsc_options
+        ):
             return object()
         if any(bc.axis is not None or bc.spring or bc.turning_spring for bc in scaled.bcs):
             return object()

@@ -83,7 +83,7 @@ def _watch_contact(system: RibbonSystem, state: State, curve: Curve) -> State:
     extent = max((float(norm(body.place)) for body in scaled.bodies), default=0.0)
     if norm(curve.y[0] - start.position) > _LOST + extent:
         raise InputError(
-            "the loads carry the ribbon away: it slides off its obstacles, which have no "
+            "the loads carry the ribbon away: it slides off its obstacles, which have too little "
             "friction, or it misses them. Hold it with a support"
         )
     state = watch_sides(system, state, curve)
