@@ -49,3 +49,9 @@ def test_a_woven_ball_stays_round_and_woven():
         radii = np.linalg.norm(own.position[1:] - centre, axis=1)
         assert radii == approx(own.arclength[-1] / 2 / np.pi, rel=0.02)
         assert (np.diff(radii > radii.mean(), append=radii[0] > radii.mean())).sum() == 10
+
+
+@pytest.mark.slow
+def test_a_path_finds_where_two_ribbons_touch():
+    path = dr.follow(crossed, {"load": [0.005, 0.02]})
+    assert [event[:2] for event in path.events] == [("touch", approx(0.002 * 3 / 0.8**3, rel=0.01))]

@@ -287,3 +287,19 @@ def test_a_weld_changes_no_reaction(end, load, shared):
     cut = solved(dr.Assembly(parts, joints=[dr.Joint("a.end", "b.start")])).ribbons["a"]
     right = np.r_[whole.start_force, whole.start_moment]
     assert np.r_[cut.start_force, cut.start_moment] == approx(right, abs=1e-3 * abs(right).max())
+
+
+def test_a_plate_has_the_six_compliances_of_a_beam():
+    length, width, thickness, modulus = 1.0, 0.05, 0.002, 1e9
+    material = dr.Material(
+        youngs_modulus=modulus, poisson_ratio=0, width=width, thickness=thickness
+    )
+    ribbon = leaf(0 * X, length * X, material=material, model="plate")
+    tip = {"bodies": {"tip": dr.Body(X)}, "joints": [dr.Joint("end", "tip")]}
+    found = solved(dr.Assembly(ribbon, **tip, stiffness_at=["tip"])).stiffness["tip"]
+    area = modulus * width * thickness
+    flat, edge = area * thickness**2 / 12, area * width**2 / 12
+    right = [1 / area, 1 / (3 * edge), 1 / (3 * flat), 1 / (2 * flat), 1 / flat, 1 / edge]
+    right[3] *= 1 - 2 * width / 24**0.5  # Both ends are kept from warping (Vlasov).
+    assert found["compliance"].diagonal() == approx(right, rel=0.005)
+    assert found["matrix"] @ found["compliance"] == approx(np.eye(6), abs=1e-6)
