@@ -19,7 +19,7 @@ from ..solvers.equilibrium.system import RibbonSystem
 from .dashpot import Dashpot
 
 _TOO_DEEP = 2.0  # Times the depth that is aimed at.
-_PRESSED = 0.2  # A barrier grows stronger if a gap falls below this part of its reach.
+_PRESSED = 0.3  # A barrier grows stronger if a gap falls far below this part of its reach.
 
 type Memory = Mapping[str, Array]  # By term: all that the next step needs to know of the last.
 
@@ -82,15 +82,32 @@ class ContactInTime:
         last = State(before.u, own | {"lags": before.parameters["lags"]})
         return state.given(own | {"dashpot": (dashpot, last)})
 
-    def for_step(self, last: State, h: float, stiffen: float, rebound: float) -> State:
-        """The last state with the parameters of a step, in which a `rebound` is the fastest."""
+    def for_step(
+        self, last: State, h: float, stiffen: float, rebound: float, speed: float
+    ) -> State:
+        """The last state with the parameters of a step.
+
+        Args:
+            last: That state.
+            h: The step's length.
+            stiffen: A factor on the penalty.
+            rebound: The most speed that triangles may give back.
+            speed: That of the fastest point, which a barrier must be strong enough to stop.
+        """
         state = last
         for dashpot in self._dashpots:
             state = state.given(dashpot.for_step(last, h * rebound))
         for barrier in self._contact.barriers:
             own = state.parameters[barrier.name]
-            if barrier.gap(state) < _PRESSED * own.reach:
-                state = state.given({barrier.name: own._replace(force=2 * own.force)})
+            if (gap := barrier.gap(state)) > own.reach:  # Now a change adds no energy.
+                mesh, load = self.system.mesh, self.system.load
+                stopping = self._mass * mesh.h.mean() * speed**2 / own.reach
+                force = max(own.force, (stopping + load / mesh.cells) / 2)
+            else:
+                force = own.force * (
+                    _PRESSED * own.reach / gap if gap < _PRESSED * own.reach / 2 else 1
+                )
+            state = state.given({barrier.name: own._replace(force=force)})
             state = state.given(barrier.staged(state, barrier.final))
         if self._penalty:
             # Critical damping stops a rebound, and one step's worth more stops that of BDF2.

@@ -328,7 +328,8 @@ class Integration:
         if contact := self._contact():
             speed = math.sqrt(2 * self.now.balance.span / (self._mass * LENGTH))
             speed = max(speed, size / self._settings.duration) * _REBOUND / self.resolution.fineness
-            last = contact.for_step(last, time - past[-1].time, stiffen, speed)
+            h, fastest = time - past[-1].time, self._probe.size(past[-1].v)
+            last = contact.for_step(last, h, stiffen, speed, fastest)
         return last.given({"rates": rates}).at(u)
 
     def _after(

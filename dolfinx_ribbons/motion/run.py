@@ -32,6 +32,7 @@ from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH, ScaledProblem
 from ..solvers.statics.mesh_sequence import COMFORTABLE
 from ..solvers.statics.monitor import TooCoarse
+from ..solvers.statics.progress import Progress
 from ..solvers.statics.settings import Newton
 from . import checkpoint, findings, refinement
 from .clock import Clock
@@ -312,6 +313,7 @@ class DynamicRun:
     def _equilibrium(self, plan: MeshPlan, resolution: Resolution) -> Equilibrium:
         """It has the motion's smoothing, or else the ribbon would start to ring by itself."""
         meshes, scaled = self._statics.meshes, self._drives.initial
+        meshes.progress = Progress()  # The time of the earlier runs is no fault of this solve.
         try:
             self._start = found = meshes.solve(plan, self._start)[-1]
             if not (scaled.potential.smooths and found.elastic_energy):

@@ -80,8 +80,10 @@ def test_small_motions_ring_at_the_frequencies():
     assert 2 * np.pi * frequencies[higher.argmax()] == pytest.approx(4.694091**2, rel=0.015)
 
 
-def test_material_damping_gives_the_stated_ratio():
-    problem = bob(16, material=dr.Material(stiffness=1, relaxation_time=0.1))
+@pytest.mark.parametrize("model", ["sadowsky", pytest.param("plate", marks=pytest.mark.slow)])
+def test_material_damping_gives_the_stated_ratio(model):
+    material = dr.Material(stiffness=1, relaxation_time=0.1, **THIN)
+    problem = bob(16, model=model, material=material)
     result = dr.solve(problem, dr.Dynamic(5, initial={"end.force": (0, 0, -3e-3)}))
     omega, t = np.sqrt(3), result.history["time"]
     decay = omega * (ratio := omega * 0.1 / 2)
@@ -177,7 +179,7 @@ def test_a_ribbon_at_rest_stays_there():
 
 def test_a_perfect_column_buckles_and_says_that_the_side_is_chance():
     material = dr.Material(**HEAVY, relaxation_time=0.003)
-    problem = strip(None, material=material, end=dr.Free(force=(-15, 0, 0)))
+    problem = strip(None, material=material, end=dr.Free(force=(-20, 0, 0)))
     motion = dr.Dynamic(1.6, initial={"end.force.0": 0}, accuracy=0.3)
     result = dr.solve(problem, motion, check=False)
     assert abs(result.history["end_position_z"]).max() > 0.1

@@ -76,7 +76,9 @@ def solved():
 
 def in_motion(model):
     """A system with all the terms of a time step, at a state that moves."""
-    material = dr.Material(**REAL, mass_per_length=1, relaxation_time=0.1)
+    # A plate's damping is condensed into its elastic tangent, so the two cannot be told apart.
+    time = None if model == "plate" else 0.1
+    material = dr.Material(**REAL, mass_per_length=1, relaxation_time=time)
     live = {"follower_line_force": (1, 1, 2), "wind": (1, 0, 2), "fluid_density": 3}
     end = dr.Free(
         mass=0.2, rotary_inertia=(1, 2, 2), follower_force=(0, 1, 1), follower_moment=(0.1, 0.2, 0)

@@ -54,7 +54,8 @@ def _unpinned(system: RibbonSystem, state: State) -> State:
 
     On any mesh it would stick at a node, or make a hinge of its cell.
     """
-    if not isinstance(system, RodSystem) or "mollifier" in state.parameters:
+    own = state.parameters  # Wunderlich's strip has no smoothing, and no jumps.
+    if not isinstance(system, RodSystem) or "mollifier" in own or "smoothing" not in own:
         return state
     if not (spread := widths(system, state)).size:
         return state
