@@ -33,6 +33,7 @@ _STRAIGHT = 1e-7  # A bend in radians that is round-off.
 _UNSTRESSED = 1e-3  # A scaled force or moment far below any buckling load.
 _RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
 _GROSS = 0.95  # A ribbon slides as a whole once this part of its pressure does.
+_ON_FACETS = 30  # So much coarser is that of any event, once triangles catch on each other.
 _GENTLE = {
     "touch",
     "lift-off",
@@ -116,14 +117,16 @@ def advance(
         nonlocal changed
         here, last, target = leg.value, leg.result, goal if z == 1 else start + z * (goal - start)
         way, speed = abs(target - here), last.internals.checkpoint.get("speed", 0.0)
-        slackens, fine = family.at(here).taut > family.at(target).taut, way <= resolution(target)
+        facets = family.at(target).scaled.has_triangles and bool(_touching(last))
+        least = resolution(target) * (_ON_FACETS if facets else 1)
+        slackens, fine = family.at(here).taut > family.at(target).taut, way <= least
         if z >= changed - 1e-12 and not fine:
             return None
         family.at(target).scaled.problem.internals.passing = not (kept := final and z == 1)
         result = solved(family, target, here, last, refines=kept)
         failed = result.status != "converged"
         moved = 0.0 if failed else curve_of(result).distance(curve_of(last))
-        grain, expected = _graininess(last), speed * way
+        grain, expected = _graininess(last, facets), speed * way
         allowed = min(max(grain, _SUDDEN * expected), expected + 1.5 * grain, _LONGEST)
         jumped = moved > allowed and not (slackens and fine)
         kinds = [] if failed else _changes(last, result, jumped, slackens)
@@ -131,7 +134,9 @@ def advance(
             # It has come back through a buckling load, unless it is straight at the goal alone.
             kinds = ["buckling"] * (not fine or (z < 1 and not family.at(target).taut))
         gentle = bool(kinds) and _GENTLE.issuperset(kinds)
-        if (failed or kinds) and (not fine or (jumped and way > _RESOLUTION * resolution(target))):
+        if (failed or kinds) and (
+            not fine or (jumped and way > _RESOLUTION * least and not facets)
+        ):
             changed = z if gentle else changed
             return None
         changed = np.inf if kinds or z >= changed - 1e-12 else changed
@@ -167,12 +172,12 @@ def _is_straight(result: Result) -> bool:
     return bool(norm(result.tangent - result.tangent[0]).max() < _STRAIGHT)
 
 
-def _graininess(result: Result) -> float:
-    """The turn that is no snap yet. A jump of curvature moves by whole cells."""
+def _graininess(result: Result, facets: bool = False) -> float:
+    """The turn that is no snap yet. A jump of curvature moves by whole cells, as facets do."""
     curve = curve_of(result)
     h = np.diff(curve.s)[:, None]
     jumps = norm(np.diff(curve.rotations() / h, axis=0) * h[1:])
-    return max(_SMALLEST_SNAP, 1.5 * float(jumps.max()))
+    return max(_SMALLEST_SNAP, 1.5 * float(jumps.max()), curve.sharpest_turn() * facets)
 
 
 def _changes(last: Result, result: Result, jumped: bool, slackens: bool) -> list[str]:
