@@ -9,6 +9,7 @@ import touching
 from measure import baseline_step, ratio, report, seconds
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
+from verdicts import baseline_seconds, timed
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.obstacles import Box, Cylinder, Mesh, Plane, Sphere
@@ -250,9 +251,36 @@ def contact_speed():
     )
 
 
-def spiral():
-    result = dr.solve(touching.spiral(200), check=False)
-    report(
-        f"contact: tight spiral on 200 cells, {result.status} in {result.steps} steps, seconds",
-        result.seconds,
-    )
+def tails():
+    """The slowest contact problems that are known, in baseline steps of the processor's time."""
+    cases = Path(__file__).parents[1] / "tests" / "data" / "statics"
+
+    def cost(name, work, most=None):
+        found, spent = timed(work)
+        assert not found.reason, found.reason
+        report(f"tails: {name}", spent / baseline_seconds(), most=most)
+        return found
+
+    def solved(name, *case, most=None):
+        return cost(name, lambda: dr.solve(*case, check=False), most)
+
+    def followed(name, make, last):
+        cost(name, lambda: dr.follow(make, {"value": np.linspace(0, last, 5)}))
+
+    def punch(value):
+        position = ["80 mm", 0, f"{-value} mm"]
+        return dr.read_case(cases / "punch.toml", {"station.0.position": position})
+
+    solved("six modes of a hoop on a table", *dr.read_case(cases / "hoop_modes.toml"))
+    solved("a ball of 1/1,000 of the length", touching.over(Sphere((0.6, 0, -0.05), 1e-3), 10))
+    solved("a sheet rolled in a tube, 150 cells", touching.rolled_sheet(150))
+    followed("a path of a punch between two rollers", punch, 20)
+    with tempfile.TemporaryDirectory() as folder:
+        ball = touching.ball(Path(folder, "ball.obj"), (0.6, 0, -0.25), 0.2)
+        followed("a path over 28,000 triangles", lambda value: touching.over(ball, value), 20)
+    dr.solve(tape := touching.slack_tape(80), check=False)
+    tape.end = dr.Clamped(twist_degrees=900)
+    solved("a tape that coils in 2.5 turns, 80 cells", tape)
+    followed("a path of that tape", lambda value: touching.slack_tape(80, value), 900)
+    spiral = solved("the tight spiral, 200 cells", touching.spiral(200), most=2000)
+    report("tails: its estimated error in %", 100 * spiral.energy_error / spiral.energy, most=1)

@@ -18,7 +18,7 @@ import numpy as np
 from assemblies import assembly_peer, assembly_speed, assembly_trials
 from audit import audit
 from calculix import peer_of_plates, plate_scaling
-from contact import contact_speed, contact_trials, spiral
+from contact import contact_speed, contact_trials, tails
 from first_minute import first_minute
 from measure import MISSED, baseline_step, in_new_process, ratio, report, seconds
 from model_error import model_error
@@ -194,7 +194,7 @@ def peer():
 if __name__ == "__main__":
     quick = first_minute, flow, newton, scaling, poses, sweep, peer, stations, paths, contact_speed
     plates = peer_of_plates, plate_scaling, model_error
-    benchmarks = {f.__name__: f for f in (*quick, *plates, spiral, audit, contact_trials)}
+    benchmarks = {f.__name__: f for f in (*quick, *plates, tails, audit, contact_trials)}
     benchmarks |= {f.__name__: f for f in (assembly_speed, assembly_peer, assembly_trials)}
     benchmarks |= {f.__name__: f for f in (motion_peers, motion_scaling, motion_trials)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):

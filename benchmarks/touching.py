@@ -84,9 +84,9 @@ def spiral(cells, turns=3):
     )
 
 
-def rolled_sheet(cells, turns=2.3, radius=0.3):
+def rolled_sheet(cells, turns=2.9, radius=0.3):
     """A flat sheet that is rolled up and let go in a tube, so that it lies on itself."""
-    u = np.linspace(0, 2 * np.pi * turns * 1.25, 400)
+    u = np.linspace(0, 2 * np.pi * turns, 400)
     points = (radius * (0.9 - 0.012 * u))[:, None] * np.c_[np.cos(u), 0 * u, np.sin(u)]
     return dr.RibbonProblem(
         dr.shapes.from_points(points, np.tile([0, 1, 0], (400, 1))),
