@@ -20,6 +20,7 @@ from dolfinx_ribbons.cases import examples
 
 ROOT = Path(__file__).parents[2]
 CACHE = ROOT / "build" / "gallery"
+_PATIENCE_SECONDS = 900
 _PICTURES = ("*.png", "*.gif")
 
 logger = logging.getLogger(__name__)
@@ -94,6 +95,7 @@ def _run(example: Example) -> float:
         cwd=work,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"},
         capture_output=True,
+        timeout=_PATIENCE_SECONDS,
         encoding="utf-8",
     )
     if done.returncode:

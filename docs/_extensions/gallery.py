@@ -23,7 +23,11 @@ _CAPTIONS = {
     "faces.png": "The strain on the faces",
     "ribbon.gif": "The solver's steps",
 }
-_CAPTIONS_OF_MOTION = {"ribbon.gif": "The motion", "history.png": "Its history"}
+_CAPTIONS_OF_MOTION = {
+    "ribbon.gif": "The motion",
+    "history.png": "Its history",
+    "spectrum.png": "Its spectrum",
+}
 
 
 def write_pages(examples: list[Example]) -> None:
