@@ -91,7 +91,7 @@ def doubts(
         (lengths(total[:3]) - blur) / forces, (lengths(total[3:]) - blur * s[-1]) / moments
     )
     if imbalance > _IMBALANCE:
-        yield f"The reactions miss the loads by {min(imbalance, 1):.0%}."
+        yield f"The reactions miss the loads by {min(imbalance, 1):.0%}, so they are inaccurate."
         return
     size = np.sqrt(h @ lengths(moment) ** 2 / s[-1]) + least + _NOTHING * forces * s[-1]
     misfit = _misfit(result, moment, section, curl)
@@ -102,7 +102,8 @@ def doubts(
         misfit = np.maximum(misfit - h * (pushes[1:] + pushes[:-1]) / 2, 0)
     if (off := (np.sqrt(h @ misfit**2 / s[-1]) - blur * s[-1]) / size) > _MISFIT:
         yield (
-            f"The moments that the loads need differ from the model's by {min(off, 1):.0%}, "
+            "The result is inaccurate: the moments that follow from the loads differ from the "
+            f"model's by {min(off, 1):.0%}, "
             f"most of all near arclength {result.midpoints[misfit.argmax()]:.4g}."
         )
 

@@ -86,7 +86,7 @@ def checked(
             own += (Finding(Kind.IMBALANCE, sentence) for sentence in misses)
         own += check(result, problem) if check and not fault else ()
     if fault:
-        reason = f"the shape that was found is no ribbon's: {fault}"
+        reason = f"no ribbon can take the shape that was found: {fault}"
         result = dataclasses.replace(
             result, status="failed", reason=reason, stability="undecided", energy_error=None
         )

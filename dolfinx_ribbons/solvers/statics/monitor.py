@@ -130,8 +130,8 @@ def _require_balance(system: RibbonSystem, state: State, curve: Curve) -> None:
     bc = bcs[angles.argmax()]
     if not bc.held_vectors and any(other.holds_frame for other in bcs):
         raise Hopeless(
-            f"the point of {bc.key}.moment tilts right over, where a moment on a free point has "
-            "no potential. Put it on a hinge or a swivel with moves, or set escape = false"
+            f"{bc.key}.moment tips its point over, which cannot be solved for a point that turns "
+            "freely. Put it on a hinge or a swivel with moves, or set escape = false"
         )
     raise InputError(
         f"{bc.key}.moment would spin the ribbon without end, because no support and no other "
