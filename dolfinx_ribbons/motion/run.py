@@ -231,19 +231,29 @@ class DynamicRun:
             earlier, until = until, self._until(errors, size)
             if errors[-1] > 10 * tol.WARN * size and 0 < until < _LATER * earlier:
                 return level, last, errors, True
-            ratio = max(_MARGIN * math.sqrt(errors[-1] / aim), _RATIOS[0])
-            budget = (
-                math.inf if asked else _BUDGET * (_IF_POOR if errors[-1] > tol.WARN * size else 1)
-            )
-            ratio = min(ratio, _RATIOS[1] ** 2)
-            while ratio >= _RATIOS[0] and self._cost(level, free, ratio, trace) > budget:
-                ratio /= 1.05
-            if ratio > _RATIOS[1]:  # Of two further runs, the first should be the cheap one.
-                ratio = max(ratio / _RATIOS[1] * _MARGIN, _RATIOS[0])
+            ratio = self._next_ratio(level, free, trace, errors[-1] / aim, errors[-1] / size)
             if ratio < _RATIOS[0] or self._cells(_finer(level, free, ratio)) > checks.MAX_CELLS:
                 break
         lost = errors is not None and errors[-1] > 10 * tol.WARN * self._size(last)
         return level, last, errors, lost and last.touched
+
+    def _next_ratio(
+        self, level: _Level, free: _Level, last: Trace, excess: float, error: float
+    ) -> float:
+        """For an `error` that is `excess` times the aim. A small one means that none is worth it."""
+
+        def affordable(gain: float, budget: float) -> float:
+            ratio = float(np.clip(_MARGIN * math.sqrt(gain), _RATIOS[0], _RATIOS[1] ** 2))
+            while ratio >= _RATIOS[0] and self._cost(level, free, ratio, last) > budget:
+                ratio /= 1.05
+            return ratio
+
+        ratio = affordable(excess, math.inf if self._settings.accuracy else _BUDGET)
+        if error > tol.WARN and not self._settings.accuracy:
+            ratio = max(ratio, affordable(2 * error / tol.WARN, _IF_POOR * _BUDGET))
+        if ratio > _RATIOS[1]:  # Of two further runs, the first should be the cheap one.
+            return max(_MARGIN * ratio / _RATIOS[1], _RATIOS[0])
+        return ratio
 
     def _cells(self, level: _Level) -> int:
         return max(round(self._base.cells * level.mesh), 2)

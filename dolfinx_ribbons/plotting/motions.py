@@ -71,13 +71,14 @@ def spectrum(result: ResultData, column: str | None = None) -> Figure:
     axes.semilogy(frequencies[shown], amplitudes[shown], linewidth=1.1)
     axes.set_ylim(_FAINT * top / 10, 3 * top)
     named: list[int] = []
-    for k in sorted(find_peaks(amplitudes, _FAINT * top)[0], key=lambda k: -amplitudes[k]):
+    peaks = find_peaks(np.log(amplitudes / top + 1e-12), math.log(_FAINT), prominence=1)[0]
+    for k in sorted(peaks, key=lambda k: -amplitudes[k]):
         # The side lobes of Hann's window fall with the cube of their distance.
         apart = [abs(frequencies[k] - frequencies[j]) / width for j in named]
         lobe = any(amplitudes[k] < amplitudes[j] / d**3 for j, d in zip(named, apart, strict=True))
         if not lobe and frequencies[k] > 2 * width and len(named) < _MOST_PEAKS:
             named.append(k)
-            digits = max(2, math.ceil(math.log10(10 * frequencies[k] / width)))
+            digits = max(3, math.ceil(math.log10(10 * frequencies[k] / width)))
             place = frequencies[k], 1.2 * amplitudes[k]
             axes.annotate(f"{frequencies[k]:.{digits}g}", place, ha="center")
     return figure
