@@ -240,7 +240,7 @@ class DynamicRun:
     def _next_ratio(
         self, level: _Level, free: _Level, last: Trace, excess: float, error: float
     ) -> float:
-        """For an `error` that is `excess` times the aim. A small one means that none is worth it."""
+        """For an `error` that is `excess` times the aim. It is small if no run is worth it."""
 
         def affordable(gain: float, budget: float) -> float:
             ratio = float(np.clip(_MARGIN * math.sqrt(gain), _RATIOS[0], _RATIOS[1] ** 2))
