@@ -11,6 +11,7 @@ from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.files import PathLike
 from ..ribbon.points.cells import (
+    NO_VALUE,
     count_numbers,
     find_delimiter,
     is_comment,
@@ -59,10 +60,17 @@ def _table(rows: list[_Row], comments: set[int], column: str | None) -> Table:
     if not places:
         raise InputError("it has no rows with a time and a value")
     (width, *numeric), first, last = usual, places[0], places[-1]
-    # A broken row is kept, so that reading its numbers names it.
-    while first and rows[first - 1][0] not in comments and is_number(rows[first - 1][1][0]):
+
+    def is_broken(k: int, cells: list[str]) -> bool:
+        """Such a row is kept, so that reading its numbers names it. A summary has a word."""
+        valued = any(is_number(cell) for cell in cells) and k not in comments
+        lead = cells[numeric[0]] if len(cells) > numeric[0] else "-"
+        damaged = not lead or NO_VALUE.match(lead) or re.search(r"\d", lead)
+        return valued and (is_number(lead) or (len(cells) == width and bool(damaged)))
+
+    while first and is_broken(*rows[first - 1]):
         first -= 1
-    while last + 1 < len(rows) and is_number(rows[last + 1][1][0]):
+    while last + 1 < len(rows) and is_broken(*rows[last + 1]):
         last += 1
     names, units = _header([cells for _, cells in rows[:first]], width)
     time = next((j for j in numeric if _TIME.fullmatch(names[j])), numeric[0])

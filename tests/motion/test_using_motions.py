@@ -107,6 +107,8 @@ def test_a_drives_file_is_read_forgivingly(tmp_path, data):
         ("t,a,b\n0,1,2\n1,2,3\n", "Choose one with column: a, b"),
         ("t,F\n0,1\n1,\n2,3\n", "line 3.*missing"),
         ("t,F\n0,1\n1,2\n2,NaN\n", "line 4"),
+        ("t,F\nn/a,1\n1,2\n2,3\n", "line 2"),
+        ("t,F\n0,1\n1,2\n,3\n", "line 4"),
         ("t,F\n0,1\n2,2\n1,3\n", "must rise, but 1 follows 2"),
     ],
 )
