@@ -294,7 +294,7 @@ def _two_clamps(bench):
         forces, moments = (
             np.array([p[key] for p in result.stations]) for key in ("force", "moment")
         )
-        moment = largest(exact[:, 9:12])
+        moment = max(largest(exact[:, 9:12]), largest(jumps[:, 9:12]))
         return max(
             largest(nodal[:, :3] - exact[:, :3]) / (2 * radius),
             largest(nodal[[0, middle], 3:] - clamps[:, 1:].reshape(2, 6)),
