@@ -64,8 +64,8 @@ def _table(rows: list[_Row], comments: set[int], column: str | None) -> Table:
     def is_broken(k: int, cells: list[str]) -> bool:
         """Such a row is kept, so that reading its numbers names it. A summary has a word."""
         valued = any(is_number(cell) for cell in cells) and k not in comments
-        lead = cells[numeric[0]] if len(cells) > numeric[0] else "-"
-        damaged = not lead or NO_VALUE.match(lead) or re.search(r"\d", lead)
+        lead = cells[numeric[0]] if len(cells) > numeric[0] else "none"
+        damaged = not lead or NO_VALUE.match(lead) or re.search(r"\d|^n/a$|^-$", lead.lower())
         return valued and (is_number(lead) or (len(cells) == width and bool(damaged)))
 
     while first and is_broken(*rows[first - 1]):
