@@ -17,6 +17,11 @@ NO_ESTIMATE = Finding(
 )
 
 
+def remedy_for(cells: bool, time_step: bool) -> str:
+    """What to change, if the user has fixed either of them."""
+    return " and ".join(["more cells"] * cells + ["a smaller time_step"] * time_step)
+
+
 def about_error(
     error: float, until: float, asked: float | None, fixed: str, sensitive: bool
 ) -> Iterator[Finding]:

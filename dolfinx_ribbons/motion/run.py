@@ -178,14 +178,12 @@ class DynamicRun:
             self._findings.append(findings.NO_ESTIMATE)
         else:
             self._errors, size = floor + rest, self._size(last)
-            remedies = ["more cells"] * bool(fixed.mesh) + ["a smaller time_step"] * bool(
-                fixed.step
-            )
+            remedy = findings.remedy_for(*map(bool, fixed))
             self._findings += findings.about_error(
                 self._errors[-1] / size,
                 self._until(self._errors, size),
                 self._settings.accuracy,
-                " and ".join(remedies) * bool(floor[-1] > rest[-1] / 10),
+                remedy * bool(floor[-1] > rest[-1] / 10),
                 sensitive,
             )
         self._findings += self._doubts()

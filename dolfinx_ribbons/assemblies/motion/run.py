@@ -169,9 +169,7 @@ class AssemblyMotion:
         if errors is None:
             self._findings.append(findings.NO_ESTIMATE)
         else:
-            cause = " and ".join(
-                k for k, own in zip(("cells", "time_step"), fixed, strict=True) if own
-            )
+            cause = findings.remedy_for(*fixed)
             self._findings += findings.about_error(
                 errors[-1] / size, until, settings.accuracy, cause, bool(sensitive)
             )
