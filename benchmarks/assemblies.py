@@ -1,10 +1,9 @@
 """Assemblies: how many converge, how their time grows, and the stage beside Exudyn."""
 
-import time
 from pathlib import Path
 
 import numpy as np
-from measure import in_new_process, ratio, report
+from measure import cpu, in_new_process, ratio, report
 from random_assemblies import Builder, X, imbalance, made, random_assembly, storeys
 
 import dolfinx_ribbons as dr
@@ -12,13 +11,6 @@ import dolfinx_ribbons as dr
 HERE = Path(__file__).parent
 STAGE = HERE.parent / "tests" / "data" / "assemblies" / "stage.toml"
 POSITION = np.array([0.446029, 0.610978])  # Of the stage, by shooting on the plane elastica.
-
-
-def cpu(work, repeats=1):
-    begun = time.process_time()
-    for _ in range(repeats):
-        work()
-    return (time.process_time() - begun) / repeats
 
 
 def assembly_trials(count=200):

@@ -17,6 +17,13 @@ def seconds(work):
     return time.perf_counter() - begun
 
 
+def cpu(work, repeats=1):
+    begun = time.process_time()
+    for _ in range(repeats):
+        work()
+    return (time.process_time() - begun) / repeats
+
+
 def baseline_step():
     """The time of one step of the SciPy baseline on 320 cells, without its set-up."""
     long, short = (seconds(lambda n=n: hermite_baseline.flow("moebius", 320, n)) for n in (32, 2))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import falling_peers as peers
 import numpy as np
-from measure import in_new_process, ratio, report
+from measure import cpu, in_new_process, ratio, report
 from random_motions import Judge, random_motion
 
 import dolfinx_ribbons as dr
@@ -17,12 +17,6 @@ TUNED = {
     1e-3: ((28, 480, 4), (40, 1.2e5, 2e-5), (14, 520, 2e5), 10),
     1e-4: ((90, 2100, 3), (130, 1.3e6, 1.7e-6), (20, 2400, 2e6), 30),
 }
-
-
-def cpu(work):
-    begun = time.process_time()
-    work()
-    return time.process_time() - begun
 
 
 def falling(cells, steps, grading=1, duration=2):

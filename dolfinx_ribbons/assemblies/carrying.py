@@ -11,9 +11,8 @@ from ..core.checks import Array
 from ..core.errors import InputError, Stalled
 from ..core.frames import norm
 from ..fem.state import Parameters, State
-from ..solvers.equilibrium.boundary_homotopy import ARRIVED, _poses
+from ..solvers.equilibrium.boundary_homotopy import ARRIVED, _poses, stride_along
 from ..solvers.nonlinear.homotopy import Homotopy
-from ..solvers.nonlinear.minimise import minimise
 from ..solvers.nonlinear.newton import MAX_TURN
 from ..solvers.setup.placement import Twists, as_held, continuing, rotation_between
 from .feasibility import listed
@@ -114,18 +113,7 @@ class _Way:
         state = state.given(self._parameters(state, 0.0))
         sticky = any(each.touches or each.natural for each in system.scaled.ribbons)
         tolerance = tol.LOOSE if sticky else tol.ROUGH
-        while homotopy.z < 1:
-            system.linearise(state)
-            newton.factorise(max(state.shift, 1.0))
-            if (ahead := homotopy.step(newton, state, 1e-6)) is None:
-                break
-            moved = system.layout.largest_turn(ahead.u - state.u)
-            homotopy.grow(min(max(0.7 * MAX_TURN / (moved + 1e-9), 1), 2))
-            state = newton.accept(state, ahead)
-            try:
-                state = minimise(newton, state, tolerance, most=3)[0] if homotopy.z < 1 else state
-            except Stalled:
-                break
+        state = stride_along(homotopy, newton, state, tolerance)
         return state, homotopy.z
 
 

@@ -16,9 +16,9 @@ from ..core.errors import Breakdown, InputError
 from ..results import replacing
 from ..results.history import Callback
 from ..results.ownership import SOLVED
-from ..results.result import AssemblyResult, ConvergenceError, load
+from ..results.result import AssemblyResult, load
 from ..solvers.equilibrium.system import FEWER_CELLS
-from ..solvers.job import is_motion
+from ..solvers.job import check_result, is_motion
 from ..solvers.statics.settings import Newton
 from .outcome import described, result_from
 from .problem import Assembly
@@ -78,15 +78,10 @@ def solve_assembly(
             signals.answered()
     for own in (result, *result.ribbons.values()):
         own.internals.writes = comm.rank == 0
-    if result.status in SOLVED:
-        assembly.last = assembly.last if moves else result
-        for warning in result.warnings if check and comm.rank == 0 else ():
-            logger.warning(warning)
-    elif check and result.status == "interrupted":
-        raise KeyboardInterrupt
-    elif check:
-        where = "" if place is None else f". Its last state is in {place}"
-        raise ConvergenceError(f"the solve failed: {result.reason}{where}", result)
+    if result.status in SOLVED and not moves:
+        assembly.last = result
+    if check:
+        check_result(result, place, logger if comm.rank == 0 else None)
     return result
 
 

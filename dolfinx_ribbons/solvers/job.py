@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 import time
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +13,8 @@ import numpy as np
 from ..core import signals
 from ..core.errors import Breakdown, InputError
 from ..results.history import Callback
-from ..results.result import Result
+from ..results.ownership import SOLVED
+from ..results.result import AssemblyResult, ConvergenceError, Result
 from .description import describe
 from .flow.run import FlowRun
 from .flow.settings import Flow
@@ -89,3 +92,17 @@ class Job:
             raise InputError(f"the solve could not start: {reason}")
         result = result_of(outcome.problem or self._scaled, outcome, status, reason, self._case)
         return dataclasses.replace(result, seconds=time.perf_counter() - self._begun)
+
+
+def check_result(
+    result: Result | AssemblyResult, place: Path | None, logger: logging.Logger | None
+) -> None:
+    """Log the warnings of a result that was saved in `place`, or raise if it is not solved."""
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    if result.status not in SOLVED:
+        where = "" if place is None else f". Its last state is in {place}"
+        raise ConvergenceError(f"the solve failed: {result.reason}{where}", result)
+    if logger:
+        for warning in result.warnings:
+            logger.warning(warning)

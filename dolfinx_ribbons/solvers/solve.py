@@ -12,14 +12,14 @@ from ..core.errors import InputError
 from ..results.findings import Kind
 from ..results.history import Callback
 from ..results.ownership import SOLVED
-from ..results.result import AssemblyResult, ConvergenceError, Result
+from ..results.result import AssemblyResult, Result
 from ..ribbon import inputs, shapes
 from ..ribbon.problem import RibbonProblem
 from .description import describe
 from .equilibrium.rod import BYTES_PER_CELL
 from .equilibrium.system import FEWER_CELLS
 from .flow.settings import Flow
-from .job import Job, Solver, is_motion
+from .job import Job, Solver, check_result, is_motion
 from .saving import SavedJob, began_unsmoothed
 from .setup.fingerprint import fingerprint, remainder
 from .setup.scaling import ScaledProblem
@@ -125,17 +125,11 @@ def solve(
         problem.mesh,
         problem.internals.mesh_start,
     )
-    if result.status in SOLVED:
-        if not moves:
-            slipped = Kind.SLIPPED in result.internals.kinds
-            problem.internals.resume(shapes.from_result(result), scaled.twists, slipped)
-        for warning in result.warnings if check and comm.rank == 0 else ():
-            logger.warning(warning)
-    elif check and result.status == "interrupted":
-        raise KeyboardInterrupt
-    elif check:
-        where = "" if place is None else f". Its last state is in {place}"
-        raise ConvergenceError(f"the solve failed: {result.reason}{where}", result)
+    if result.status in SOLVED and not moves:
+        slipped = Kind.SLIPPED in result.internals.kinds
+        problem.internals.resume(shapes.from_result(result), scaled.twists, slipped)
+    if check:
+        check_result(result, place, logger if comm.rank == 0 else None)
     return result
 
 

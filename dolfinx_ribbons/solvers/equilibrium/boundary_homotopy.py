@@ -20,7 +20,7 @@ from ...fem.state import Parameters, State
 from ...ribbon.boundary_conditions import BoundaryCondition
 from ..nonlinear.homotopy import Homotopy
 from ..nonlinear.minimise import minimise
-from ..nonlinear.newton import MAX_TURN
+from ..nonlinear.newton import MAX_TURN, NewtonSolver
 from ..setup.placement import Spans, Twists, as_held, continuing, rotation_between
 from ..setup.scaling import LENGTH
 from .perturbation import bent
@@ -100,6 +100,15 @@ def _travel(
     state = state.given(parameters(0.0))
     # Creases and contact make it easy to get stuck, so the steps between strides go further.
     tolerance = tol.LOOSE if system.contact or system.scaled.natural else tol.ROUGH
+    state = stride_along(homotopy, newton, state, tolerance, slack)
+    return state, homotopy.z, tuple(at(homotopy.z).twist for at in poses)
+
+
+def stride_along(
+    homotopy: Homotopy, newton: NewtonSolver, state: State, tolerance: float, slack: float = 1.0
+) -> State:
+    """Take strides for as long as the state can follow, and relax it a little after each."""
+    system = newton.system
     while homotopy.z < 1:
         system.linearise(state)
         newton.factorise(max(state.shift, 1.0))
@@ -112,7 +121,7 @@ def _travel(
             state = minimise(newton, state, tolerance, most=3)[0] if homotopy.z < 1 else state
         except Stalled:
             break
-    return state, homotopy.z, tuple(at(homotopy.z).twist for at in poses)
+    return state
 
 
 def _poses(
