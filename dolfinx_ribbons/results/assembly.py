@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.checks import Array
-from .data import OF_MOTIONS, Internals
+from .data import OF_MOTIONS, Internals, Totals
 
 MAX_RIBBONS, MAX_BODIES, MAX_CONNECTIONS = 200, 1000, 2000
 NAME = r"\w[\w-]{0,39}"  # Of a ribbon or a body. It is safe as it is in a key, a path and a table.
@@ -28,7 +28,7 @@ type Packed = tuple[dict[str, Any], dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AssemblyData:
+class AssemblyData(Totals):
     """An assembly's equilibrium. The attributes that it shares with a ribbon's are its totals.
 
     Attributes:
@@ -49,36 +49,14 @@ class AssemblyData:
         motions: By [mode, body, 0 or 1]: its translation and its rotation in each mode.
     """
 
-    status: str
-    method: str
-    steps: int
-    seconds: float
-    energy: float
-    elastic_energy: float
-    energy_error: float | None
-    stability: str
-    constraint_error: float
-    warnings: list[str]
-    reason: str
     ribbons: dict[str, Any]
     bodies: dict[str, dict[str, Array]]
     joints: list[dict[str, Array]]
     strings: list[dict[str, float]]
     contact_force: float = 0.0
     contact_forces: dict[str, list[float]] = field(default_factory=dict)
-    time: float | None = None
-    kinetic_energy: float | None = None
-    work: float | None = None
-    dissipated_energy: float | None = None
-    position_error: float | None = None
-    predictable_until: float | None = None
     stiffness: dict[str, dict[str, Array]]
-    frequencies: Array
-    eigenvalues: Array
     motions: Array
-    history: dict[str, Array]
-    case: dict[str, Any]
-    internals: Internals = field(default_factory=Internals)
 
     @property
     def cells(self) -> int:

@@ -65,7 +65,35 @@ class Internals:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ResultData:
+class Totals:
+    """What a ribbon's result and an assembly's both have. `ResultData` describes it."""
+
+    status: str
+    method: str
+    steps: int
+    seconds: float
+    energy: float
+    elastic_energy: float
+    energy_error: float | None
+    stability: str
+    constraint_error: float
+    warnings: list[str]
+    reason: str
+    time: float | None = None
+    kinetic_energy: float | None = None
+    work: float | None = None
+    dissipated_energy: float | None = None
+    position_error: float | None = None
+    predictable_until: float | None = None
+    frequencies: Array = field(default_factory=lambda: np.zeros(0))
+    eigenvalues: Array
+    history: dict[str, Array]
+    case: dict[str, Any]
+    internals: Internals = field(default_factory=Internals)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResultData(Totals):
     """A ribbon's shape, with its energies, its reactions and the verdict on it.
 
     The attributes up to `self_contact_force` are those of ``summary.json``, for a plate the next
@@ -124,39 +152,21 @@ class ResultData:
         internals: For this package's own use. It may change in any release.
     """
 
-    status: str
-    method: str
-    steps: int
-    seconds: float
-    energy: float
-    elastic_energy: float
-    energy_error: float | None
     start_force: Array
     start_moment: Array
     end_force: Array
     end_moment: Array
-    stability: str
-    constraint_error: float
-    warnings: list[str]
-    reason: str
     max_curvature: float | None = None
     max_curvature_at: float | None = None
     max_strain: float | None = None
     max_strain_at: float | None = None
     stations: list[dict[str, Any]] = field(default_factory=list)
-    frequencies: Array = field(default_factory=lambda: np.zeros(0))
     obstacle_forces: list[list[float]] = field(default_factory=list)
     self_contact_force: float = 0.0
     cells_across: int | None = None
     stretching_energy: float | None = None
     max_strain_across: float | None = None
     max_strain_face: str | None = None
-    time: float | None = None
-    kinetic_energy: float | None = None
-    work: float | None = None
-    dissipated_energy: float | None = None
-    position_error: float | None = None
-    predictable_until: float | None = None
     surface: dict[str, Array] = field(default_factory=dict)
     arclength: Array
     position: Array
@@ -170,12 +180,8 @@ class ResultData:
     velocity: Array | None = None
     width: Array | None
     multipliers: dict[str, Array]
-    history: dict[str, Array]
-    eigenvalues: Array
     modes: Array
     vibrations: Array = field(default_factory=lambda: np.zeros((0, 0, 2, 3)))
-    case: dict[str, Any]
-    internals: Internals = field(default_factory=Internals)
 
     @property
     def cells(self) -> int:
