@@ -18,7 +18,7 @@ from ..core.errors import Stalled
 from ..core.frames import Curve
 from ..fem.saddle import Options
 from ..fem.state import State
-from ..solvers.continuation.family import _STRAIGHT_SMOOTHING
+from ..solvers.continuation.family import STRAIGHT_SMOOTHING
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH
 from .family import AssemblyFamily, Case
@@ -116,7 +116,7 @@ class BranchSystem(AssemblySystem):
         none: tuple[Any, ...] = ({},) * len(self.members)
         state = State(u).given({"members": none, "stiffening": 1.0, "mollification": np.zeros(0)})
         straight = self.strain(u) < tol.EXACTLY_STRAIGHT
-        return self.smoothing.set(state.noting(members=none), _STRAIGHT_SMOOTHING * straight)
+        return self.smoothing.set(state.noting(members=none), STRAIGHT_SMOOTHING * straight)
 
     def without_overshoot(self, state: State, step: Array) -> float:
         """Steps are taken whole."""

@@ -11,12 +11,13 @@ from ..core.checks import Array
 from ..core.errors import InputError, Stalled
 from ..core.frames import norm
 from ..fem.state import Parameters, State
-from ..solvers.equilibrium.boundary_homotopy import ARRIVED, _poses, stride_along
+from ..solvers.analysis.instability import lowest_mode
+from ..solvers.equilibrium.boundary_homotopy import ARRIVED, pose_path, stride_along
 from ..solvers.nonlinear.homotopy import Homotopy
 from ..solvers.nonlinear.newton import MAX_TURN
 from ..solvers.setup.placement import Twists, as_held, continuing, rotation_between
 from .feasibility import listed
-from .stability import lowest_mode
+from .stability import preferred
 from .system import AssemblyNewton, AssemblySystem
 
 _MOST_ATTEMPTS = 8
@@ -79,7 +80,7 @@ class _Way:
             ]
             self._angle = max(self._angle, angles.max())
             self.turns.append(ways)
-            self._poses.append([*map(_poses, sources, bcs, ways)])
+            self._poses.append([*map(pose_path, sources, bcs, ways)])
         self._gaps = np.zeros(len(state.u))
         self._gaps = system.violation(state.given(self._parameters(state, 0.0)))[0]
 
@@ -132,7 +133,8 @@ def _buckled(newton: AssemblyNewton, state: State, rate: Array, z: float) -> Sta
         u[system.dual] = thrust * stress / (abs(stress).max() + 1e-300)
         system.linearise(state.at(u.copy()))
         if not system.factorise(tol.HARMLESS):
-            move = min(2 * np.sqrt(left), _LARGEST_BEND) * lowest_mode(system, state)[1]
+            mode = lowest_mode(system, preferred(system, state.u))[1]
+            move = min(2 * np.sqrt(left), _LARGEST_BEND) * mode
             u[system.dual] = 0
             free = system.max_step(state, state.at(u + move))
             return state.at(u + (free / 2 if free < 1 else 1) * move)._replace(shift=1.0)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..results.result import AssemblyResult
-from ..solvers.checking.touching import _cut
+from ..solvers.checking.touching import cuts_through
 from .contact import spared
 from .scaling import ScaledAssembly
 from .topology import Point
@@ -95,7 +95,7 @@ def _cutting(result: AssemblyResult, scaled: ScaledAssembly) -> str:
     for (one, (lines, _, length)), (other, (_, faces, _)) in itertools.permutations(
         parts.items(), 2
     ):
-        if _cut(lines, faces, None, length):
+        if cuts_through(lines, faces, None, length):
             return f"ribbons.{one} goes through ribbons.{other}"
     return ""
 

@@ -14,9 +14,8 @@ from ..core.errors import Breakdown, InputError, Stalled
 from ..results.data import curve_of
 from ..solvers.continuation.corrector import Corrector, corrected
 from ..solvers.continuation.diagram import Explorer
-from ..solvers.continuation.points import _OPTIONAL, _SAVED, BranchPoint
-from ..solvers.continuation.restarts import _SAME
-from ..solvers.continuation.spectrum import Spectrum
+from ..solvers.continuation.points import BranchPoint
+from ..solvers.continuation.restarts import SAME_EQUILIBRIUM
 from ..solvers.setup.meshing import MeshPlan
 from . import guesses, load_path
 from .branches import BranchFamily, Curves
@@ -33,16 +32,13 @@ def _from_result(stepper: Any, value: float, result: Any) -> BranchPoint:
     with stepper.family.system(value, plans) as system:
         x = np.append(guesses.from_result(system, result)[0], value)
     point: BranchPoint = stepper.point(x, plans)
-    if point.turn(point.x - x) > _SAME:
+    if point.turn(point.x - x) > SAME_EQUILIBRIUM:
         raise Stalled("the minimiser and the corrector disagree")
     return point
 
 
 def _as_traced(stepper: Any, point: BranchPoint, result: Any) -> Any:
-    names = {**_SAVED, **{name: name for name in _OPTIONAL}}
-    saved = {key: getattr(point, name) for name, key in names.items()}
-    saved |= {"eigenvalues": point.spectrum.values, "shapes": point.spectrum.shapes}
-    result.internals.checkpoint.update(saved)
+    result.internals.checkpoint.update(point.values())
     return result
 
 
@@ -80,11 +76,7 @@ class AssemblyExplorer(Explorer):
         saved = visit.result.internals.checkpoint
         plans = guesses.plans_of(visit.result, family.at(visit.value).scaled)
         with family.system(visit.value, plans) as system:
-            own = {"plan": system.plan, "layout": system.layout}
-        own |= {name: saved[key] for name, key in _SAVED.items()}
-        own |= {name: saved[name] for name in _OPTIONAL}
-        spectrum = Spectrum(saved["eigenvalues"], saved["shapes"], np.zeros(0))
-        return BranchPoint(spectrum=spectrum, **own)
+            return BranchPoint.of(saved, system.plan, system.layout)
 
 
 class _PointRun(AssemblyRun):
@@ -103,7 +95,7 @@ class _PointRun(AssemblyRun):
     def _from_guesses(self) -> tuple[Solution, Solution | None]:
         with self._stepper.family.system(self._point.value, self._point.plan) as system:
             found = Solution.of(system, system.state(self._point.u), self._verdict)
-        cells, energy = sum(p.cells for p in found.plans), found.energy * self.scaled.energy_unit
+        cells, energy = found.cells, found.energy * self.scaled.energy_unit
         for record in self.meshes.records:
             record.add((cells, energy, 0.0, found.constraint_error, 0.0))
         return found, None

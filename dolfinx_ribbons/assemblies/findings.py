@@ -9,7 +9,7 @@ import numpy as np
 from ..core import tolerances as tol
 from ..results.findings import Finding, Kind
 from ..solvers.analysis.uniqueness import ambiguity
-from ..solvers.statics.findings import _NO_ESTIMATE, TAUT
+from ..solvers.statics.findings import NO_ESTIMATE, TAUT
 from . import model_error
 from .run import AssemblyRun
 from .solution import Solution
@@ -27,13 +27,13 @@ def about_whole(run: AssemblyRun, found: Solution, checked: bool) -> Iterator[Fi
     by_default = all(each.problem.internals.refines for each in ribbons)
     faceted = any(each.has_triangles for each in ribbons)
     if errors is None:
-        yield from [_NO_ESTIMATE] * checked
+        yield from [NO_ESTIMATE] * checked
     elif errors.bound > tol.WARN or (by_default and errors.worst > 2 * run.aim and not faceted):
         what = ("energy", "shape", "forces", "frequencies")[int(np.argmax(errors[:4]))]
         size = errors.bound if errors.worst < tol.WARN < errors.bound else errors.worst
         yield Finding(
             Kind.COARSE_MESH,
-            f"The meshes are too coarse for the shape: with {sum(p.cells for p in found.plans):,} "
+            f"The meshes are too coarse for the shape: with {found.cells:,} "
             f"cells in all the {what} may be off by about {float(f'{100 * min(size, 1):.2g}'):g}%."
             " Use more cells.",
         )

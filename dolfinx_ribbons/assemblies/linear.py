@@ -13,11 +13,9 @@ from ..core.frames import cross, dot
 from ..fem.sparsity import Sparsity
 from ..fem.state import State
 from ..fem.system import Product
-from ..ribbon import models
 from ..solvers.analysis import flutter
-from ..solvers.analysis.vibration import _RIGID, _STRAIGHT, _TRACE, _TWISTS, _WELL_ABOVE
+from ..solvers.analysis.vibration import RIGID, TRACE, TWISTS, too_straight
 from ..solvers.analysis.vibration import squared_strains as strains_of
-from ..solvers.checking.densities import kappa_star
 from ..solvers.equilibrium.live_terms import mass_matrix, masses
 from ..solvers.equilibrium.solution import Vibrations
 from ..solvers.nonlinear.eigensolver import lowest_modes
@@ -56,7 +54,7 @@ def stiffnesses(system: AssemblySystem, state: State, count: int) -> tuple[Array
         blocks.append(
             mass_matrix(own, cells * (own.scaled.unit / system.scaled.unit) ** 3, 0 * cells)
         )
-    blocks += [member.system.diagonal(_TRACE) for member in system.members[len(blocks) :]]
+    blocks += [member.system.diagonal(TRACE) for member in system.members[len(blocks) :]]
     if not system.symmetric:
         return flutter.lowest_real_modes(system, _product(system, blocks), count)
     return lowest_modes(system, _product(system, blocks), count, tol.EIGENVALUES)
@@ -71,7 +69,7 @@ def vibrations(system: AssemblySystem, state: State, count: int) -> Vibrations:
     else:
         system.linearise(state)
         real = system.matrix.operator(*_mass(system, 0.0))
-        values, modes = lowest_modes(system, _mass(system, _TRACE), count, tol.EIGENVALUES)
+        values, modes = lowest_modes(system, _mass(system, TRACE), count, tol.EIGENVALUES)
     metric = system.matrix.operator(*system.metric)
     values[abs(values) < system.neutral * dot(modes, (metric @ modes.T).T)] = 0
     # The rest are the traces of mass and of compliance that keep the matrices regular.
@@ -86,22 +84,19 @@ def vibrations(system: AssemblySystem, state: State, count: int) -> Vibrations:
 def lowest_frequencies(system: AssemblySystem, state: State, count: int) -> Array:
     """Those of the matrix as it is, without any sorting out."""
     system.linearise(state)
-    values = lowest_modes(system, _mass(system, _TRACE), count, 1e-4)[0]
+    values = lowest_modes(system, _mass(system, TRACE), count, 1e-4)[0]
     return np.sign(values) * np.sqrt(abs(values)) / (2 * np.pi * system.scaled.time_unit)
 
 
 def twists(system: AssemblySystem, state: State, motion: Array) -> bool:
     """Whether a motion notably twists Sadowsky ribbons that are too straight for that model."""
-    doubtful, total = 0.0, _RIGID
+    doubtful, total = 0.0, RIGID
     for member in (m for m in system.ribbons if m not in system.plates):
-        own, view = member.system.scaled, member.view(state)
+        view = member.view(state)
         strains = member.factor * strains_of(member.system, view, member.part(motion))
         total += strains.sum()
-        if own.model is models.sadowsky:
-            section = own.profiles.means(member.system.mesh.nodes * own.unit)
-            least = _WELL_ABOVE * kappa_star(section) * own.unit if own.is_real else _STRAIGHT
-            doubtful += strains[0] @ (np.hypot(*member.system.mesh.curve(view.u).strains()) < least)
-    return bool(doubtful > _TWISTS * total)
+        doubtful += strains[0] @ too_straight(member.system, view)
+    return bool(doubtful > TWISTS * total)
 
 
 class Compliance(NamedTuple):

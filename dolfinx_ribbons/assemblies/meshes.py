@@ -11,6 +11,7 @@ from ..core.errors import Breakdown, InputError
 from ..fem.saddle import Options
 from ..fem.state import State
 from ..results.history import Callback, Record
+from ..solvers.analysis.stability import settle
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.placement import Twists
 from ..solvers.statics.mesh_sequence import COLUMNS
@@ -20,7 +21,7 @@ from . import feasibility
 from .carrying import carried, strained
 from .scaling import ScaledAssembly
 from .solution import Solution
-from .stability import settle
+from .stability import ESCAPES
 from .system import AssemblyNewton, AssemblySystem
 
 _MOST_UNREPORTED = 600  # Steps on meshes that serve only as a check.
@@ -112,7 +113,7 @@ class Meshes:
             first = state._replace(energy=system.energy(state), error=system.violation(state)[1])
             state = newton.accept(state, first)
         state = carried(newton, state, twists)
-        state, verdict = settle(newton, state, tolerance, self._settings.escape)
+        state, verdict = settle(newton, state, tolerance, self._settings.escape, ESCAPES)
         return Solution.of(system, _unlocked(system, state, 0), verdict)
 
     def check(

@@ -1,36 +1,56 @@
-"""Frees the jumps of Sadowsky's curvature from the nodes, before small motions are computed."""
+"""Frees the jumps of Sadowsky's curvature from the nodes, in all the ribbons of an assembly."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator
 
-from ..core import tolerances as tol
+import numpy as np
+
+from ..core.checks import Array
 from ..fem.state import State
-from ..solvers.equilibrium.mollification import mollifier, widths
-from ..solvers.nonlinear.minimise import minimise
-from ..solvers.nonlinear.newton import NEAR_SHIFT
-from .solution import Solution
+from ..solvers.analysis.vibration import relaxed
+from ..solvers.equilibrium import mollification
+from .members import Member
 from .system import AssemblySystem
+from .topology import Point
 
-_MOST_STEPS = 60
+
+def _cells(system: AssemblySystem) -> Iterator[tuple[Member, slice]]:
+    """Each ribbon that is smoothed, with the place of its cells among those of all ribbons."""
+    ends = np.cumsum([0, *(plan.cells for plan in system.plans)])
+    return ((m, slice(*ends[m.number : m.number + 2])) for m in system.smoothed)
 
 
-def unpinned(system: AssemblySystem, found: Solution) -> State:
+def widths(system: AssemblySystem, state: State) -> Array:
+    """Those of all ribbons side by side, with zeros where there are none, or an empty array."""
+    topology, spread = system.scaled.topology, np.zeros((2, sum(p.cells for p in system.plans)))
+    moments = dict.fromkeys(topology.ports, np.zeros(3))
+    for pair, wrenches in zip(topology.joints, system.connections.wrenches(state.u), strict=True):
+        for point, (_, moment) in zip(pair, wrenches, strict=True):
+            moments[point] = moments.get(point, 0) + moment
+    for member, cells in _cells(system):
+        ends = (Point(member.number, number) for number in (0, 1))
+        joints = {
+            end.number: None if end in topology.continued else moments[end] / member.factor
+            for end in ends
+            if end in topology.ports
+        }
+        if (own := mollification.widths(member.system, member.view(state), False, joints)).size:
+            spread[:, cells] = own
+    return spread if spread.any() else np.zeros(0)
+
+
+def mollified(system: AssemblySystem, state: State, spread: Array) -> State:
+    """The state whose densities have these `widths`."""
+    for member, cells in _cells(system) if spread.size else ():
+        if (own := spread[:, cells]).any():
+            mollifier = mollification.mollifier(member.system, view := member.view(state), own)
+            state = member.merged(state, view.given({"mollifier": mollifier}))
+    return state
+
+
+def unpinned(system: AssemblySystem, state: State) -> State:
     """The equilibrium in which such jumps can move, as they do in a vibration."""
-    state, loads = found.state, found.point_loads(system.scaled)
-    for member in (member for member in system.ribbons if member not in system.plates):
-        rod, view, own = member.system, member.view(state), member.system.scaled
-        rod.scaled = joined = system.scaled.with_clamps(member.number)
-        moments = loads[member.number][:, 1] / own.energy_unit
-        joined.bcs = [
-            replace(bc, moment=bc.moment + m) for bc, m in zip(joined.bcs, moments, strict=True)
-        ]
-        try:
-            spread = widths(rod, view)
-        finally:
-            rod.scaled = own
-        if spread.size:
-            state = member.merged(state, view.given({"mollifier": mollifier(rod, view, spread)}))
-    if state is found.state:
+    if "mollification" in state.parameters or not (spread := widths(system, state)).size:
         return state
-    return minimise(system.newton(), state._replace(shift=NEAR_SHIFT), tol.TIGHT, _MOST_STEPS)[0]
+    return relaxed(system.newton(), mollified(system, state, spread))

@@ -76,8 +76,11 @@ class AssemblyRun:
         for attempt in range(_MOST_PASSES if checked else 0):
             self.best, self.errors = (found := self._analysed(found)), None
             for other in self._second_solutions(found, coarser):
-                self.errors = compare(found, self._analysed(other), self.scaled)
-                break
+                self.errors = errors = compare(found, self._analysed(other), self.scaled)
+                if errors.is_telling(other.cells / found.cells) or self._faceted:
+                    break
+                if any(self._default) and errors.worst > self.aim:
+                    break  # They are to be refined in any case.
             if (plans := self._refined(found, attempt)) is None:
                 break
             try:
@@ -187,7 +190,7 @@ class AssemblyRun:
         found, modes = self._judged(found), self.settings.modes * self.scaled.has_mass
         if not (modes or self.points) or found.vibrations or found.compliances:
             return found
-        state = unpinned(system := self.meshes.system_on(found.plans), found)
+        state = unpinned(system := self.meshes.system_on(found.plans), found.state)
         return dataclasses.replace(
             found,
             vibrations=linear.vibrations(system, state, modes) if modes else None,
@@ -196,7 +199,7 @@ class AssemblyRun:
 
     def _second_solutions(self, found: Solution, coarser: Solution | None) -> Iterator[Solution]:
         """The same equilibrium on other meshes, the cheapest first."""
-        enough_cells = coarser and sum(p.cells for p in coarser.plans) > 2 * self.settings.modes
+        enough_cells = coarser and coarser.cells > 2 * self.settings.modes
         if coarser and enough_cells and coarser.distance(found) < tol.SAME_SHAPE:
             yield coarser
         for finer in (False, True):

@@ -13,7 +13,7 @@ from ..fem.layout import Layout
 from ..fem.state import State
 from ..fem.terms.base import Term
 from ..results.findings import Finding
-from ..solvers.analysis.error_estimate import Errors, _frequency_error, _is_smooth
+from ..solvers.analysis.error_estimate import Errors, frequency_error, is_smooth
 from ..solvers.equilibrium.solution import Equilibrium, Vibrations
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH
@@ -113,6 +113,11 @@ class Solution:
         """The ribbons' meshes."""
         return [each.plan for each in self.ribbons]
 
+    @property
+    def cells(self) -> int:
+        """The number of their cells."""
+        return sum(plan.cells for plan in self.plans)
+
     def distance(self, other: Solution) -> float:
         """The largest mean angle between a ribbon's frames here and in another solution."""
         pairs = zip(self.ribbons, other.ribbons, strict=True)
@@ -170,7 +175,7 @@ def compare(ours: Solution, other: Solution, scaled: ScaledAssembly) -> Errors:
         cells = np.searchsorted(second.plan.nodes, mean(one.plan.nodes)) - 1
         ratios.append(second.mesh.h[cells] / one.mesh.h)
         weights.append(factor * one.sections.indicators)
-        order = min(order, 0.5 if one.sections.flat > 0.05 else 1.5 if _is_smooth(one, own) else 1)
+        order = min(order, 0.5 if one.sections.flat > 0.05 else 1.5 if is_smooth(one, own) else 1)
     r, w = np.concatenate(ratios), np.concatenate(weights)
     slow, factor = (float(w.sum() / (abs(w @ (r**p - 1)) + 1e-300)) for p in (order, 2))
 
@@ -194,7 +199,7 @@ def compare(ours: Solution, other: Solution, scaled: ScaledAssembly) -> Errors:
             energy / energy_scale(ours, scaled),
             max(shape, turned),
             max([_reaction_error(ours, other, scaled, natural), *linear]),
-            _frequency_error(ours, other),  # type: ignore[arg-type]
+            frequency_error(ours, other),  # type: ignore[arg-type]
         ]
     )
     pinning = max(each.pinning for each in ours.ribbons)

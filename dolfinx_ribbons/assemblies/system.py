@@ -20,7 +20,7 @@ from ..fem.state import Parameters, State
 from ..fem.system import Product, System
 from ..fem.terms.base import Term
 from ..solvers.equilibrium.live_terms import live_terms
-from ..solvers.equilibrium.rod import _TAUT_STIFFNESS, BYTES_PER_CELL, RodSystem
+from ..solvers.equilibrium.rod import BYTES_PER_CELL, RodSystem
 from ..solvers.equilibrium.smoothing import Smoothing
 from ..solvers.equilibrium.system import FEWER_CELLS
 from ..solvers.formulations import run_class
@@ -50,6 +50,7 @@ class AssemblySystem(System):
         members: The ribbons, and then the bodies if there are any.
         ribbons: The former.
         plates: Those of them that are plates.
+        smoothed: Those whose density has the parameter "smoothing".
         strings: Their block.
         connections: The rows of joints and strings.
         mutual: The contact between ribbons, if there is any.
@@ -92,8 +93,8 @@ class AssemblySystem(System):
         self.least_shift = max(m.system.least_shift for m in self.members)
         self.precision = max(self._round_off(), *(m.system.precision for m in self.members))
         smoothed = [m for m in self.ribbons if m not in self.plates]
-        self._smoothed = [m for m in smoothed if m.system.scaled.potential.smooths]
-        natural = max((m.system.scaled.natural for m in self._smoothed), default=0.0)
+        self.smoothed = [m for m in smoothed if m.system.scaled.potential.smooths]
+        natural = max((m.system.scaled.natural for m in self.smoothed), default=0.0)
         as_mesh: Any = self
         self.smoothing = Smoothing(as_mesh, natural)
         super().__init__(layout, terms, _Metric(self), options)
@@ -148,10 +149,7 @@ class AssemblySystem(System):
         """Also stiffen the tangents of taut stretches, as each ribbon would."""
         residual = super().linearise(state)
         for member in (m for m in self.ribbons if m.system.taut):
-            own, stiffness = member.system, member.factor * _TAUT_STIFFNESS
-            for name, (_, inside) in own._taut_points().items():
-                diagonal = own.matrix.diagonal(own.mesh.indices(name)[inside].ravel())
-                self.matrix.values[diagonal] += stiffness * max(1, own.load) / own.mesh.h.min()
+            member.system.stiffen_taut(self.matrix.values, member.factor)
         return residual
 
     def solve(self, rhs: Array, check: bool = False) -> Array:
@@ -222,8 +220,12 @@ class AssemblySystem(System):
 
     def strain(self, u: Array) -> float:
         """The mean ∫ κ² + τ² of the ribbons that share the smoothing."""
-        strains = [m.system.mesh.strain(m.part(u)) for m in self._smoothed]
+        strains = [m.system.mesh.strain(m.part(u)) for m in self.smoothed]
         return sum(strains) / max(len(strains), 1)
+
+    def least_bend(self, state: State) -> float:
+        """Any closed chain may have redundant forces."""
+        return 0.0
 
     def curves(self, u: Array) -> list[Curve]:
         """Each member's, in its own units."""
@@ -244,7 +246,7 @@ class AssemblySystem(System):
 
     def newton(self, **observers: Any) -> AssemblyNewton:
         """Newton's method with this assembly's schedules, and any `monitor` and `report`."""
-        schedules: list[Schedule] = [self.smoothing.sharpen] * bool(self._smoothed)
+        schedules: list[Schedule] = [self.smoothing.sharpen] * bool(self.smoothed)
         schedules += [stiffen] * bool(self.plates) + [self.slacken] * bool(self.strings.size)
         for member in (m for m in self.ribbons if m.system.contact):
             schedules.append(locally(member, member.system.contact.tighten))

@@ -32,6 +32,7 @@ class Topology:
         strings: Likewise, with None for a fixed end.
         needless: The numbers of the joints whose two points earlier welds make one rigid piece.
         ports: The ribbons' points that are in joints, each with its firmest kind of joint.
+        continued: Those of them that welds join to another one.
     """
 
     def __init__(self, assembly: Assembly) -> None:
@@ -65,6 +66,8 @@ class Topology:
                     pieces.merge(*self.joints[k])
                 for point in (point for point in self.joints[k] if point.part < count):
                     self.ports.setdefault(point, kind)
+        welded = (piece & self.ports.keys() for piece in pieces.subsets())
+        self.continued = {port for ports in welded if len(ports) > 1 for port in ports}
 
     def find(self, name: str, owner: str) -> Point:
         """The point of this name, which `owner` has used."""

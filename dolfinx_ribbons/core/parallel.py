@@ -77,6 +77,11 @@ def together[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T:
     return value
 
 
+def agree(comm: MPI.Intracomm, digest: Callable[[], object]) -> bool:
+    """Whether `digest` gives the same on all ranks. One rank alone does not call it."""
+    return comm.size == 1 or len(set(comm.allgather(together(comm, digest)))) == 1
+
+
 def on_first[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T:
     """Call `work` on rank 0, and give every rank its value or its exception."""
     if comm.size == 1:

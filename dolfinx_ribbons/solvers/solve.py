@@ -114,8 +114,7 @@ def solve(
 
     with signals.held(), memory.explained(f"the solve on {cells:,} cells", FEWER_CELLS):
         scaled = parallel.together(comm, prepare)
-        if comm.size > 1:
-            _require_agreement(scaled, solver)
+        _require_agreement(scaled, solver)
         result, place = parallel.relayed(comm, work, callback)
         if result.status == "interrupted":
             signals.answered()
@@ -141,8 +140,7 @@ def _require_agreement(scaled: ScaledProblem, solver: Solver) -> None:
         own = [describe(scaled, solver).get(key) for key in ("solver", "initial", "drive")]
         return fingerprint(scaled, own, remainder(scaled))
 
-    mine = parallel.together(comm, digest)
-    if len(set(comm.allgather(mine))) > 1:
+    if not parallel.agree(comm, digest):
         raise InputError(
             "the ranks share this ribbon but describe it differently. For a ribbon of its own on "
             "each rank, pass comm=MPI.COMM_SELF to RibbonProblem, or use sweep"

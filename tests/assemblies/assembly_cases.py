@@ -1,5 +1,7 @@
 """Assemblies that several test files use. Unless one says otherwise, L = B = 1."""
 
+import itertools
+
 import numpy as np
 
 import dolfinx_ribbons as dr
@@ -24,6 +26,19 @@ def stage(body, stiffness_at=(), gravity=(0, 0, 0), length=1.0, **options):
     return dr.Assembly(
         leaves, bodies={"stage": body}, joints=joints, stiffness_at=stiffness_at, gravity=gravity
     )
+
+
+def cut_up(shape, cuts, **options):
+    """The ribbon of a first guess in pieces, which are welded at these parts of its length."""
+    ends = shape.length * np.array([0, *cuts, 1])
+    pieces = {
+        f"p{k}": dr.RibbonProblem(
+            dr.shapes.Shape(b - a, lambda s, a=a: shape.frames(s + a), {}), **options
+        )
+        for k, (a, b) in enumerate(itertools.pairwise(ends))
+    }
+    joints = [dr.Joint(f"p{k}.end", f"p{k + 1}.start") for k in range(len(cuts))]
+    return dr.Assembly(pieces, joints=joints)
 
 
 def pivot(body, crossing=0.5):

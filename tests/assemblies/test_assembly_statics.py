@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from assembly_cases import UNIT, X, Y, Z, leaf, pivot, stage
+from assembly_cases import UNIT, X, Y, Z, cut_up, leaf, pivot, stage
 from helpers import DATA, elastica, script
 from pytest import approx
 
@@ -76,6 +76,18 @@ def test_a_ribbon_cut_in_two_and_welded_is_the_whole(model):
     )
     assert cut.frequencies == approx(whole.frequencies, rel=1e-3)
     assert cut.energy == approx(whole.energy, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_half_twisted_band_has_the_same_frequencies_wherever_it_is_cut():
+    heavy, modes = dr.Material(stiffness=1, mass_per_length=1, width=0.05), dr.Newton(modes=5)
+    end = dr.Clamped(twist_degrees=180)
+    whole = solved(dr.RibbonProblem(dr.shapes.arch(4.4), end=end, material=heavy), modes)
+    jumps = whole.arclength[1:-1][np.diff(np.sign(whole.curvature)) != 0] / (2 * np.pi)
+    assert len(jumps) == 3
+    for cuts in ([0.5], [0.25, 0.5, 0.8], jumps):
+        cut = solved(cut_up(dr.shapes.from_result(whole), cuts, material=heavy), modes)
+        assert cut.frequencies == approx(whole.frequencies, rel=3e-3)
 
 
 def test_a_string_pulls_stretches_and_goes_slack():

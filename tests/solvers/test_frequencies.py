@@ -127,3 +127,13 @@ def test_frequencies_that_no_mesh_settles_end_with_a_warning(end):
     result = dr.solve(problem, dr.Newton(modes=4))
     assert result.cells < 2000
     assert "out of its range for torsion" in " ".join(result.warnings)
+
+
+def test_they_do_not_depend_on_where_in_its_cell_the_curvature_jumps():
+    """A half-twisted arch has like ends, but three jumps that lie without symmetry."""
+    end, arch = dr.Clamped(twist_degrees=180), dr.shapes.arch(4.4)
+    found = [
+        angular(dr.RibbonProblem(arch, cells, end=end, material=HEAVY), 2)
+        for cells in (200, 201, 230)
+    ]
+    assert found[1:] == [pytest.approx(found[0], rel=1e-3)] * 2

@@ -22,6 +22,7 @@ _LOW_FREQUENCY = 0.01  # Of the highest. Near a buckling load one tends to zero.
 _SAG = 8  # A ribbon that turns by a small angle moves by about that angle times its length over 8.
 _OF_TWIST = 1e-4  # A twisted ribbon that bends by less than this part of its turn is straight.
 _NOTABLY_FLAT = 0.05  # Of the length. Where the density is flat, the shape converges slowly.
+_TELLING = 2.5  # A mesh that is coarser by more can agree by chance, so it must agree the better.
 
 
 class Errors(NamedTuple):
@@ -55,6 +56,10 @@ class Errors(NamedTuple):
         """The name of what has it."""
         return self._fields[int(np.argmax(self[:4]))]
 
+    def is_telling(self, ratio: float) -> bool:
+        """Whether no further mesh is needed, if the other had this `ratio` times the cells."""
+        return self.bound <= tol.WARN * min(1, _TELLING * ratio) or self.worst > tol.SURELY_COARSE
+
     def times(self, factor: float) -> Errors:
         """All of them times a factor."""
         return Errors(*(factor * error for error in self))
@@ -82,7 +87,7 @@ def compare(
     ratios = other.mesh.h[cells] / ours.mesh.h if ratio is None else np.full(len(cells), ratio)
     weights = ours.sections.indicators
     rests = rests_on_triangles(ours, scaled)
-    order = 0.5 if ours.sections.flat > _NOTABLY_FLAT else 1.5 if _is_smooth(ours, scaled) else 1
+    order = 0.5 if ours.sections.flat > _NOTABLY_FLAT else 1.5 if is_smooth(ours, scaled) else 1
     slow, second = (
         float(weights.sum() / (abs(weights @ (ratios**p - 1)) + 1e-300)) for p in (order, 2)
     )
@@ -97,7 +102,7 @@ def compare(
     # A shape that is not unique is in doubt already, and no mesh would settle it.
     shape = 0.0 if ours.ambiguity else _shape_error(ours, other, scaled)
     reactions = second * max(_reaction_errors(ours, other, scaled, taut))
-    frequencies = second * _frequency_error(ours, other)
+    frequencies = second * frequency_error(ours, other)
     estimates = second * energy, second * shape, reactions, frequencies
     # A front can stick at the same place on both meshes.
     bound = max(slow / second * max(estimates), ours.pinning)
@@ -114,7 +119,7 @@ def rests_on_triangles(found: Equilibrium, scaled: ScaledProblem) -> bool:
     return bool(not found.vibrations and sag < 2 * gap and norm(b - b[0]).max() < tol.FACET_TWIST)
 
 
-def _is_smooth(ours: Equilibrium, scaled: ScaledProblem) -> bool:
+def is_smooth(ours: Equilibrium, scaled: ScaledProblem) -> bool:
     """Whether nothing can make the strains jump inside a cell."""
     if scaled.stretches:
         return True
@@ -148,7 +153,8 @@ def _aligned(curve: Curve, other: Curve) -> Curve:
     return Curve(curve.s, y + other.y.mean(axis=0), curve.t @ turn, b)
 
 
-def _frequency_error(ours: Equilibrium, other: Equilibrium) -> float:
+def frequency_error(ours: Equilibrium, other: Equilibrium) -> float:
+    """The largest relative change of a frequency."""
     if ours.vibrations is None or other.vibrations is None:
         return 0.0
     own, others = ours.vibrations.frequencies, other.vibrations.frequencies

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +13,13 @@ from ...core.checks import Array
 from ...core.errors import Stalled
 from ...core.frames import cross, dot
 from ...fem.state import State
+from ...fem.system import System
 from ..equilibrium.boundary_homotopy import ARRIVED, to_supports
 from ..equilibrium.rod import RodSystem
 from ..equilibrium.system import RibbonNewton, RibbonSystem
 from ..nonlinear.eigensolver import lowest_modes
 from ..nonlinear.minimise import minimise
+from ..nonlinear.newton import NewtonSolver
 from .flutter import lowest_real_modes
 from .free_motions import circulates
 
@@ -24,16 +28,19 @@ _BEND = 0.2  # The turn that a straight ribbon is given, to see whether it retur
 _BENT_SMOOTHING = 1e-3  # A squared strain that is small beside that bend.
 _RETURNED = 1e-2  # ∫ κ² + τ² of a ribbon that has come most of the way back.
 
+type Preference = Callable[[Any, Array], Array]  # Like `preferred_motion`, for any system.
+
 
 def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
     """A lower state beside one whose K is indefinite, if there is one, and the verdict."""
-    value, mode = _lowest(system := newton.system, state)
+    system = newton.system
+    value, mode = lowest_mode(system, preferred_motion(system, state.u))
     if value > 0 and not system.symmetric:  # Its pivots have misled.
         return None, "stable"
     runs = system.scaled.touches and circulates(system, state, mode, free=())
     if runs and system.negative_modes(system.neutral) == 1:
         return None, "stable"
-    lower, returns = _pushed(newton, state, mode), False
+    lower, returns = pushed(newton, state, mode), False
     if (
         lower is None
         and isinstance(system, RodSystem)
@@ -48,12 +55,13 @@ def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
     return None, "stable" if system.negative_modes(tol.HARMLESS) == 1 else "undecided"
 
 
-def off_saddle(newton: RibbonNewton, state: State) -> State | None:
+def off_saddle(newton: NewtonSolver, preferred: Preference, state: State) -> State | None:
     """Push a ribbon off a balance, as where an obstacle meets it end on. Give None if it stays."""
     (system := newton.system).linearise(state)
     if system.factorise(tol.HARMLESS):
         return None
-    lower = _pushed(newton, state._replace(shift=1.0), _lowest(system, state)[1])
+    mode = lowest_mode(system, preferred(system, state.u))[1]
+    lower = pushed(newton, state._replace(shift=1.0), mode)
     return lower and newton.accept(lower, lower.noting(escaped=True))
 
 
@@ -79,9 +87,11 @@ def preferred_motion(system: RibbonSystem, u: Array) -> Array:
     return motion
 
 
-def _lowest(system: RibbonSystem, state: State) -> tuple[float, Array]:
-    """The lowest eigenvalue of the last K, and its mode with a largest turn of one."""
-    preferred = preferred_motion(system, state.u)
+def lowest_mode(system: System, preferred: Array) -> tuple[float, Array]:
+    """The lowest eigenvalue of the last K, and its mode with a largest turn of one.
+
+    Ties are broken towards a `preferred` motion.
+    """
     (value,), (mode,) = (
         lowest_modes(system, system.metric, 1, 1e-6, preferred)
         if system.symmetric
@@ -91,7 +101,7 @@ def _lowest(system: RibbonSystem, state: State) -> tuple[float, Array]:
     return value, mode * np.copysign(1 / system.layout.largest_turn(mode), dot(mode, preferred))
 
 
-def _pushed(newton: RibbonNewton, state: State, mode: Array) -> State | None:
+def pushed(newton: NewtonSolver, state: State, mode: Array) -> State | None:
     """A lower state along a mode. Finding none proves nothing."""
     system, state = newton.system, state._replace(shift=newton.factorise(max(state.shift, 1.0)))
     energy = system.lagrangian(state) - 10 * system.noise(state)

@@ -3,28 +3,49 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from ...core import tolerances as tol
 from ...fem.state import State
-from ..equilibrium.system import RibbonNewton
 from ..nonlinear.minimise import minimise
+from ..nonlinear.newton import NewtonSolver
 from . import instability
 from .free_motions import drifts
 from .redundancy import without_self_stress
 
-_MOST_ESCAPES = 20
+
+class Escapes(NamedTuple):
+    """How a kind of system leaves its saddle points. The defaults are those of one ribbon.
+
+    Attributes:
+        probe: Gives a lower state beside one whose K is indefinite, if any, and the verdict.
+        preferred: The motion that breaks ties between modes.
+        drifts: Tells the steps that are a free motion, as in `minimise`.
+        most: How many saddle points it may leave.
+    """
+
+    probe: Callable[[Any, State], tuple[State | None, str]] = instability.probe
+    preferred: instability.Preference = instability.preferred_motion
+    drifts: Callable[[Any, State, State, float], bool] = drifts
+    most: int = 20
 
 
-def settle(newton: RibbonNewton, state: State, tolerance: float, escape: bool) -> tuple[State, str]:
+_OF_RIBBON = Escapes()
+
+
+def settle(
+    newton: NewtonSolver, state: State, tolerance: float, escape: bool, ways: Escapes = _OF_RIBBON
+) -> tuple[State, str]:
     """Minimise, and return the state with its verdict. With `escape`, leave every saddle point.
 
     A load that has no energy can cause flutter, which K does not show. The verdict is then open.
     """
     system = newton.system
     positive = "stable" if system.conservative else "undecided"
-    leave = functools.partial(instability.off_saddle, newton) if escape else None
-    drift = functools.partial(drifts, system)
-    for _ in range(_MOST_ESCAPES):
+    leave = functools.partial(instability.off_saddle, newton, ways.preferred) if escape else None
+    drift = functools.partial(ways.drifts, system)
+    for _ in range(ways.most):
         state, _ = minimise(newton, state, tolerance, None, leave, drift)
         if system.least_bend(state) < tol.STRAIGHT_SPAN:
             state, notable = without_self_stress(system, state)
@@ -36,7 +57,7 @@ def settle(newton: RibbonNewton, state: State, tolerance: float, escape: bool) -
             count = system.negative_modes(tol.HARMLESS / 10)  # Round-off, from redundant supports.
         if count == 0:
             return state, positive
-        lower, verdict = instability.probe(newton, state)
+        lower, verdict = ways.probe(newton, state)
         if not (lower and escape):
             return state, positive if verdict == "stable" else verdict
         state = newton.accept(lower, lower.noting(escaped=True))

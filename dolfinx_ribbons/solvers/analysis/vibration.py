@@ -19,16 +19,16 @@ from ..equilibrium.solution import Vibrations
 from ..equilibrium.system import RibbonSystem
 from ..nonlinear.eigensolver import lowest_modes
 from ..nonlinear.minimise import minimise
-from ..nonlinear.newton import NEAR_SHIFT
+from ..nonlinear.newton import NEAR_SHIFT, NewtonSolver
 from ..setup.placement import within
 from ..setup.scaling import LENGTH
 from .flutter import lowest_real_modes, oscillations
 from .free_motions import circulates
 
 _MOST_STEPS = 60  # To that equilibrium. If they do not suffice, a second mesh will disagree.
-_TRACE = 1e-9  # Of the mass, given to what has none. Its modes are then left out.
-_RIGID = 1e-8  # A mode with less squared strain moves the ribbon as a whole, on its springs.
-_TWISTS = 0.1  # The part of a mode's squared strain from which it counts as torsion.
+TRACE = 1e-9  # Of the mass, given to what has none. Its modes are then left out.
+RIGID = 1e-8  # A mode with less squared strain moves the ribbon as a whole, on its springs.
+TWISTS = 0.1  # The part of a mode's squared strain from which it counts as torsion.
 _WELL_ABOVE = 50  # Times κ*: the strain from which Sadowsky's model holds for torsion.
 _STRAIGHT = 1e-3  # A scaled strain that is surely below a thin strip's κ*, if that is not known.
 
@@ -57,16 +57,20 @@ def _unpinned(system: RibbonSystem, state: State) -> State:
     own = state.parameters  # Wunderlich's strip has no smoothing, and no jumps.
     if not isinstance(system, RodSystem) or "mollifier" in own or "smoothing" not in own:
         return state
-    if not (spread := widths(system, state)).size:
+    if not (spread := widths(system, state, symmetric=False)).size:
         return state
-    state = state.given({"mollifier": mollifier(system, state, spread)})
-    return minimise(system.newton(), state._replace(shift=NEAR_SHIFT), tol.TIGHT, _MOST_STEPS)[0]
+    return relaxed(system.newton(), state.given({"mollifier": mollifier(system, state, spread)}))
+
+
+def relaxed(newton: NewtonSolver, state: State) -> State:
+    """The equilibrium next to a state whose density has just been mollified."""
+    return minimise(newton, state._replace(shift=NEAR_SHIFT), tol.TIGHT, _MOST_STEPS)[0]
 
 
 def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     """The lowest `count` vibrations, or all that move any mass if those are fewer."""
     mesh, scaled, state = system.mesh, system.scaled, _unpinned(system, state)
-    section, time = scaled.profiles.means(mesh.nodes * scaled.unit), time_unit(scaled)
+    time = time_unit(scaled)
     inertia, points = (mass / time**2 for mass in masses(scaled, mesh.nodes))
     rotary = any(any(point.rotary_inertia) for point in scaled.problem.supports)
     if scaled.has_live_loads or rotary:
@@ -74,7 +78,7 @@ def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     else:
         system.linearise(state)
         real = mass_matrix(system, inertia, points)
-        product = _product(system, np.where(inertia > 0, inertia, _TRACE), points)
+        product = _product(system, np.where(inertia > 0, inertia, TRACE), points)
         values, modes = lowest_modes(system, product, count, tol.EIGENVALUES)
 
     metric = system.matrix.operator(*system.metric)
@@ -88,19 +92,26 @@ def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     kept, doubtful = dot(modes, (real @ modes.T).T) > 0.5, np.zeros(len(values), dtype=bool)
     if isinstance(system, RodSystem):
         strains = np.array([squared_strains(system, state, mode) for mode in modes])
-        sizes = strains.sum(axis=(1, 2)) + _RIGID * (values < 1 / _TRACE)
+        sizes = strains.sum(axis=(1, 2)) + RIGID * (values < 1 / TRACE)
         barred = strains[:, 2].sum(axis=1) + strains[:, 1] @ within(system.taut, mean(mesh.nodes))
         kept &= 2 * barred < sizes
-        if scaled.model is models.sadowsky:
-            least = _WELL_ABOVE * kappa_star(section) * scaled.unit if scaled.is_real else _STRAIGHT
-            slight = np.hypot(*mesh.curve(state.u).strains()) < least
-            doubtful = (strains[:, 0] @ slight > _TWISTS * sizes) & (values != 0)
+        doubtful = (strains[:, 0] @ too_straight(system, state) > TWISTS * sizes) & (values != 0)
     kept |= values == 0
     rates = np.sqrt(abs(values)) / time
     frequencies = np.sign(values) * rates / (2 * np.pi)
     return Vibrations(
         frequencies[kept], modes[kept], values[kept], np.flatnonzero(doubtful[kept]).tolist()
     )
+
+
+def too_straight(system: RodSystem, state: State) -> np.ndarray:
+    """For each cell, whether it bends too little for its model to hold for torsion."""
+    mesh, scaled = system.mesh, system.scaled
+    if scaled.model is not models.sadowsky:
+        return np.zeros(mesh.cells, dtype=bool)
+    section = scaled.profiles.means(mesh.nodes * scaled.unit)
+    least = _WELL_ABOVE * kappa_star(section) * scaled.unit if scaled.is_real else _STRAIGHT
+    return np.asarray(np.hypot(*mesh.curve(state.u).strains()) < least)
 
 
 def squared_strains(system: RodSystem, state: State, mode: Array) -> Array:

@@ -67,18 +67,18 @@ def fault(result: ResultData, problem: RibbonProblem) -> str:
     left, right = y - half, y + half
     lines = np.concatenate([np.stack([v[:-1], v[1:]], axis=1) for v in (left, right)])
     for k, triangles in result.internals.housings.items():
-        if _cut(lines, triangles, None, s[-1]):
+        if cuts_through(lines, triangles, None, s[-1]):
             return f"it goes through obstacle {k}"
     if problem.self_contact:
         # A thin sliver of each cell along an edge, where its triangles and its surface agree.
         strips = [np.stack([v[:-1], v[1:], y[:-1] / 2 + y[1:] / 2], axis=1) for v in (left, right)]
         cells = np.tile(np.arange(result.cells), 2)
-        if _cut(lines, np.concatenate(strips), cells, s[-1]):
+        if cuts_through(lines, np.concatenate(strips), cells, s[-1]):
             return "it goes through itself"
     return ""
 
 
-def _cut(lines: Array, triangles: Array, cells: np.ndarray | None, length: float) -> bool:
+def cuts_through(lines: Array, triangles: Array, cells: np.ndarray | None, length: float) -> bool:
     """Whether a line passes well through a triangle. Those of neighbouring `cells` do not count."""
     low, high = triangles.min(axis=1), triangles.max(axis=1)
     for first in range(0, len(lines), _BATCH):

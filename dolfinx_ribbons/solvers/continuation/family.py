@@ -27,7 +27,7 @@ from ..setup.meshing import MeshPlan
 from ..setup.scaling import LENGTH, ScaledProblem
 from ..statics.settings import Newton
 
-_STRAIGHT_SMOOTHING = 1e-12  # Hides that round-off from a density that has a corner there.
+STRAIGHT_SMOOTHING = 1e-12  # Hides that round-off from a density that has a corner there.
 _OVERSHOOT = 1.4  # Where a density is flat, Newton's steps would go too far without bound.
 _KEPT = 3  # Members: a step's two ends, and the next requested value.
 _KEPT_CELLS = 1500  # Setting up a larger mesh takes little beside solving on it.
@@ -206,7 +206,7 @@ class MemberRod(MemberSystem, RodSystem):
     def state(self, u: Array, mollification: Array | None = None) -> State:
         """With the smoothing that suits it."""
         state = self.smoothing.set(
-            self._touching(State(u)), _STRAIGHT_SMOOTHING * self.has_corner(u)
+            self._touching(State(u)), STRAIGHT_SMOOTHING * self.has_corner(u)
         )
         spread = widths(self, state) if mollification is None else mollification
         return state.given({"mollification": spread, "mollifier": mollifier(self, state, spread)})

@@ -101,18 +101,27 @@ class BranchPoint:
 
     def saved(self) -> dict[str, Any]:
         """As arrays and numbers, for a result's checkpoint."""
+        mesh = {"nodes": self.plan.nodes, "fixed": self.plan.fixed, "across": self.plan.across}
+        return self.values() | mesh
+
+    def values(self) -> dict[str, Any]:
+        """All of that but the mesh."""
         data = {key: getattr(self, name) for name, key in _SAVED.items()}
         data |= {name: getattr(self, name) for name in _OPTIONAL}
-        data |= {"nodes": self.plan.nodes, "fixed": self.plan.fixed, "across": self.plan.across}
         return data | {"eigenvalues": self.spectrum.values, "shapes": self.spectrum.shapes}
 
     @classmethod
     def restored(cls, data: Mapping[str, Any], member: Member) -> BranchPoint:
         """The point that was `saved`."""
         plan = MeshPlan(data["nodes"], data["fixed"], data.get("across", 0))
+        return cls.of(data, plan, member.equations.layout_of(member.scaled, plan))
+
+    @classmethod
+    def of(cls, data: Mapping[str, Any], plan: MeshPlan, layout: RibbonLayout) -> BranchPoint:
+        """The point with these `values` on a mesh."""
         return cls(
             plan=plan,
-            layout=member.equations.layout_of(member.scaled, plan),
+            layout=layout,
             spectrum=Spectrum(data["eigenvalues"], data["shapes"], np.zeros(0)),
             **{name: data[key] for name, key in _SAVED.items()},
             **{name: data[name] for name in _OPTIONAL if name in data},

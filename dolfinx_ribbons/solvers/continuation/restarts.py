@@ -23,7 +23,7 @@ from .pseudo_arclength import PseudoArclength
 
 _SHARP = 0.2  # A default mesh is refined where the frame turns by more within a cell.
 _DISTORTED = 1.5  # So is any mesh made anew, once its moving nodes have stretched it this much.
-_SAME = 0.03  # The mean angle within which two meshes hold the same equilibrium.
+SAME_EQUILIBRIUM = 0.03  # The mean angle within which two meshes hold the same equilibrium.
 _MOST_CELLS = 5000  # For a mesh that is refined on the way.
 _LONGEST_FALL = 1000  # Steps. After that a solve takes over, with its finer meshes and its routes.
 _ROUGH = 1e-10  # The minimiser's tolerance for a mollified density, which the corrector renews.
@@ -44,7 +44,7 @@ def _settled(
 ) -> BranchPoint:
     """The point next to a minimum. The second pass has the mollification that suits the first."""
     point = stepper.point(x, plan, None, last, afresh=True)
-    if point.turn(point.x - x) > _SAME:
+    if point.turn(point.x - x) > SAME_EQUILIBRIUM:
         raise Stalled("the minimiser and the corrector disagree")
     return (
         stepper.point(point.x, plan, None, point, afresh=True)
@@ -78,7 +78,7 @@ def renewed(stepper: PseudoArclength, point: BranchPoint) -> BranchPoint:
     except Breakdown:
         return point
     alike = found and (found.unstable, found.heading) == (point.unstable, point.heading)
-    if found and alike and found.curve.distance(point.curve) < _SAME:
+    if found and alike and found.curve.distance(point.curve) < SAME_EQUILIBRIUM:
         return replace(found, size=point.size, crossed=point.crossed)
     return point
 

@@ -80,7 +80,7 @@ def _travel(
 ) -> tuple[State, float, Twists]:
     """Go as far as the state can follow, and return it with that z and the twists there."""
     system = newton.system
-    poses = [*map(_poses, sources, system.scaled.bcs, turns)]
+    poses = [*map(pose_path, sources, system.scaled.bcs, turns)]
     violation = system.violation(
         state.given({"poses": system.supports.poses([at(0.0) for at in poses])})
     )[0]
@@ -124,7 +124,7 @@ def stride_along(
     return state
 
 
-def _poses(
+def pose_path(
     source: BoundaryCondition, target: BoundaryCondition, turn: Array
 ) -> Callable[[float], BoundaryCondition]:
     """A support's pose as a function of z: it moves straight, and turns about a fixed axis."""

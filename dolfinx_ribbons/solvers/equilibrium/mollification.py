@@ -15,7 +15,7 @@ square of the curvature's change over a cell.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -43,10 +43,23 @@ _AT_ENDS, _NARROWED = 0.65, 1.8
 _NO_TWIST = 1e-6  # Of the largest squared strain.
 
 
-def widths(system: RodSystem, state: State) -> Array:
+def widths(
+    system: RodSystem,
+    state: State,
+    symmetric: bool = True,
+    joints: Mapping[int, Array | None] | None = None,
+) -> Array:
     """The wall's width and the further smoothing that suit a state, or else an empty array.
 
     That smoothing is given as a part of ∫ κ² + τ², so that it serves at any amplitude.
+
+    Args:
+        system: The ribbon's.
+        state: An equilibrium, or nearly one.
+        symmetric: Whether like ends must get like widths, so that a pitchfork stays perfect. A jump
+            in a shape without that symmetry may then be spread too little.
+        joints: By the number of an end, the moment that a joint exerts on it, or None if another
+            ribbon goes on from there.
     """
     if not _has_jumps(system.scaled):
         return np.zeros(0)
@@ -59,21 +72,20 @@ def widths(system: RodSystem, state: State) -> Array:
     slope = shear - tau * mesh.field(state.u, "nu")[:, 0]  # Of the bending moment.
     squares, s = np.array([slope / system.rest.stiffness, tau]) ** 2, mean(mesh.nodes)
     start, end = system.scaled.bcs[:2]
-    if (
-        start.held_vectors == end.held_vectors
-    ):  # Their symmetry must not be broken by the mollification.
+    if symmetric and start.held_vectors == end.held_vectors:
         squares = (squares + [np.interp(mesh.nodes[-1] - s, s, row) for row in squares]) / 2
     slopes, twists = gaussian_filter1d(squares, _WINDOW * mesh.cells, mode="nearest")
     change = mesh.h * np.sqrt(slopes)
     part = np.tanh(2 * _WIDTH / WIDEST * change / np.sqrt(twists + smoothing))
     # Where statics leaves an end without a bending moment, half a jump would stay there for good.
     moments = system.reactions(state)[:2, 1] + [start.moment, end.moment]
-    for moment, k, away in zip(moments, (0, -1), (s, mesh.nodes[-1] - s), strict=True):
-        unbent = abs(moment @ curve.b[k]) <= _NO_MOMENT * change.max() * system.rest.stiffness[k]
-        cells = away / mesh.h[k]
-        if not system.scaled.joint:
-            narrowed = 1 - _AT_ENDS * np.exp(-cells / _NARROWED)
-            part = part * (np.tanh(cells / _TAPER) ** 2 if unbent else narrowed)
+    for number, (k, away) in enumerate([(0, s), (-1, mesh.nodes[-1] - s)]):
+        if system.scaled.joint or (joined := (joints or {}).get(number, 0.0)) is None:
+            continue
+        bending, cells = (moments[number] + joined) @ curve.b[k], away / mesh.h[k]
+        unbent = abs(bending) <= _NO_MOMENT * change.max() * system.rest.stiffness[k]
+        narrowed = 1 - _AT_ENDS * np.exp(-cells / _NARROWED)
+        part = part * (np.tanh(cells / _TAPER) ** 2 if unbent else narrowed)
     return np.array([_NARROWEST + WIDEST * part, (part * change) ** 2 / mesh.strain(state.u)])
 
 

@@ -119,10 +119,14 @@ class RodSystem(RibbonSystem):
     def linearise(self, state: State) -> Array:
         """Also stiffen the tangents of taut stretches."""
         residual = super().linearise(state)
+        self.stiffen_taut(self.matrix.values)
+        return residual
+
+    def stiffen_taut(self, values: Array, factor: float = 1.0) -> None:
+        """Add that stiffness, times a factor, to the values of its matrix."""
         for name, (_, inside) in self._taut_points().items():
             diagonal = self.matrix.diagonal(self.mesh.indices(name)[inside].ravel())
-            self.matrix.values[diagonal] += _TAUT_STIFFNESS * max(1, self.load) / self.mesh.h.min()
-        return residual
+            values[diagonal] += factor * _TAUT_STIFFNESS * max(1, self.load) / self.mesh.h.min()
 
     def transfer(self, source: RibbonLayout, u: Array) -> Array:
         """The bend beside a taut stretch does not spread into it."""

@@ -31,7 +31,7 @@ _SLIPPED = Finding(
     "A loop has slipped over a support, which is only a point in space, so the ribbon's twist and "
     "writhe have changed by two turns. Put an obstacle there to stop that.",
 )
-_NO_ESTIMATE = Finding(
+NO_ESTIMATE = Finding(
     Kind.NO_ESTIMATE,
     "The mesh error could not be estimated: a second mesh found no solution nearby.",
 )
@@ -60,7 +60,7 @@ def about(
     if found.ambiguity:
         yield found.ambiguity
     if errors is None:
-        yield _NO_ESTIMATE
+        yield NO_ESTIMATE
     elif errors.bound > tol.WARN or (
         by_default and errors.worst > 2 * aim and not scaled.has_triangles
     ):

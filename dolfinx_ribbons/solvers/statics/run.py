@@ -34,7 +34,6 @@ from .mesh_sequence import COARSEST, COLUMNS, COMFORTABLE, RESOLVED, MeshSequenc
 from .monitor import TooCoarse
 from .settings import Newton
 
-_TELLING = 2.5  # A mesh that is coarser by more can agree by chance, so it must agree the better.
 _FADING = 0.6  # A stiffness that falls below this part on a finer mesh is largely the mesh's own.
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
@@ -162,8 +161,7 @@ class NewtonRun:
             self._errors = errors = error_estimate.compare(
                 found, self._vibrating(other), scaled, self.taut
             )
-            trusted = tol.WARN * min(1, _TELLING * other.plan.cells / plan.cells)
-            if errors.bound <= trusted or errors.worst > tol.SURELY_COARSE:
+            if errors.is_telling(other.plan.cells / plan.cells):
                 break
             if self._by_default and errors.worst > self.aim:
                 break  # It is to be refined in any case.
