@@ -14,8 +14,8 @@ FALLING = Path(__file__).parent.parent / "tests" / "data" / "motion" / "falling.
 TIPS = [(0.203528, -0.871814), (0.815933, -0.545546), (0.953313, -0.288905), (0.008963, -0.842924)]
 # For each error: the quickest settings found for each code, and the least ratio to PyElastica.
 TUNED = {
-    1e-3: ((28, 480, 4), (40, 1.2e5, 2e-5), (14, 520, 2e5), 10),
-    1e-4: ((90, 2100, 3), (130, 1.3e6, 1.7e-6), (20, 2400, 2e6), 30),
+    1e-3: ((8, 400, 3), (40, 1.2e5, 2e-5), (14, 520, 2e5), 10),
+    1e-4: ((12, 1520, 4), (130, 1.3e6, 1.7e-6), (20, 2400, 2e6), 30),
 }
 
 

@@ -20,6 +20,7 @@ from .spaces import DOMAIN, cellwise, coefficient, constant
 
 type Ends = tuple[Expr, Expr]
 
+RIPPLE, FOURTH_ORDER = 1.6, 2.0  # Weights of the ripple: see `stabilisation`.
 UNIT = constant("unit")  # The user's length over 2π.
 ARCS = constant("arcs")  # 1 for a ribbon that is curved at rest: helices then have no mesh error.
 FIBRES = coefficient("fibres", cellwise(2))  # The squared radius of gyration r², and τ₀² at rest.
@@ -68,16 +69,17 @@ def stabilisation(t: Expr, b: Expr) -> Expr:
     """What Newton's method adds to a density that is taken at the midpoint; it is O(h²).
 
     Differences of unit vectors are chords, which lowers a density Q by Q h² (κ² + τ²) / 12. In a
-    plane, twice the ripple would make up for that. Somewhat less leaves a second-order error that
-    two meshes can estimate. Where twist dominates, the chords reward κ and nothing resists it, so
-    without the second term it would alternate from cell to cell.
+    plane, twice the ripple makes up for that, and the error is then of fourth order. At rest,
+    somewhat less leaves a second-order error that two meshes can estimate. Where twist dominates,
+    the chords reward κ and nothing resists it, so without the second term it would alternate from
+    cell to cell.
     """
-    return 1.6 * ripple(t) + h**2 / 2 * dot(D(t), D(t)) * dot(D(b), D(b))
+    return RIPPLE * ripple(t) + h**2 / 2 * dot(D(t), D(t)) * dot(D(b), D(b))
 
 
 def face_ripple(t: Expr, b: Expr) -> Expr:
     """In place of `stabilisation`, only the ripple across the ribbon's face. A helix has none."""
-    return 1.6 * h**2 / 24 * dot(D(D(t)), ufl.cross(M_h(t), b)) ** 2
+    return RIPPLE * h**2 / 24 * dot(D(D(t)), ufl.cross(M_h(t), b)) ** 2
 
 
 def arc_over_chord(kappa: Expr, tau: Expr) -> Expr:

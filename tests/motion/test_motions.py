@@ -62,6 +62,15 @@ def test_halving_the_step_quarters_the_error():
     assert np.linalg.norm(coarse - middle) / np.linalg.norm(middle - fine) == pytest.approx(4, 0.1)
 
 
+def test_in_a_plane_the_mesh_converges_at_fourth_order():
+    def error(cells):
+        settings = {"ribbon.cells": cells, "solver.time_step": 0.002, "solver.duration": 0.5}
+        tip = dr.solve(*dr.read_case(FALLING, settings), check=False).end_position
+        return np.linalg.norm(tip[::2] - TIPS[0.5])
+
+    assert error(12) < min(2e-4, error(6) / 10)
+
+
 @pytest.mark.slow
 def test_a_smooth_motion_keeps_its_energy_for_100_periods():
     period = 2 * np.pi / np.sqrt(3)
@@ -172,7 +181,8 @@ def test_the_material_can_be_driven():
 def test_a_ribbon_at_rest_stays_there():
     loads, material = dr.Loads(gravity=(0, 3, -10)), dr.Material(**HEAVY, **THIN)
     problem = strip(24, material=material, end=dr.Free(), loads=loads)
-    moved, still = dr.solve(problem, dr.Dynamic(1), check=False), dr.solve(problem, check=False)
+    moved = dr.solve(problem, dr.Dynamic(1), check=False)
+    still = dr.solve(strip(200, material=material, end=dr.Free(), loads=loads), check=False)
     assert moved.end_position == pytest.approx(still.end_position, abs=1e-4)
     assert moved.kinetic_energy < 1e-10 and moved.steps < 200
 

@@ -11,7 +11,7 @@ from ...core import memory
 from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.frames import Curve, cross, dot, mean, norm, unit
-from ...fem import forms, pool
+from ...fem import energy, forms, pool
 from ...fem.density import Density, principal_stiffness
 from ...fem.discretisation import Discretisation
 from ...fem.state import State
@@ -60,6 +60,8 @@ class RodSystem(RibbonSystem):
         self.density = Density(grid, scaled.potential, jit)
         self.rest = scaled.rest(self.density, mesh.nodes)
         stiffness, arcs = self.rest.tangent_stiffness, bool(scaled.natural)
+        if scaled.stages:  # In a motion, the error of each frequency adds up over its periods.
+            stiffness = stiffness * energy.FOURTH_ORDER / energy.RIPPLE
         self.elastic = self.elastic_class(grid, mesh, scaled.potential, jit, stiffness, arcs)
         self.smoothing = Smoothing(mesh, scaled.natural)
         self.schedules = [self.smoothing.sharpen] * scaled.potential.smooths
