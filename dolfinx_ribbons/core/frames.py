@@ -23,7 +23,7 @@ def dot(u: Array, v: Array) -> Array:
 
 def cross(u: Array, v: Array) -> Array:
     """Cross products, row by row; several times quicker than NumPy's on short arrays."""
-    return u[..., _NEXT] * v[..., _LAST] - u[..., _LAST] * v[..., _NEXT]
+    return (u * v.take(_NEXT, -1) - u.take(_NEXT, -1) * v).take(_NEXT, -1)
 
 
 def norm(v: Array) -> Array:

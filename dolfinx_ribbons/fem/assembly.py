@@ -7,6 +7,7 @@ quicker than insertion into a sparse matrix, which searches for every entry.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
@@ -25,6 +26,7 @@ from .compiler import Compiled
 from .sparsity import Sparsity
 
 _SMALLEST_TENSOR = 24  # Smaller ones are padded to this and share a space, which is slow to make.
+_assemble_vector = fem.assemble_vector.dispatch(np.ndarray)  # Saves a look-up in each call.
 
 
 def interval(nodes: Array) -> tuple[mesh.Mesh, Indices]:
@@ -33,6 +35,11 @@ def interval(nodes: Array) -> tuple[mesh.Mesh, Indices]:
     numbers = np.rint(domain.geometry.x[:, 0] * (len(nodes) - 1)).astype(int)
     domain.geometry.x[:, 0] = nodes[numbers]
     return domain, numbers
+
+
+@functools.cache
+def _fields(symbol: ufl.Coefficient) -> tuple[str, ...]:
+    return tuple(spaces.fields_of(symbol.ufl_function_space()))
 
 
 class Grid:
@@ -71,8 +78,9 @@ class Grid:
             self.values[symbol] = np.array(values, dtype=float, ndmin=1)
             self.constants_set += 1
         elif np.ndim(values) == 1:
-            fields = spaces.fields_of(symbol.ufl_function_space())
-            self.values[symbol] = np.asarray(values).take(self.indices(tuple(fields)), mode="clip")
+            self.values[symbol] = np.asarray(values).take(
+                self.indices(_fields(symbol)), mode="clip"
+            )
         else:
             self.values[symbol] = np.ascontiguousarray(values, dtype=float)
 
@@ -156,7 +164,7 @@ class _Kernel:
         parts = parts or [np.zeros((self._grid.cells, 0))]
         packed = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         coefficients = {self._key: packed[[0, -1]] if self._at_ends else packed}
-        fem.assemble_vector(tensors, self._form, self._packed[1], coefficients)
+        _assemble_vector(tensors, self._form, self._packed[1], coefficients)
 
 
 class Tensors:

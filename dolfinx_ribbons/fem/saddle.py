@@ -248,7 +248,7 @@ class SaddleSystem:
 
     def _refine(self) -> None:
         x, _, r = self._vectors
-        size = _largest(self._b)
+        size = abs(self._b).max()
         for attempt in itertools.count():
             self._matrix.mult(x, r)
             self._r -= self._b

@@ -91,22 +91,22 @@ class Scatter:
         kind: Any = np.int32 if len(order) > _MANY_ENTRIES else np.intp
         targets, sources = (np.asarray(part, dtype=kind)[order] for part in (targets, sources))
         first = np.r_[True, targets[1:] != targets[:-1]][: len(order)]
-        self.places, self._first = targets[first], sources[first]
-        self._again, self._others = targets[~first], sources[~first]
+        self._targets, self._sources = (np.r_[k[first], k[~first]] for k in (targets, sources))
+        self.places = self._targets[: first.sum()]
+        parts = [slice(k, k + _MANY_ENTRIES) for k in range(0, len(order), _MANY_ENTRIES)]
+        self._batches = [(self._targets[part], self._sources[part]) for part in parts]
 
     def add(self, matrix: Array, values: Array) -> None:
         """Add these values to the matrix's."""
-        for start in range(0, len(self.places), _MANY_ENTRIES):
-            part = slice(start, start + _MANY_ENTRIES)
-            np.add.at(matrix, self.places[part], values.take(self._first[part], mode="clip"))
-        np.add.at(matrix, self._again, values.take(self._others, mode="clip"))
+        for targets, sources in self._batches:
+            np.add.at(matrix, targets, values.take(sources, mode="clip"))
 
     def sums(self, values: Array) -> Array:
         """What these values add at its `places`."""
-        sums = values.take(self._first, mode="clip")
-        np.add.at(sums, self._among_places, values.take(self._others, mode="clip"))
-        return sums
+        values, count = values.take(self._sources, mode="clip"), len(self.places)
+        np.add.at(values[:count], self._among_places, values[count:])
+        return values[:count]
 
     @functools.cached_property
     def _among_places(self) -> Indices:
-        return np.searchsorted(self.places, self._again)
+        return np.searchsorted(self.places, self._targets[len(self.places) :])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -165,7 +166,7 @@ class System:
 
     def gap(self, violation: Array, error: float) -> Array:
         """The violation that a step must remove. Redundant supports turn round-off into forces."""
-        return violation * (error > self.precision)
+        return violation if error > self.precision else 0 * violation
 
     def residual(self, state: State, names: Any = None) -> Array:
         """r(u) with the constraints' forces, of all terms or of those with these `names`."""
@@ -191,7 +192,7 @@ class System:
         self._unshifted = _UNSHIFTED
         for name, term in self.terms.items():
             self.add_tangent(name, term.tangent(state))
-        if not np.isfinite(residual.sum() + values.sum()):
+        if not math.isfinite(residual.sum() + values.sum()):
             raise Breakdown(
                 "the energy or its derivatives are not finite at this shape. A density that "
                 "divides by a strain must guard against zero, as "

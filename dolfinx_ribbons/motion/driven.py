@@ -199,10 +199,13 @@ class DrivenSystem:
         self._values = drives.without_places(drives.values(0.0))
         self._built = drives.start
         self.system = make(self._built)
+        self._last: tuple[float, Parameters] | None = None
 
     def advance(self, time: float) -> Parameters:
         """Give the system the loads and the supports of a time, and return its parameters."""
         drives, system = self.drives, self.system
+        if self._last and (self._last[0] == time or not self._values):
+            return self._last[1]
         values = drives.values(time)
         if (own := drives.without_places(values)) != self._values:
             terms = {}
@@ -218,7 +221,8 @@ class DrivenSystem:
                 system.release()
                 self.system = self._make(scaled)
             self._values = own
-        return drives.parameters(values, time)
+        self._last = time, drives.parameters(values, time)
+        return self._last[1]
 
 
 def _loaded_as(like: ScaledProblem, problem: RibbonProblem) -> ScaledProblem:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -154,7 +155,8 @@ class Integration:
         self._probe, self._rows = Probe(system), ledger.Rows(system)
         self._solver, self._mass = StepSolver(self._probe), time_unit(system.scaled) ** 2
         self._nodes = np.unique(np.linspace(0, mesh.cells, _SAMPLED_NODES).round().astype(int))
-        self.arclengths, self._times = mesh.nodes[self._nodes], sample_times(settings.duration)
+        self.arclengths = mesh.nodes[self._nodes]
+        self._times: list[float] = sample_times(settings.duration).tolist()
         self.samples = np.full((len(self._times), 2, len(self._nodes), 3), np.nan)
         self.lengths = np.zeros(len(self._times))
         self._touch: ContactInTime | None = None
@@ -169,7 +171,8 @@ class Integration:
         moving = np.zeros(system.layout.size, dtype=bool)
         for name in system.layout.blocks.keys() & {"ribbon", "strains"}:
             system.layout.blocks[name].part(moving)[:] = True
-        self._kept = np.union1d(np.flatnonzero(~moving), system.dual)
+        moving[system.dual] = False
+        self._kept = ~moving
         self._begin(start)
 
     @property
@@ -220,14 +223,18 @@ class Integration:
     def _model(self, pace: Pace) -> Parameters:
         return self.resolution.model(pace.strain, self.system.scaled.natural)
 
+    def _at_rest(self) -> State:
+        """The last instant without its rates and its contact. The system is put at its time."""
+        last = self.now.past[-1]
+        return State(last.u, {**self._driven.advance(last.time), **self._model(self.now.pace)})
+
     def state(self) -> State:
         """The last instant with all its parameters. The system is put at its time."""
         now, (*earlier, last) = self.now, self.now.past
         before = earlier[-1] if earlier else last
-        own = self._driven.advance(last.time)
         gain = 1 / (last.time - before.time or now.pace.wanted)
         rates = Rates(gain, last.u - last.v / gain, last.v - last.a / gain, last.u)
-        state = State(last.u, {**own, **self._model(now.pace), "rates": rates}).at(last.u)
+        state = self._at_rest().given({"rates": rates}).at(last.u)
         if contact := self._contact():
             drives = self._driven.drives
             places = drives.parameters(drives.values(before.time), before.time)
@@ -263,11 +270,12 @@ class Integration:
     def _step(self) -> tuple[State, Now]:
         """Try ever shorter steps until one is good."""
         now, own, clock = self.now, self.resolution, self._clock
-        pace, start, last, stiffen = now.pace, now.past[-1].time, self.state(), 1.0
+        pace, start, stiffen = now.pace, now.past[-1].time, 1.0
+        last = self.state() if self.system.contact else self._at_rest()
         size = min(max(pace.size, own.least_size), LENGTH)
         allowed = size * (_FIXED_TOLERANCE if own.fixed else own.tolerance)
         self._solver.trusted = pace.trusted if pace.steps % _CHECKED else 0.0
-        self._solver.effort, k = 0, int(self._times.searchsorted(start, "right"))
+        self._solver.effort, k = 0, bisect(self._times, start)
         longest = math.inf if own.fixed else float(own.longest[k - 1 : k + 1].max())
         while True:
             time = clock.next(
@@ -278,7 +286,7 @@ class Integration:
             if self._driven.drives.of_material:  # What changes it puts in the change of energy.
                 work = sum(ledger.energies(self.system, last, past[-1].v)) - sum(now.balance[:2])
                 last = self._carried(last)
-            trial = self._trial(last, pace, past, time, stiffen, size).given(places)
+            trial = self._trial(last, pace, past, time, stiffen, size, places)
             try:
                 patient = h < 100 * clock.shortest
                 state = self._solver.solve(self.system, last, trial, _SOLVED * allowed, patient)
@@ -316,11 +324,18 @@ class Integration:
         return last
 
     def _trial(
-        self, last: State, pace: Pace, past: scheme.Past, time: float, stiffen: float, size: float
+        self,
+        last: State,
+        pace: Pace,
+        past: scheme.Past,
+        time: float,
+        stiffen: float,
+        size: float,
+        places: Parameters,
     ) -> State:
         """The prediction, with the parameters of the step."""
         u = scheme.predicted(past, time)
-        u[self._kept] = last.u[self._kept]
+        np.copyto(u, last.u, where=self._kept)
         radius = None if pace.euler else scheme.ROUGH if pace.rough else scheme.SMOOTH
         rates = scheme.rates(past, time, radius, u)
         self.system.inertia = self._mass * rates.gain**2
@@ -330,7 +345,7 @@ class Integration:
             speed = max(speed, size / self._settings.duration) * _REBOUND / self.resolution.fineness
             h, fastest = time - past[-1].time, self._probe.size(past[-1].v)
             last = contact.for_step(last, h, stiffen, speed, fastest)
-        return last.given({"rates": rates}).at(u)
+        return last.given({"rates": rates, **places}).at(u)
 
     def _after(
         self, last: State, state: State, pace: Pace, past: scheme.Past, time: float, work: float
@@ -338,12 +353,12 @@ class Integration:
         """Book a step."""
         now, system, contact, u = self.now, self.system, self._contact(), state.u
         rates: Rates = state.parameters["rates"]
-        instant = Instant(time, u, rates.velocity(u), rates.acceleration(u))
+        instant = Instant(time, u, v := rates.velocity(u), rates.gain * (v - rates.v))
         forces, h = ledger.forces(system, state), time - past[-1].time
         power = work / h
         if len(past) > 1:  # To second order, as Adams and Bashforth do.
             work += (power - pace.power) * h**2 / (past[-1].time - past[-2].time) / 2
-        put_in, taken = ((now.forces + forces) @ (u - last.u) / 2).tolist()
+        put_in, taken = ((now.forces + forces).dot(u - last.u) / 2).tolist()
         pushes, pressure, stored = now.pushes, 0.0, 0.0
         if contact:
             (pushes, pressure), stored = contact.loads(state), contact.stored(state)
@@ -386,7 +401,7 @@ class Integration:
     def _sample(self, past: scheme.Past, since: float, state: State) -> None:
         """Keep the samples and the frames of the times that a step has passed."""
         system, time, count = self.system, past[-1].time, self._settings.frames
-        for k in range(*self._times.searchsorted([since, time], "right")):
+        for k in range(bisect(self._times, since), bisect(self._times, time)):
             self.lengths[k] = time - max(since, 0.0)
             self.samples[k] = self._probe(scheme.polynomial(past, self._times[k]))[:, self._nodes]
         interval = self._settings.duration / count

@@ -56,10 +56,8 @@ class Balance(NamedTuple):
         if touching:  # What was booked too early may come back, but no more.
             lost = max(self.lost - self.imbalance, 0.0)
             own = own._replace(lost=lost, most_lost=max(lost, self.most_lost))
-        return own._replace(
-            span=max(own.span, own.kinetic, abs(own.elastic - own.first_elastic), abs(own.work)),
-            worst=max(own.worst, own.imbalance, key=abs),
-        )
+        span = max(own.span, own.kinetic, abs(own.elastic - own.first_elastic), abs(own.work))
+        return Balance(*own[:8], span, max(own.worst, own.imbalance, key=abs), own.first_elastic)
 
 
 def energies(system: RibbonSystem, state: State, velocity: Array) -> tuple[float, float]:
@@ -93,8 +91,9 @@ class Rows:
         scaled: ScaledProblem = system.scaled
         # A loop has no ends, and the start's position is in the case.
         supports = range(2 * bool(scaled.joint), len(scaled.bcs))
-        self._supports, self._energy = list(supports), scaled.energy_unit
-        self._map = system.mesh.at_nodes("y", system.supports.nodes[self._supports])
+        self._first, self._obstacles = supports.start, 6 + 9 * len(supports)
+        self._indices, weights = system.mesh.at_nodes("y", system.supports.nodes[self._first :])
+        self._weights = weights[:, None]
         vectors = [
             f"{scaled.bcs[k].name.replace(' ', '_')}_{name}"
             for k in supports
@@ -105,16 +104,25 @@ class Rows:
             *("time", "energy", "kinetic_energy", "elastic_energy", "work", "dissipated_energy"),
             *(f"{name}_{axis}" for name in vectors for axis in "xyz"),
         )
-        self._units = np.array([[scaled.unit], [scaled.force_unit], [scaled.energy_unit]])
-        self._origin = np.outer([1, 0, 0], scaled.origin)
+        of_support = np.repeat([scaled.unit, scaled.force_unit, scaled.energy_unit], 3)
+        self._units = np.r_[
+            1.0,
+            [scaled.energy_unit] * 5,
+            np.tile(of_support, len(supports)),
+            [scaled.force_unit] * (3 * len(scaled.bodies)),
+        ]
+        self._origin = np.zeros(len(self.columns))
+        self._of_supports(self._origin)[:, 0] = scaled.origin
+
+    def _of_supports(self, row: Array) -> Array:
+        """A view, by [support, position or force or moment]."""
+        return row[6 : self._obstacles].reshape(-1, 3, 3)
 
     def of(self, time: float, balance: Balance, u: Array, reactions: Array, pushes: Array) -> Array:
         """The row of an instant, with the supports' `reactions` and the obstacles' `pushes`."""
         kinetic, elastic, work, damped, lost = balance[:5]
-        sums = np.array([kinetic + elastic, kinetic, elastic, work, damped + lost]) * self._energy
-        positions = self._map[1][:, None] @ u[self._map[0]]
-        vectors = np.concatenate([positions, reactions[self._supports]], axis=1)
-        vectors = vectors * self._units + self._origin
-        return (
-            np.concatenate([[time], sums, vectors.ravel(), pushes.ravel() * self._units[1]]) + 0.0
-        )
+        vectors = self._of_supports(row := np.empty(len(self.columns)))
+        row[:6] = time, kinetic + elastic, kinetic, elastic, work, damped + lost
+        np.matmul(self._weights, u[self._indices], out=vectors[:, :1])
+        vectors[:, 1:], row[self._obstacles :] = reactions[self._first :], pushes.ravel()
+        return row * self._units + self._origin

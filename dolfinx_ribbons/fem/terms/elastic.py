@@ -92,7 +92,7 @@ class Elastic(Constraint):
 
     def energy(self, state: State) -> float:
         """The stored energy."""
-        return float(self._mesh.h @ self.cell_values(state)[:, forms.DENSITY])
+        return float(self._mesh.h.dot(self.cell_values(state)[:, forms.DENSITY]))
 
     def add_residual(self, residual: Array, state: State) -> None:
         """Add the Lagrangian's derivative by y, t and b."""

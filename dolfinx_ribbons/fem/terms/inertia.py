@@ -51,7 +51,7 @@ class Inertia(MassTerm):
 
     def kinetic_energy(self, state: State, velocity: Array) -> float:
         """½ v·M v."""
-        return float(velocity @ (self.mass @ velocity)) / 2
+        return float(velocity.dot(self.mass @ velocity)) / 2
 
     def energy(self, state: State) -> float:
         """That function, which is no stored energy."""

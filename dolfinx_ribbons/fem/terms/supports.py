@@ -69,7 +69,7 @@ class Supports(SupportTerm):
     def __init__(
         self, layout: RibbonLayout[Discretisation], bcs: Sequence[BoundaryCondition], joint: int
     ) -> None:
-        self._mesh = mesh = layout.mesh
+        mesh = layout.mesh
         self.nodes = mesh.nearest(np.array([bc.at for bc in bcs]))
         nodes = np.array([*self.nodes, *[mesh.cells, 0] * bool(joint)])
         vectors = [bc.held_vectors for bc in bcs] + ["tb"] * bool(joint)
@@ -85,6 +85,10 @@ class Supports(SupportTerm):
         triples = np.stack([mesh.indices(name, nodes) for name in "ytb"], axis=1)
         self._indices = triples.reshape(-1, 3)[terms // 3]
         self._rows = np.r_[: len(self._used), len(self._own) : len(self._used)]
+        self._multipliers = self.slots[self._rows].repeat(3).reshape(-1, 3)
+        # A term on y exerts a force, and one on t or b a moment. A joint's count as two supports.
+        self._on_y = (terms % SLOTS < 3)[:, None]
+        self._in_wrenches = ((terms // SLOTS * 6)[:, None] + 3 * ~self._on_y + np.arange(3)).ravel()
         signs = [1, 1, 1, -1, -1, -joint] * bool(joint)
         self._welds = np.multiply.outer(signs, np.eye(3)).reshape(-1, 3)
         implied = [
@@ -122,7 +126,7 @@ class Supports(SupportTerm):
 
     def sparsity(self) -> Iterator[Sparsity]:
         """The rows, and their transpose."""
-        rows = self.slots[self._rows].repeat(3)
+        rows = self._multipliers.ravel()
         yield Sparsity(rows, self._indices.ravel(), np.arange(len(rows)), mirror=True)
 
     def tangent(self, state: State) -> Iterator[Array]:
@@ -137,24 +141,22 @@ class Supports(SupportTerm):
 
     def _forces(self, state: State) -> Array:
         """λ e for each term: minus what it exerts on its y, t or b."""
-        return state.u[self.slots[self._rows], None] * self._directions(state)
+        return state.u[self._multipliers] * self._directions(state)
 
     def add_residual(self, residual: Array, state: State) -> None:
         """Add λ e."""
-        np.add.at(residual, self._indices, self._forces(state))
+        np.add.at(residual, self._indices.ravel(), self._forces(state).ravel())
 
-    def _wrenches(self, state: State, pulls: Array, nodes: Indices) -> Array:
-        on_y, on_t, on_b = pulls.reshape(-1, 3, 3, 3).sum(axis=2).transpose(1, 0, 2)
-        curve = self._mesh.curve(state.u)
-        return np.stack([on_y, cross(curve.t[nodes], on_t) + cross(curve.b[nodes], on_b)], axis=1)
+    def _wrenches(self, state: State) -> Array:
+        pulls = -self._forces(state)
+        parts = np.where(self._on_y, pulls, cross(state.u[self._indices], pulls))
+        sums = np.bincount(self._in_wrenches, parts.ravel(), 6 * (len(self.nodes) + 2))
+        return sums.astype(float, copy=False).reshape(-1, 2, 3)
 
     def reactions(self, state: State) -> Array:
         """They are −λ e."""
-        pulls = np.zeros((SLOTS * len(self.nodes), 3))
-        pulls[self._own] = -self._forces(state)[: len(self._own)]
-        return self._wrenches(state, pulls, self.nodes)
+        return self._wrenches(state)[:-2]
 
     def joint_moment(self, state: State) -> Array:
         """The moment that a loop's joint exerts on the first node."""
-        pulls = -self._forces(state)[len(self._used) :]
-        return self._wrenches(state, pulls, np.zeros(len(pulls) // SLOTS, int))[:, 1].sum(axis=0)
+        return np.asarray(self._wrenches(state)[-1, 1])
