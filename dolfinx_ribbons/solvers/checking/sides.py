@@ -40,6 +40,14 @@ def sight(curve: Curve, width: float, centre: Array, across: Array) -> Sight:
     return seen._replace(ray=_nearest([(1.0, seen)]))
 
 
+def has_moved(last: Sight, curve: Curve, centre: Array, radius: float) -> bool:
+    """Whether a new sight is due. Most steps of a solve move the ribbon by far too little."""
+    if (old := last.curve).s is not curve.s:
+        return True
+    moves = norm(curve.y - centre - old.y) + last.width * norm(curve.b - old.b)
+    return bool(moves.max() + np.diff(curve.s).max() * norm(curve.t - old.t).max() > _CORE * radius)
+
+
 def has_crossed(before: Sight, after: Sight, radius: float) -> bool:
     """Whether the surface meets the middle on the straight way between two sights.
 

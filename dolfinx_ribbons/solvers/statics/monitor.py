@@ -101,15 +101,17 @@ def _watch_contact(system: RibbonSystem, state: State, curve: Curve) -> State:
 
 def watch_sides(system: RibbonSystem, state: State, curve: Curve) -> State:
     """Note the round obstacles that have gone through the ribbon since it was last seen."""
-    scaled, sights, skipped = system.scaled, {}, state.history.get("skipped", frozenset())
+    scaled, history = system.scaled, state.history
+    sights, skipped = dict(history.get("sights", {})), history.get("skipped", frozenset())
     width = float(np.min(scaled.properties.get("width", 0))) / scaled.unit
     for k, body in enumerate(scaled.bodies):
         if body.inradius < np.inf and isinstance(solid := body.surfaces[0], Round):
             centre = solid.centre - state.parameters["lags"][k]
-            sights[k] = sides.sight(curve, width, centre, solid.across)
-            earlier = state.history.get("sights", sights)[k]
-            if sides.has_crossed(earlier, sights[k], solid.radius):
-                skipped |= {k}
+            earlier = sights.get(k)
+            if not earlier or sides.has_moved(earlier, curve, centre, solid.radius):
+                sights[k] = sides.sight(curve, width, centre, solid.across)
+                if earlier and sides.has_crossed(earlier, sights[k], solid.radius):
+                    skipped |= {k}
     return state.noting(sights=sights, skipped=skipped)
 
 
