@@ -38,7 +38,7 @@ class Shape:
         unsmoothed: Likewise, for points whose noise was estimated, the curve that meets them all.
         patch: Likewise the mid-surface of an earlier solution that was a plate.
         slips: Likewise the history of its friction.
-        stiffness: And the scaled stiffness of the contact that had it.
+        stiffness: Likewise the scaled stiffness of its penalty contact.
     """
 
     length: float

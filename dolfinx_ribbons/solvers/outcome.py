@@ -122,11 +122,11 @@ def result_of(
             touch[:, :, 0].sum(axis=0) / np.convolve(np.diff(curve.s), [0.5, 0.5])[:, None]
         )
     checkpoint = outcome.checkpoint
+    if contact and contact.stiffness:
+        checkpoint = checkpoint | {"stiffness": contact.stiffness}
     if contact and contact.slips is not None:
-        further["sliding"], checkpoint = (
-            sliding_at(mesh, contact.slips),
-            checkpoint | {"slips": contact.slips, "stiffness": contact.stiffness},
-        )
+        further["sliding"] = sliding_at(mesh, contact.slips)
+        checkpoint = checkpoint | {"slips": contact.slips}
     places = [(body.place * unit + scaled.origin).tolist() for body in scaled.bodies]
     housings = {
         k: body.triangles * unit + scaled.origin

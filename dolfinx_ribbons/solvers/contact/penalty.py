@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -100,7 +101,7 @@ class PenaltyContact(ContactTerm, Unilateral):
             for k, body in bodies.items()
             for surface in body.surfaces
         ]
-        self._last: tuple[State, _Springs] | None = None
+        self._last: tuple[tuple[Any, ...], _Springs] | None = None
         self._sloped: tuple[_Springs, Array, Array | None] | None = None
 
     def positions(self, points: Points, u: Array) -> Array:
@@ -118,9 +119,9 @@ class PenaltyContact(ContactTerm, Unilateral):
         return where, gaps - (load / own[self.name])[cells], least
 
     def _look(self, state: State) -> _Springs:
-        last = self._last
-        if last and last[0].u is state.u and last[0].parameters is state.parameters:
-            return last[1]
+        key = state.u, *map(state.parameters.get, (self.name, "lags", "retreats", "dashpot"))
+        if self._last and all(map(operator.is_, key, self._last[0])):
+            return self._last[1]
         theta, before = state.parameters.get("dashpot", (0.0, None))
         depths, parts, seen = np.full(self._count, -np.inf), [], []
         vectors, stiffness = state.u.take(self._indices), state.parameters[self.name]
@@ -136,10 +137,11 @@ class PenaltyContact(ContactTerm, Unilateral):
             (near,) = (gaps < horizon).nonzero()
             parts.append((*listed.points.some(near), np.full(len(near), k), gaps[near]))
             seen.append((surface, where[near]))
-        *columns, obstacles, gaps = map(np.concatenate, zip(*parts, strict=True))
+        joined = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
+        *columns, obstacles, gaps = joined
         points = Points(*columns)
         stiffness = (1 + theta) * stiffness * points.areas
-        self._last = state, _Springs(points, obstacles, gaps, stiffness, seen, depths)
+        self._last = key, _Springs(points, obstacles, gaps, stiffness, seen, depths)
         return self._last[1]
 
     def pressed(self, state: State) -> tuple[Points, Indices, Array]:
@@ -197,8 +199,8 @@ class PenaltyContact(ContactTerm, Unilateral):
     def stiffness(self, points: Points, tensors: Array) -> Array:
         """The values for the `sparsity`, from a 3 by 3 stiffness at each of some points."""
         products = points.shapes[:, :, None] * tensors.reshape(-1, 1, 9)
-        matrix = points.matrix(self._mesh.cells)
-        return np.ravel(matrix.T @ products.reshape(-1, 9 * products.shape[1]))
+        matrix = points.matrix(self._mesh.cells, transposed=True)
+        return np.ravel(matrix @ products.reshape(-1, 9 * products.shape[1]))
 
     def energy(self, state: State) -> float:
         """That of the springs that are pressed."""
@@ -240,8 +242,9 @@ class PenaltyContact(ContactTerm, Unilateral):
         near &= not any(lag.any() for lag in state.parameters["lags"])
         spread = min(3 * LENGTH / self._mesh.cells, _SOFTEST) if near else _SOFTEST
         stiffness = max(self._bending / spread**4, 10 * force / spread / min(self._radius, spread))
-        earlier = state.parameters.get(self.name, 0.0)  # On another mesh.
+        earlier = state.parameters.get(self.name, 0.0)  # On another mesh, or at another load.
         depths = self._look(state.given({self.name: stiffness})).depths
+        state = state.noting(soft=stiffness)
         stiffness = max(stiffness, earlier * min(self._stiffening(depths.max()), _AT_ONCE))
         retreats = np.zeros(self._count)
         for k, body in self._bodies.items():
@@ -278,7 +281,12 @@ class PenaltyContact(ContactTerm, Unilateral):
         return all(depth < most / 2 for _, most, depth in self._ways(state))
 
     def adapt(self, state: State, progress: Progress, force: float) -> tuple[State, bool]:
-        """Stiffen if the ribbon does not make way for an obstacle, or sinks far into one."""
+        """Stiffen if the ribbon does not make way for an obstacle, or sinks far into one.
+
+        If the first step is cut short, the ribbon has too far to slide for an earlier stiffness.
+        """
+        if soft := state.history.get("soft"):
+            state = (state if progress.whole else state.given({self.name: soft})).noting(soft=0.0)
         if progress.whole and state.history.get("moving") and not self.has_yielded(state):
             state = state.given({self.name: self._stiffened(state, 2)})
         depths = self._look(state).depths

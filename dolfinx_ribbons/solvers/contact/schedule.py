@@ -154,19 +154,15 @@ class Contact:
                     state.given({"lags": ways}).noting(displaced=True),
                     max(reach, WIDEST),
                 )
-        if (
-            near
-            and self._scaled.guess.stiffness
-            and not np.any(lags)
-            and PenaltyContact.name not in state.parameters
-        ):
-            # On a softer bed, what sticks would move and forget its history.
-            state = state.given({PenaltyContact.name: self._scaled.guess.stiffness})
+        # On a softer bed, what sticks would forget its history. A load step slides only a little.
+        if near and not np.any(lags) and (self.frictions or self._scaled.problem.internals.passing):
+            last = state.parameters.get(PenaltyContact.name, self._scaled.guess.stiffness)
+            state = state.given({PenaltyContact.name: last})
         force = self._force(state)
         for term in self.terms.values():
             state = term.start(state, force, near, reach)
         for friction in self.frictions:
-            state = friction.start(state, self._scaled.guess.slips)
+            state = friction.start(state, self._scaled.guess.slips).noting(soft=0.0)
         return state
 
     def final(self, state: State) -> State:

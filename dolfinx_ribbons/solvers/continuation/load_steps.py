@@ -108,16 +108,17 @@ def advance(
     """Bring a leg to `goal`, or to a failed result. The `final` result gets a fine enough mesh."""
     start, stepper = leg.value, Stepper(shortest=0.0)
     changed = np.inf  # The z by which the contact is known to have changed.
+    overall = 0.0  # The shape's speed over the last step that was tried.
 
     def attempt(z: float) -> bool | None:
         """Add a step to the leg, unless it hides an event that a shorter one could locate."""
-        nonlocal changed
+        nonlocal changed, overall
         here, last, target = leg.value, leg.result, goal if z == 1 else start + z * (goal - start)
         way, speed = abs(target - here), last.internals.checkpoint.get("speed", 0.0)
         facets = family.at(target).scaled.has_triangles and bool(_touching(last))
         least = resolution(target) * (_ON_FACETS if facets else 1)
         slackens, fine = family.at(here).taut > family.at(target).taut, way <= least
-        if z >= changed - 1e-12 and not fine:
+        if (z >= changed - 1e-12 or speed * way > _LONGEST) and not fine:
             return None
         family.at(target).scaled.problem.internals.passing = not (kept := final and z == 1)
         result = solved(family, target, here, last, refines=kept)
@@ -125,6 +126,9 @@ def advance(
         moved = 0.0 if failed else curve_of(result).distance(curve_of(last))
         grain, expected = _graininess(last, facets), speed * way
         allowed = min(max(grain, _SUDDEN * expected), expected + 1.5 * grain, _LONGEST)
+        if "speed" not in last.internals.checkpoint:  # Then a step is judged by the longer one.
+            allowed = min(max(allowed, overall * way + grain / 2), _LONGEST)
+        overall = moved / way
         jumped = moved > allowed and not (slackens and fine)
         kinds = [] if failed else _changes(last, result, jumped, slackens)
         if not failed and not kinds and _has_unbuckled(last, result, family.at(target).scaled):
