@@ -136,8 +136,14 @@ class Curve:
         if abs(self.s[own] - s).max() < 1e-14 * self.s[-1]:  # They are among its own nodes.
             return Curve(s, self.y[own], (t := unit(self.t[own])), unit(across(self.b[own], t)))
         h, rotations = np.diff(self.s), self.rotations()
-        changes = np.diff(rotations / h[:, None], axis=0) / mean(h)[:, None]
-        left, right = np.vstack([changes[:1], changes]), np.vstack([changes, changes[-1:]])
+        jumps = np.diff(rotations / h[:, None], axis=0)
+        changes, sizes = jumps / mean(h)[:, None], norm(jumps) + 1e-300
+        # An end has one neighbour. A change that dwarfs the next one is a jump, and no slope.
+        first, last = np.minimum(4 * sizes.take([1, -2], mode="wrap") / sizes[[0, -1]], 1)
+        left, right = (
+            np.vstack([first * changes[:1], changes]),
+            np.vstack([changes, last * changes[-1:]]),
+        )
         # The harmonic mean of the two slopes does not spread a jump.
         slopes = (left * abs(right) + abs(left) * right) / (abs(left) + abs(right) + 1e-300)
         i = np.clip(np.searchsorted(self.s, s, side="right") - 1, 0, len(h) - 1)

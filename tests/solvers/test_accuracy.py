@@ -6,6 +6,7 @@ import ufl
 from helpers import DATA, cantilever, elastica, strip
 
 import dolfinx_ribbons as dr
+from dolfinx_ribbons.core.frames import Curve
 
 SMALL = 1e-5  # A load under which beam theory holds.
 TIP = dr.Free(force=(0, 0, -SMALL))
@@ -144,3 +145,11 @@ def test_a_steel_blades_first_torsion():
     result = dr.solve(*dr.read_case(DATA / "wrong_numbers" / "modes.toml"))
     torsion = abs(result.vibrations[:, -1, 0]).max(axis=1) < 1e-6
     assert result.frequencies[torsion] == pytest.approx([261.7], rel=2e-3)
+
+
+def test_a_crease_next_to_the_first_cell_does_not_spread_into_it_on_a_finer_mesh():
+    nodes = np.r_[0, 0.5 + np.linspace(0, 0.015, 6), 1, 1.5]
+    bends = np.array([0.5, 22, 22.1, 22.2, 22.3, 22.4, 1, 1]) * np.diff(nodes)
+    flat = Curve(nodes, *dr.shapes.straight(1.5).frames(nodes))
+    finer = flat.with_rotations(np.outer(bends, [0, 1, 0])).smoothly_on(np.linspace(0, 0.5, 4))
+    assert finer.rotations()[:, 1] == pytest.approx([0.25 / 3] * 3, abs=0.04)
