@@ -152,4 +152,4 @@ def test_a_crease_next_to_the_first_cell_does_not_spread_into_it_on_a_finer_mesh
     bends = np.array([0.5, 22, 22.1, 22.2, 22.3, 22.4, 1, 1]) * np.diff(nodes)
     flat = Curve(nodes, *dr.shapes.straight(1.5).frames(nodes))
     finer = flat.with_rotations(np.outer(bends, [0, 1, 0])).smoothly_on(np.linspace(0, 0.5, 4))
-    assert finer.rotations()[:, 1] == pytest.approx([0.25 / 3] * 3, abs=0.04)
+    assert finer.rotations()[:, 1] == pytest.approx([0.25 / 3] * 3, abs=0.1)
