@@ -25,7 +25,7 @@ from ..fem.system import System
 from ..fem.terms.base import Term
 from ..fem.terms.followers import DeadMoments, Followers
 from ..fem.terms.forces import DeadForces
-from ..fem.terms.inertia import Inertia
+from ..fem.terms.inertia import Centrifugal, Coriolis, Inertia
 from ..fem.terms.supports import SLOTS, Supports
 from ..solvers.equilibrium.system import TERMS, RibbonSystem
 from .quadratic import Rows, Triple, inner
@@ -172,7 +172,7 @@ class BodySystem(System):
         return self.diagonal(values.repeat(3, axis=1).ravel() / self.scaled.energy_unit)
 
     def live_terms(self, moves: bool) -> dict[str, Term]:
-        """The follower loads, and the inertia if it `moves`."""
+        """The follower loads, those of the spin, and the inertia if it `moves`."""
         scaled, terms = self.scaled, dict[str, Term]()
         given: Any = [
             [own.follower_force, own.follower_moment] for own in scaled.assembly.bodies.values()
@@ -182,6 +182,12 @@ class BodySystem(System):
             terms["followers"] = Followers(self.layout, scaled.bcs, which, wrenches)
         if scaled.dead_moments:
             terms["dead moments"] = DeadMoments(self.layout, scaled.bcs, scaled.dead_moments)
+        if scaled.spin.any() and self.mass.count_nonzero():
+            indices, are_points = self.mesh.vectors()
+            offsets = np.outer(are_points, scaled.origin / scaled.unit)
+            terms["centrifugal"] = Centrifugal(self.mass, indices, offsets, scaled.spin)
+            if moves:
+                terms["coriolis"] = Coriolis(self.mass, indices, offsets, scaled.spin)
         if moves and self.mass.count_nonzero():
             known = getattr(self, "terms", {}).get("inertia")
             terms["inertia"] = known or Inertia(self.mass, self.primal.reshape(-1, 3))

@@ -16,13 +16,15 @@ from ..core import tolerances as tol
 from ..core.checks import Array
 from ..core.errors import Stalled
 from ..core.frames import Curve
+from ..fem.layout import Layout
 from ..fem.saddle import Options
 from ..fem.state import State
-from ..solvers.continuation.family import STRAIGHT_SMOOTHING
+from ..solvers.continuation.family import STRAIGHT_SMOOTHING, without_overshoot
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH
 from .family import AssemblyFamily, Case
 from .members import Member
+from .mollification import mollified, widths
 from .system import AssemblySystem
 
 _OF_BODY = 0.1  # A body's turn counts as this part of a ribbon's.
@@ -92,6 +94,8 @@ class _Angles:
 class BranchSystem(AssemblySystem):
     """The system at one value. It is released at the end of a `with` block."""
 
+    traced = True
+
     def __init__(self, case: Case, plans: Sequence[MeshPlan]) -> None:
         options = Options(case.settings.petsc_options or {}, case.settings.petsc_options_prefix)
         super().__init__(case.scaled, plans, case.spans, options)
@@ -112,15 +116,24 @@ class BranchSystem(AssemblySystem):
         return self.mesh.turn_weights()[0]
 
     def state(self, u: Array, mollification: Array | None = None) -> State:
-        """A state with the final parameters."""
+        """A state with the final parameters, and this or else a fitting mollification."""
         none: tuple[Any, ...] = ({},) * len(self.members)
-        state = State(u).given({"members": none, "stiffening": 1.0, "mollification": np.zeros(0)})
+        state = State(u).given({"members": none, "stiffening": 1.0}).noting(members=none)
         straight = self.strain(u) < tol.EXACTLY_STRAIGHT
-        return self.smoothing.set(state.noting(members=none), STRAIGHT_SMOOTHING * straight)
+        state = self.smoothing.set(state, STRAIGHT_SMOOTHING * straight)
+        for member in (each for each in self.ribbons if each.system.contact):
+            state = member.merged(state, member.system.contact.final(member.view(state)))
+        spread = widths(self, state) if mollification is None else mollification
+        return mollified(self, state.given({"mollification": spread}), spread)
+
+    def transfer(self, source: Layout, u: Array) -> Array:
+        """The unknowns, from those on other meshes."""
+        return self.layout.transfer(source, u)
 
     def without_overshoot(self, state: State, step: Array) -> float:
-        """Steps are taken whole."""
-        return 1.0
+        """As for one ribbon."""
+        rods = [(m.system, m.factor, m.view(state), m.part(step)) for m in self.smoothed]
+        return without_overshoot(rods)
 
     def reactions(self, state: State) -> Array:
         """The stepper only passes them on."""

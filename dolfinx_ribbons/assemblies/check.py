@@ -140,11 +140,13 @@ def doubts(result: AssemblyResult, scaled: ScaledAssembly, loads: Sequence[Array
                     f"it acts as [{', '.join(f'{x:.4g}' for x in moment)}]. A hinge keeps its axis."
                 )
         given, t, b = scaled.assembly.bodies[name], body["tangent"], body["director"]
-        sums[count][k] += [given.follower_force, given.follower_moment] @ np.array(
-            [t, b, np.cross(t, b)]
-        )
+        frame, spin = np.array([t, b, np.cross(t, b)]), scaled.spin
+        sums[count][k] += [given.follower_force, given.follower_moment] @ frame
+        outwards = given.mass * np.cross(np.cross(spin, body["position"]), spin)
+        momentum = np.multiply(given.rotary_inertia, frame @ spin) @ frame
+        sums[count][k] += [outwards, np.cross(momentum, spin)]
         sums[count][k] += [bc.force + body["force"], moment + body["moment"]]
-        forces = max(forces, abs(bc.force).max(), abs(moment).max() / size)
+        forces = max(forces, abs(bc.force + outwards).max(), abs(moment).max() / size)
     names = [*(f"ribbons.{name}" for name in scaled.names), *(f"bodies.{n}" for n in result.bodies)]
     for name, left in zip(names, [*sums[:count], *sums[count]], strict=True):
         if not (off := abs(left / [[forces], [forces * size]]).max()) < _IMBALANCE / 10:

@@ -4,6 +4,9 @@ Each port of a ribbon is tied to a massless body, and joints act between bodies.
 ℓ between two points that are Δ apart is the equality |Δ|² + s² = (ℓ + e)², with its extension e
 and a slack variable s. The multiplier is the tension T, and s has the stiffness T / ℓ. So either
 T = 0 or s = 0, and a string that pushes is a saddle point, which Newton's method leaves.
+
+A traced branch would follow that saddle point. So there s is left out, and e is negative in a slack
+string, where it costs nothing. A string without a stiffness then gets a very large one.
 """
 
 from __future__ import annotations
@@ -21,6 +24,7 @@ from ..fem.sparsity import Sparsity
 from ..fem.state import State
 from ..fem.terms.base import Term
 from ..ribbon.placing import axes
+from ..solvers.nonlinear.active_set import Unilateral
 from . import ties
 from .members import Member
 from .ordering import JunctionOrdering
@@ -29,15 +33,21 @@ from .quadratic import constant as fixed
 from .scaling import ScaledAssembly
 from .topology import Point
 
+_RIGID = 1e7  # That stiffness, times the length and over the loads.
+
 
 class Strings(Block):
     """The slack variable s and the extension e of each string, in the assembly's scaled units."""
 
-    def __init__(self, scaled: ScaledAssembly) -> None:
+    def __init__(self, scaled: ScaledAssembly, traced: bool) -> None:
         super().__init__(2 * len(scaled.lengths))
         self.lengths = np.array(scaled.lengths) / scaled.unit
         stiffness = np.array([each.stiffness or 0.0 for each in scaled.assembly.strings])
         self.stiffness = stiffness * scaled.unit / scaled.force_unit
+        self.traced = traced
+        if traced:
+            rigid = _RIGID * (1 + scaled.load) / self.lengths
+            self.stiffness = np.where(stiffness > 0, self.stiffness, rigid)
 
     def indices(self) -> Indices:
         """Where they lie in u, by [s or e, string]."""
@@ -49,10 +59,17 @@ class Strings(Block):
 
     def is_slack(self, u: Array) -> np.ndarray:
         """For each string."""
+        if self.traced:
+            return u[self.indices()[1]] < 0
         return abs(u[self.indices()[0]]) > tol.NO_TURN * self.lengths
 
-    def put(self, u: Array, distances: Array) -> None:
-        """Write the values that suit the distances between the strings' ends."""
+    def put(self, u: Array, distances: Array, tensions: Array | float = 0.0) -> None:
+        """Write the values that suit the distances between the strings' ends, and any tensions."""
+        if self.traced:
+            slack = np.minimum(distances - self.lengths, 0)
+            taut = np.greater(tensions, 0) & (slack > -(tol.NO_TURN**2) * self.lengths)
+            u[self.indices()] = 0 * slack, np.where(taut, tensions / self.stiffness, slack)
+            return
         slack = np.sqrt(np.maximum(self.lengths**2 - distances**2, 0))
         u[self.indices()] = slack, np.maximum(distances - self.lengths, 0) * (self.stiffness > 0)
 
@@ -78,6 +95,42 @@ class Extensions(Term):
     def tangent(self, state: State) -> Iterator[Array]:
         """The stiffnesses."""
         yield self._stiffness
+
+
+class Pulls(Extensions, Unilateral):
+    """E = ½ k max(e, 0)² for each string."""
+
+    def _acting(self, state: State) -> Array:
+        return (state.u[self._indices] > 0).astype(float)
+
+    def energy(self, state: State) -> float:
+        """The sum."""
+        return float(self._stiffness @ np.maximum(state.u[self._indices], 0) ** 2) / 2
+
+    def add_residual(self, residual: Array, state: State) -> None:
+        """Add k e where it is positive."""
+        residual += self.spring_residual(state, self._acting(state))
+
+    def tangent(self, state: State) -> Iterator[Array]:
+        """The stiffnesses of those that are taut."""
+        yield self.spring_tangent(state, self._acting(state))
+
+    def springs(self, state: State) -> tuple[Array, Array]:
+        """The gap is −e."""
+        return -state.u[self._indices], self._stiffness
+
+    def gap_changes(self, state: State, step: Array) -> Array:
+        """It is linear."""
+        return -step[self._indices]
+
+    def spring_residual(self, state: State, factors: Array) -> Array:
+        """The factors times k e."""
+        forces = factors * self._stiffness * state.u[self._indices]
+        return np.bincount(self._indices, forces, len(state.u))
+
+    def spring_tangent(self, state: State, factors: Array) -> Array:
+        """The factors times k."""
+        return factors * self._stiffness
 
 
 class Batch(NamedTuple):
@@ -122,6 +175,11 @@ class Connections(Block):
             one, other = self._section(first), self._section(second)
             rows = one.continued(other, self._body(first))
             self._add(f"the joint at {names[first]}", rows, one.span, other.span)
+        for seam in (own for own in scaled.seams if not scaled.ribbons[own[0].part].stretches):
+            spans = (self._section(point).span for point in seam)
+            self._add(
+                f"the joint at {names[seam[0]]}", [ties.rulings_in_line(members, seam)], *spans
+            )
         self._first_joint = len(self.batches)
         self._levers = []
         for k, pair in enumerate(topology.joints):
@@ -174,7 +232,8 @@ class Connections(Block):
                 spans.append(section.span if section else _span(ends[-1]))
         (s, e), length = self._strings.indices()[:, k].tolist(), self._strings.lengths[k]
         gap = combined((1, ends[0]), (-1, ends[1]))
-        sides = [*gap, [(s, 1.0)], [(ONE, length), *[(e, 1.0)] * bool(string.stiffness)]]
+        slack, stretches = not self._strings.traced, bool(self._strings.stiffness[k])
+        sides = [*gap, [(s, 1.0)] * slack, [(ONE, length), *[(e, 1.0)] * stretches]]
         signs = np.array([1, 1, 1, 1, -1]) / (2 * length)
         row = [(v, [(i, sign * w) for i, w in v]) for v, sign in zip(sides, signs, strict=True)]
         self._add(f"string.{k}", [row], spans[0], spans[-1])
@@ -190,7 +249,9 @@ class Connections(Block):
             ordering.add(self.term.slots[None, rows], runs[None, :, 1], 1 - 1e-7, dual=True)
             if k >= first_string:
                 own = self._strings.indices()[:, k - first_string]
-                own = own[: 1 + bool(self._strings.stiffness[k - first_string])]
+                own = own[
+                    int(self._strings.traced) : 1 + bool(self._strings.stiffness[k - first_string])
+                ]
                 ordering.add(own[None], runs[None, :, 1], 1 - 2e-7, dual=False)
 
     def gaps(self, u: Array) -> Array:

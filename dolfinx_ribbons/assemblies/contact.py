@@ -16,6 +16,7 @@ from ..solvers.contact.barrier_stiffness import WIDEST, BarrierContact
 from ..solvers.contact.base import Penetration
 from ..solvers.contact.candidates import CandidateSearch, Scene, toolkit
 from ..solvers.contact.schedule import Contact
+from .friction import mutual_friction
 from .members import Member
 from .scaling import ScaledAssembly
 
@@ -57,11 +58,17 @@ class _Search(CandidateSearch):
 
 
 class MutualBarrier(BarrierContact):
-    """Its corners are in the assembly's scaled units. Each ribbon has its own barrier too."""
+    """Its corners are in the assembly's scaled units. Each ribbon has its own barrier too.
+
+    Attributes:
+        owners: For each corner, the place of its ribbon among the `members`.
+        origins: What the `map` lacks, since each ribbon has an origin of its own.
+    """
 
     def __init__(self, scaled: ScaledAssembly, members: Sequence[Member], size: int) -> None:
         maps, origins, flat, faces, thickness, owners = [], [], [], [], [], list[int]()
-        for member in members:
+        places = []
+        for k, member in enumerate(members):
             own, mesh, count = member.system.scaled, member.system.mesh, len(owners)
             s, ratio = mesh.corners * own.unit, own.unit / scaled.unit
             widths = np.interp(
@@ -77,7 +84,8 @@ class MutualBarrier(BarrierContact):
             )
             first = count + 2 * np.flatnonzero(~spared(scaled, member.number, s))[:, None, None]
             faces.append((first + np.array([[0, 2, 3], [0, 3, 1]])).reshape(-1, 3))
-            owners += [member.number] * offsets.size
+            owners += [k] * offsets.size
+            places.append(flat[-1][:, :2] / ratio)
             thickness.append(own.thickest / scaled.unit)
         cell = float(np.mean([np.diff(own[::2, 0]).mean() for own in flat]))
         search = _Search(
@@ -85,14 +93,15 @@ class MutualBarrier(BarrierContact):
         )
         self._tk, self._search, self._last = toolkit(), search, None
         self.map = sparse.vstack(maps, format="csr")[(3 * search.rows[:, None] + range(3)).ravel()]
-        self._origins, self._own = np.vstack(origins)[search.rows], len(search.rows)
+        self.owners, self.places = np.array(owners)[search.rows], np.vstack(places)[search.rows]
+        self.origins, self._own = np.vstack(origins)[search.rows], len(search.rows)
         self.number, self.name, self.spared = 0, NAME, np.zeros(0, dtype=np.intp)
         self.clearance = float(np.mean(sorted(thickness)[-2:]))
         self.final = max(tol.REACH * cell**2, tol.LEAST_GAP)
 
     def corners(self, state: State, lag: Array | None = None) -> Array:
         """Those of all the ribbons."""
-        return np.asfortranarray((self.map @ state.u).reshape(-1, 3) + self._origins)
+        return np.asfortranarray((self.map @ state.u).reshape(-1, 3) + self.origins)
 
 
 class MutualContact(Contact):
@@ -101,18 +110,23 @@ class MutualContact(Contact):
     def __init__(self, scaled: ScaledAssembly, members: Sequence[Member], size: int) -> None:
         self._members, self._assembly = [members[k] for k in scaled.touching], scaled
         self.barrier = MutualBarrier(scaled, self._members, size)
-        self.barriers, self.terms, self.frictions = [self.barrier], {NAME: self.barrier}, []
+        self.barriers, self.terms = [self.barrier], {NAME: self.barrier}
+        self.frictions = mutual_friction(self.barrier, self._members)
+        self.stand_ins = {**self.terms, **{each.name: each for each in self.frictions}}
 
     def start(self, state: State, near: bool, lags: Any = None, reach: float = 0.0) -> State:
         """The first stage."""
         state = state.given({"lags": [np.zeros(3)], "retreats": np.zeros(0)}).noting(waits=0)
         try:
-            return self.barrier.start(state, self._force(state), near, reach)
+            state = self.barrier.start(state, self._force(state), near, reach)
         except Penetration:
             raise Penetration(
                 f"the first guesses of {self._cutting(state)} cut or touch each other. "
                 "Give ones that are clear of each other"
             ) from None
+        for friction in self.frictions:
+            state = friction.start(state, self._assembly.slips)
+        return state
 
     def _cutting(self, state: State) -> str:
         """The names of the first two ribbons that do."""

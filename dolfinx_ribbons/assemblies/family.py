@@ -21,7 +21,7 @@ class Case:
         taut: How many they are in all.
     """
 
-    anchors = np.zeros(0)  # A branch keeps its meshes.
+    anchors = np.zeros(0)  # The meshes move with their fixed nodes, however far.
 
     def __init__(self, value: float, scaled: ScaledAssembly, settings: Newton) -> None:
         self.value, self.scaled, self.settings = value, scaled, settings

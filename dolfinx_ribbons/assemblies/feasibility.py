@@ -58,13 +58,13 @@ def listed(names: list[str]) -> str:
 def _require_model(scaled: ScaledAssembly, part: int) -> None:
     ribbon = scaled.ribbons[part]
     if ribbon.model_name == "wunderlich":
-        raise InputError("an assembly cannot take the model wunderlich. Use plate or sadowsky")
+        from ..wunderlich.run import require_developable
+
+        require_developable(ribbon)
     if ribbon.stretches:
         from ..plate.outline import require_plate
 
         require_plate(ribbon)
-    if part in scaled.touching and ribbon.problem.self_friction:
-        raise InputError("self_friction is not supported where several ribbons touch each other")
 
 
 def _taut(scaled: ScaledAssembly, part: int) -> Spans:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from ..solvers.formulations import run_class
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.placement import Twists
 from ..solvers.setup.scaling import LENGTH, ScaledProblem
-from ..solvers.statics.mesh_sequence import COMFORTABLE, MeshSequence
+from ..solvers.statics.mesh_sequence import COMFORTABLE
 from ..solvers.statics.settings import Newton
+from .members import Member
 from .scaling import ScaledAssembly
 from .solution import Solution
 from .system import AssemblySystem
@@ -25,7 +27,7 @@ from .system import AssemblySystem
 _COARSEST, _PER_SPAN = 20, 4  # Cells of a first mesh, in all and between two stations.
 
 
-def _meshes(ribbon: ScaledProblem) -> MeshSequence:
+def _meshes(ribbon: ScaledProblem) -> Any:
     """The one ribbon's own mesh sequence, for what it knows of its model."""
     return run_class(ribbon).sequence(ribbon, Newton(), (), Record((), None))
 
@@ -42,16 +44,27 @@ def coarse_plan(ribbon: ScaledProblem) -> MeshPlan:
     return plan.resolving(ribbon.features) if ribbon.problem.internals.refines else plan
 
 
-def as_ribbons(scaled: ScaledAssembly, choice: int) -> ScaledAssembly:
-    """The assembly with each plate in the model from which it would start by itself."""
-    assembly = copy.copy(scaled.assembly)
-    assembly.ribbons = dict(assembly.ribbons)
-    for name, own in zip(scaled.names, scaled.ribbons, strict=True):
-        if own.stretches:
-            problem = assembly.ribbons[name] = copy.copy(own.problem)
-            problem.model = _meshes(own).starters()[choice]  # type: ignore[attr-defined]
-            problem.cells_across = None
-    return ScaledAssembly(assembly)
+def as_ribbons(scaled: ScaledAssembly) -> Iterator[ScaledAssembly]:
+    """The assembly with each wide model as one from which it would start alone, the best first."""
+    starters = {k: _meshes(scaled.ribbons[k]).starters() for k in scaled.wide}
+    for choice in range(max(map(len, starters.values()))):
+        assembly = copy.copy(scaled.assembly)
+        assembly.ribbons = dict(assembly.ribbons)
+        for k, names in starters.items():
+            problem = assembly.ribbons[scaled.names[k]] = copy.copy(scaled.ribbons[k].problem)
+            problem.model, problem.cells_across = names[min(choice, len(names) - 1)], None
+        yield ScaledAssembly(assembly)
+
+
+def has_no_rulings(scaled: ScaledAssembly) -> bool:
+    """Whether a Wunderlich strip is straight. Only Sadowsky's can tell if it buckles sideways."""
+    shapes = (scaled.ribbons[k] for k in scaled.wide if not scaled.ribbons[k].stretches)
+    return any(not _meshes(own).is_near() for own in shapes)
+
+
+def _fit_rulings(member: Member, u: Array) -> None:
+    if rulings := member.layout.blocks.get("rulings"):
+        rulings.fit(own := member.part(u), *member.system.mesh.curve(own).strains())
 
 
 def from_shapes(system: AssemblySystem) -> tuple[Array, list[Twists]]:
@@ -60,6 +73,7 @@ def from_shapes(system: AssemblySystem) -> tuple[Array, list[Twists]]:
     for member in system.ribbons:
         own = member.system.scaled
         member.part(u)[:] = member.layout.pack(own.curve(own.shape, member.system.mesh.nodes))
+        _fit_rulings(member, u)
     for member in system.members:  # A swivel with a moment starts from the guess's twist.
         if (angles := member.layout.angles.part(member.part(u))).size:
             bcs = member.system.scaled.bcs
@@ -73,23 +87,25 @@ def _complete(system: AssemblySystem, u: Array, poses: Array) -> None:
     """Put the bodies in their poses, and give the strings the slack that they then have."""
     for member in system.members[len(system.ribbons) :]:
         member.system.mesh.poses(member.part(u))[:] = poses
-    system.strings.put(u, norm(system.connections.gaps(u)))
+    system.strings.put(u, norm(system.connections.gaps(u)), system.connections.tensions(u))
 
 
-def widened(system: AssemblySystem, found: Solution, models: ScaledAssembly) -> Array:
-    """The unknowns of plates that stand for the solution of their ribbon `models`."""
+def widened(
+    system: AssemblySystem, found: Solution, models: ScaledAssembly
+) -> tuple[Array, list[Twists]]:
+    """The unknowns of wide models that stand for the solution of their ribbon `models`."""
     u = np.zeros(system.layout.size)
     for member in system.members:
         source = found.layout.blocks[f"member {member.number}"]
-        if member in system.plates:
+        if member in system.wide:
             ribbon, name = found.ribbons[member.number], models.ribbons[member.number].model_name
-            own = _meshes(member.system.scaled).widened(member.system, ribbon, name)  # type: ignore[attr-defined]
+            own = _meshes(member.system.scaled).widened(member.system, ribbon, name)
             member.layout.angles.part(own)[:] = ribbon.layout.angles.part(ribbon.state.u)
             member.part(u)[:] = own
         else:
             member.transfer(source, found.state.u, u)  # type: ignore[arg-type]
     _complete(system, u, found.poses)
-    return u
+    return u, [member.system.scaled.twists for member in system.members]
 
 
 def checkpoint(found: Solution, scaled: ScaledAssembly) -> dict[str, Array]:
@@ -101,12 +117,22 @@ def checkpoint(found: Solution, scaled: ScaledAssembly) -> dict[str, Array]:
     saved |= {"poses": poses, "multipliers": found.layout.blocks["connections"].part(found.state.u)}
     if bodies := found.layout.blocks.get(f"member {len(found.ribbons)}"):
         saved["bodies"] = bodies.part(found.state.u)
+    for k, own in enumerate(found.ribbons):
+        if rulings := own.layout.blocks.get("rulings"):
+            saved[f"rulings_{k}"] = rulings.part(own.state.u)
+    if found.slips is not None:
+        saved["slips"] = found.slips
+    lags = (lag for own in found.ribbons for lag in own.state.parameters.get("lags", ()))
+    if found.state.parameters.get("gaps") is not None or any(np.any(lag) for lag in lags):
+        saved["on its way"] = np.ones(1)  # Its supports or obstacles are not yet in their places.
     return saved
 
 
 def plans_of(result: AssemblyResult, scaled: ScaledAssembly) -> list[MeshPlan] | None:
     """The meshes of an earlier result, if it is one of an assembly with the same parts."""
     saved, plans = result.internals.checkpoint, []
+    if "on its way" in saved:
+        return None
     if list(result.ribbons) != scaled.names or len(saved.get("poses", ())) != len(scaled.bcs):
         return None
     for k, (own, ribbon) in enumerate(zip(result.ribbons.values(), scaled.ribbons, strict=True)):
@@ -129,6 +155,12 @@ def from_result(system: AssemblySystem, result: AssemblyResult) -> tuple[Array, 
     u, saved, scaled = np.zeros(system.layout.size), result.internals.checkpoint, system.scaled
     for member, own in zip(system.ribbons, result.ribbons.values(), strict=True):
         member.part(u)[:] = member.system.unknowns_of(own)
+        rulings, known = member.layout.blocks.get("rulings"), saved.get(f"rulings_{member.number}")
+        if rulings and known is not None:
+            rulings.part(member.part(u))[:] = known
+            rulings.make_room(member.part(u))
+        else:
+            _fit_rulings(member, u)
     if len(saved["multipliers"]) == system.connections.size:
         system.connections.part(u)[:] = saved["multipliers"]
     for member in system.members[len(system.ribbons) :]:  # The last block, of angles, may be new.
@@ -144,7 +176,7 @@ def from_result(system: AssemblySystem, result: AssemblyResult) -> tuple[Array, 
     return u, [tuple(saved[f"twists_{member.number}"].tolist()) for member in system.members]
 
 
-def plate_plans(scaled: ScaledAssembly, sketches: Sequence[Curve | None]) -> list[MeshPlan]:
+def wide_plans(scaled: ScaledAssembly, sketches: Sequence[Curve | None]) -> list[MeshPlan]:
     """The first meshes of an assembly with plates, which suit the `sketches` of their shapes."""
     from ..plate.outline import first_plan
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,20 +15,21 @@ from ..results.marks import Sketch
 from ..results.result import AssemblyResult
 from ..solvers.continuation.corrector import Range
 from ..solvers.continuation.load_steps import (
-    _LONGEST,
-    _RESOLUTION,
-    _SUDDEN,
-    _UNSTRESSED,
+    JUMP_RESOLUTION,
+    LONGEST_TURN,
+    SUDDEN,
+    UNSTRESSED,
     Event,
     Leg,
-    _changes,
-    _graininess,
-    _is_straight,
+    events_between,
+    graininess,
+    gripping,
+    is_straight,
 )
 from ..solvers.nonlinear.homotopy import Stepper
 from .family import AssemblyFamily
+from .job import finished
 from .run import AssemblyRun
-from .solve import finish
 
 _LONGEST_STRIDE = 0.1  # Of the span.
 _LEAST_SNAP = 0.05  # In radians. A strip that has just buckled bends by nearly as much at once.
@@ -58,11 +58,7 @@ def onwards(family: AssemblyFamily, values: Sequence[float], last: Any) -> Leg:
 def solved(family: AssemblyFamily, value: float, last: Any, checked: bool) -> Any:
     """The minimum at a value, from the result at another."""
     case = family.at(value)
-    run = AssemblyRun(case.scaled, case.settings, None)
-    result = finish(run, last, time.perf_counter(), checked)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    return result
+    return finished(AssemblyRun(case.scaled, case.settings, None, last, checked))
 
 
 def distance(first: AssemblyResult, second: AssemblyResult) -> float:
@@ -87,10 +83,10 @@ def _advance(family: AssemblyFamily, leg: Leg, goal: float, limits: Range) -> No
         result, kinds, jumped = solved(family, target, last, checked=False), [], False
         if not result.reason:
             moved = distance(last, result)
-            least = max(_LEAST_SNAP, *map(_graininess, last.ribbons.values()))
-            jumped = moved > min(max(least, _SUDDEN * speed * way), max(_LONGEST, least))
+            least = max(_LEAST_SNAP, *map(graininess, last.ribbons.values()))
+            jumped = moved > min(max(least, SUDDEN * speed * way), max(LONGEST_TURN, least))
             kinds = _events(last, result, jumped, scaled.force_unit, way > resolution or z < 1)
-        if (result.reason or kinds) and way > resolution * (_RESOLUTION if jumped else 1):
+        if (result.reason or kinds) and way > resolution * (JUMP_RESOLUTION if jumped else 1):
             return None
         if not result.reason and (z == 1 or kinds):
             result = solved(family, target, result, checked=True) if z == 1 else result
@@ -116,9 +112,9 @@ def _events(
     pairs = list(zip(last.ribbons.values(), result.ribbons.values(), strict=True))
     # A ribbon that has become straight under a thrust has come back through its buckling load.
     straightened = inside and any(
-        _is_straight(new)
-        and not _is_straight(old)
-        and -new.force[0] @ new.tangent[0] > _UNSTRESSED * force
+        is_straight(new)
+        and not is_straight(old)
+        and -new.force[0] @ new.tangent[0] > UNSTRESSED * force
         for old, new in pairs
     )
     loss = "flutter" if weakened and Kind.FLUTTER in result.internals.kinds else "buckling"
@@ -127,9 +123,11 @@ def _events(
         if jumped
         else [loss] * (result.internals.escaped or weakened or straightened)
     )
-    kinds += [k for pair in pairs for k in _changes(*pair, jumped, True) if k in _OF_CONTACT]
+    kinds += [k for pair in pairs for k in events_between(*pair, jumped, True) if k in _OF_CONTACT]
     if bool(last.contact_force) != bool(result.contact_force):
         kinds.append("touch" if result.contact_force else "lift-off")
+    if result.contact_force and any(-1 in gripping(old) - gripping(new) for old, new in pairs):
+        kinds.append("slip")
     for old, new in zip(last.strings, result.strings, strict=True):
         if bool(old["tension"]) != bool(new["tension"]):
             kinds.append("taut" if new["tension"] else "slack")

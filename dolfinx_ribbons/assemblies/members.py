@@ -21,7 +21,6 @@ from ..fem.rates import Rates
 from ..fem.sparsity import Scatter, Sparsity
 from ..fem.state import Parameters, State
 from ..fem.terms.base import Constraint, Term
-from ..solvers.equilibrium.rod import RodSystem
 from ..solvers.equilibrium.system import RibbonSystem
 from ..solvers.nonlinear.active_set import Unilateral
 
@@ -120,9 +119,10 @@ class SharedMatrix:
 
 
 @functools.cache
-def embedded(equations: type[RibbonSystem] = RodSystem) -> type[RibbonSystem]:
-    """A model's system that builds no matrix."""
-    return type("Embedded", (equations,), {"_build_matrix": lambda self, pairs: None})
+def embedded(equations: type[RibbonSystem], traced: bool) -> type[RibbonSystem]:
+    """A model's system that builds no matrix, and that may be `traced` along a branch."""
+    own = {"_build_matrix": lambda self, pairs: None, "traced": traced}
+    return type("Embedded", (equations,), own)
 
 
 class Group(Term):

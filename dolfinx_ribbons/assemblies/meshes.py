@@ -58,8 +58,11 @@ class Meshes:
             a is not b for a, b in zip(self._open.plans, plans, strict=True)
         ):
             self.release()
-            self._open = AssemblySystem(self.scaled, plans, self.taut, self._options)
+            self._open = self._system(plans)
         return self._open
+
+    def _system(self, plans: Sequence[MeshPlan]) -> AssemblySystem:
+        return AssemblySystem(self.scaled, plans, self.taut, self._options)
 
     def release(self) -> None:
         """Give the present meshes back."""
@@ -99,7 +102,8 @@ class Meshes:
             own = member.view(state)
             own = own.noting(centreline=member.system.mesh.curve(own.u).y)
             if contact := member.system.contact:
-                lags = None if near or system.plates else member.system.scaled.lags
+                placed = isinstance(start, Solution) or (system.wide and not near)
+                lags = None if placed else member.system.scaled.lags
                 own = contact.start(own, near, lags)
             state = member.merged(state, own)
         if system.mutual:

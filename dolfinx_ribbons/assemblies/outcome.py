@@ -52,14 +52,14 @@ def described(scaled: ScaledAssembly, settings: Any) -> dict[str, Any]:
         y, frame = scaled.pose(scaled.topology.joints[k][0])
         table["in_first"] = np.array([table["position"] - y, axis]) @ frame.T
     case |= {"loads": {"gravity": assembly.gravity}, "solver": first["solver"]}
+    case["loads"] |= {"spin": scaled.spin} if scaled.spin.any() else {}
     case |= {key: first.get(key) for key in ("initial", "drive")}
     return dict(plain(case | {"units": first.get("units")}))
 
 
-def result_from(
-    run: AssemblyRun, found: Solution, status: str, reason: str, checked: bool = True
-) -> AssemblyResult:
-    """The result of a solution. One that is not `checked` has no estimates, and no modes."""
+def result_from(run: AssemblyRun, found: Solution, status: str, reason: str) -> AssemblyResult:
+    """The result of a solution. If its run is not `checked`, it has no estimates and no modes."""
+    checked = run.checked
     scaled, settings, solved = run.scaled, run.settings, status == "converged"
     system = run.meshes.system_on(found.plans)
     values, modes = found.vibrations[:2] if found.vibrations else (np.zeros(0), np.zeros((0, 0)))
@@ -175,8 +175,12 @@ def of_ribbon(
         contact=own.contact,
         findings=tuple(doubts),
     )
-    if member not in system.plates:
+    if member not in system.wide:
         return outcome
+    if member not in system.plates:
+        from ..wunderlich.run import with_surface
+
+        return with_surface(outcome, own, ribbon)
     from ..plate.check import findings as plate_check
     from ..plate.faces import surface_of
 

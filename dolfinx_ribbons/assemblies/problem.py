@@ -34,6 +34,7 @@ class Assembly:
         joints: Between points of ribbons and bodies.
         strings: Between those, or to fixed points.
         gravity: The acceleration of all that has a mass.
+        spin: The angular velocity, about the origin, of the frame in which all is stated.
         stiffness_at: The bodies and points at which the result gives the 6 by 6 stiffness.
 
     Attributes:
@@ -49,12 +50,13 @@ class Assembly:
         joints: Sequence[Joint] = (),
         strings: Sequence[String] = (),
         gravity: Vector = ZERO,
+        spin: Vector = ZERO,
         stiffness_at: Sequence[str] = (),
     ) -> None:
         self.ribbons = {ONLY: ribbons} if isinstance(ribbons, RibbonProblem) else ribbons
         self.bodies = {} if bodies is None else bodies
         self.joints, self.strings, self.stiffness_at = joints, strings, stiffness_at
-        self.gravity = gravity
+        self.gravity, self.spin = gravity, spin
         self.check()
         self.ribbons, self.bodies = dict(self.ribbons), dict(self.bodies)
         self.joints, self.strings = list(joints), list(strings)
@@ -69,6 +71,7 @@ class Assembly:
         _require_listed("strings", self.strings, String)
         _require_listed("stiffness_at", self.stiffness_at, str)
         checks.vector("gravity", self.gravity)
+        checks.vector("spin", self.spin)
         for name in self.bodies:
             if name in self.ribbons or name in ("start", "end"):
                 raise InputError(f"the body '{name}' has the name of a ribbon or of its end")

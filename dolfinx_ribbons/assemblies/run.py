@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..solvers.analysis import flutter
 from ..solvers.analysis.error_estimate import Errors
 from ..solvers.analysis.refinement import refined
 from ..solvers.contact.base import Penetration
+from ..solvers.formulations import run_class
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.statics.mesh_sequence import COMFORTABLE, RESOLVED, enough
 from ..solvers.statics.monitor import Hopeless, TooCoarse
@@ -31,14 +33,20 @@ _FINER, _FINER_PLATE = 4.0, 1.5  # From the first mesh to the second.
 _UNRESOLVED = 1.6  # The turn of a cell, in radians, that no mesh may have.
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 # Beyond these, default meshes end with a warning: passes, cells in all, and cells of one ribbon.
-_MOST_PASSES, _MOST_CELLS, _MOST_EACH, _MOST_OF_PLATE = 6, 30_000, 5_000, 400
-_PLATE_TOLERANCE = 1e-7
+_MOST_PASSES, MOST_CELLS, _MOST_EACH, _MOST_OF_PLATE = 6, 30_000, 5_000, 400
 
 type Plans = Sequence[MeshPlan]
 
 
 class AssemblyRun:
     """One solve.
+
+    Args:
+        scaled: The assembly.
+        settings: The solver's.
+        callback: Sees each step.
+        start: An earlier result, from which it starts if that fits.
+        checked: Whether to estimate the error and to refine, or else to keep that result's meshes.
 
     Attributes:
         meshes: Finds the equilibrium on each set of meshes.
@@ -47,33 +55,41 @@ class AssemblyRun:
         aim: The relative error that default meshes may have.
     """
 
-    def __init__(self, scaled: ScaledAssembly, settings: Newton, callback: Callback | None) -> None:
+    def __init__(
+        self,
+        scaled: ScaledAssembly,
+        settings: Newton,
+        callback: Callback | None,
+        start: AssemblyResult | None = None,
+        checked: bool = True,
+    ) -> None:
+        plans = guesses.plans_of(start, scaled) if start else None
+        self._start, self.checked = (start, plans) if start and plans else None, checked
+        scaled = scaled.after(start) if start and plans else scaled
         self.scaled, self.settings, ribbons = scaled, settings, scaled.ribbons
         self.meshes = Meshes(scaled, settings, callback)
         names = scaled.assembly.stiffness_at
         self.points = [scaled.topology.find(name, "stiffness_at") for name in names]
-        self._plates = any(each.stretches for each in ribbons)
-        self._tolerance = _PLATE_TOLERANCE if self._plates else tol.TIGHT
-        self.aim = tol.PLATE_AIM if self._plates else tol.AIM
+        runs = [*map(run_class, ribbons)]
+        self._tolerance = max(each.sequence.tolerance for each in runs)
+        self.aim = max(each.aim for each in runs)
         self._default = [each.problem.internals.refines for each in ribbons]
         self._refines = [own or settings.accuracy is not None for own in self._default]
         self._faceted = any(each.has_triangles for each in ribbons)
         self.best: Solution | None = None
         self.errors: Errors | None = None
+        self._converged = False
 
-    def run(self, start: AssemblyResult | None = None, checked: bool = True) -> None:
-        """Solve, from an earlier result if that fits. Unless it is `checked`, keep its meshes."""
-        plans: Plans | None = guesses.plans_of(start, self.scaled) if start else None
+    def run(self) -> str:
+        """Solve, and return the status."""
         try:
-            found, coarser = (
-                self._resumed(start, plans) if start and plans else self._from_guesses()
-            )
+            found, coarser = self._resumed(*self._start) if self._start else self._from_guesses()
         except Penetration as error:
             if len(self.meshes.records[0]):
                 raise
             raise InputError(str(error)) from None
         self.best = found = self._judged(found)
-        for attempt in range(_MOST_PASSES if checked else 0):
+        for attempt in range(_MOST_PASSES if self.checked else 0):
             self.best, self.errors = (found := self._analysed(found)), None
             for other in self._second_solutions(found, coarser):
                 self.errors = errors = compare(found, self._analysed(other), self.scaled)
@@ -84,18 +100,32 @@ class AssemblyRun:
             if (plans := self._refined(found, attempt)) is None:
                 break
             try:
-                finer = self.meshes.solve(plans, found, self._tolerance, _UNRESOLVED)
+                finer = self._on_finer(found, plans)
             except Breakdown:
                 if self.settings.accuracy is not None:
                     raise
                 break  # The last meshes' answer stands, with its warning.
             found, coarser = finer, found if all(self._refines) else None
+        self._converged = True
+        return "converged"
+
+    def outcome(self) -> Solution | None:
+        """The present state, or None before there is one."""
+        return self.best if self._converged else self.meshes.present() or self.best
+
+    def destroy(self) -> None:
+        """Give the meshes back."""
+        self.meshes.release()
+
+    def _on_finer(self, found: Solution, plans: Plans) -> Solution:
+        return self.meshes.solve(plans, found, self._tolerance, _UNRESOLVED)
 
     def _resumed(self, start: AssemblyResult, plans: Plans) -> tuple[Solution, Solution | None]:
-        def unknowns(system: guesses.AssemblySystem) -> tuple[checks.Array, list[guesses.Twists]]:
-            return guesses.from_result(system, start)
-
-        found = self._resolved(plans, unknowns, near=True)
+        unknowns = functools.partial(guesses.from_result, result=start)
+        if guesses.has_no_rulings(self.scaled):
+            found = self._from_ribbons(plans, unknowns)
+        else:
+            found = self._resolved(plans, unknowns, near=True)
         own = [
             plan if free or plan.cells == ribbon.plan.cells else wanted
             for plan, free, ribbon, wanted in zip(
@@ -125,7 +155,7 @@ class AssemblyRun:
 
     def _from_guesses(self) -> tuple[Solution, Solution | None]:
         """The solution on the wanted meshes, and the one on coarser meshes that led to it."""
-        if self._plates:
+        if self.scaled.wide:
             return self._from_ribbons(), None
         coarse = [*map(guesses.coarse_plan, self.scaled.ribbons)]
         wanted, first = self._wanted(coarse), None
@@ -152,15 +182,20 @@ class AssemblyRun:
                 if near or not all(self._refines) or self._too_many(plans):
                     raise
 
-    def _from_ribbons(self) -> Solution:
-        """Plates start from ribbon models, which have done the global search."""
-        for choice in range(2):
-            models = guesses.as_ribbons(self.scaled, choice)
+    def _from_ribbons(self, known: Plans | None = None, start: Start | None = None) -> Solution:
+        """Models with a width start from ribbon models, which have done the global search.
+
+        That begins with the first guesses, or with a `start` on the `known` meshes.
+        """
+        for models in guesses.as_ribbons(self.scaled):
             ribbons = None
             try:
                 ribbons = Meshes(models, self.settings, None)
                 plans = [guesses.coarse_plan(each).split(2.0) for each in models.ribbons]
-                found = ribbons.solve(plans, guesses.from_shapes, _enough(plans), _UNRESOLVED)
+                plans = [dataclasses.replace(plan, across=0) for plan in known or plans]
+                found = ribbons.solve(
+                    plans, start or guesses.from_shapes, _enough(plans), _UNRESOLVED, bool(start)
+                )
             except OutOfMemory:
                 raise
             except (Breakdown, InputError):  # As when a strip must stretch.
@@ -168,16 +203,16 @@ class AssemblyRun:
             finally:
                 if ribbons:
                     ribbons.release()
-            twists = [part.twists for part in self.scaled.parts if part.bcs]
+            sketches = [each.curve for each in found.ribbons]
             with _unless_hopeless():
-                return self._resolved(
-                    self._wanted(
-                        guesses.plate_plans(self.scaled, [e.curve for e in found.ribbons])
-                    ),
-                    lambda system, f=found, m=models, t=twists: (guesses.widened(system, f, m), t),  # type: ignore[misc]
+                own = self._resolved(
+                    known or self._wanted(guesses.wide_plans(self.scaled, sketches)),
+                    functools.partial(guesses.widened, found=found, models=models),
                 )
-        plans = guesses.plate_plans(self.scaled, [None] * len(self.scaled.ribbons))
-        return self._resolved(self._wanted(plans), guesses.from_shapes)
+                escaped = any(each.state.history.get("escaped") for each in (own, found))
+                return dataclasses.replace(own, state=own.state.noting(escaped=escaped))
+        plans = guesses.wide_plans(self.scaled, [None] * len(self.scaled.ribbons))
+        return self._resolved(known or self._wanted(plans), start or guesses.from_shapes)
 
     def _judged(self, found: Solution) -> Solution:
         """With the verdict of the linearised motion, if any load has no energy."""
@@ -261,7 +296,7 @@ class AssemblyRun:
         if self.settings.accuracy is not None:
             return bool(cells.sum() > checks.MAX_CELLS)
         most = [_MOST_OF_PLATE if plan.across else _MOST_EACH for plan in plans]
-        return bool(cells.sum() > _MOST_CELLS or (cells > most)[self._refines].any())
+        return bool(cells.sum() > MOST_CELLS or (cells > most)[self._refines].any())
 
 
 def _enough(plans: Plans) -> float:

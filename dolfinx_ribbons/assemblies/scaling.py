@@ -6,6 +6,7 @@ import contextlib
 import copy
 import functools
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -16,8 +17,10 @@ from ..core import checks
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.frames import cross, norm
-from ..ribbon import inputs
+from ..results.assembly import AssemblyData
+from ..ribbon import inputs, shapes
 from ..ribbon.boundary_conditions import BoundaryCondition
+from ..ribbon.models import WITH_WIDTH
 from ..ribbon.problem import UNSTATED, RibbonProblem
 from ..ribbon.supports import Free
 from ..solvers.description import plain
@@ -29,6 +32,7 @@ from .problem import Assembly
 from .topology import Point, Topology
 
 _UNGUIDED = 1.5 * np.pi  # As for one ribbon: a clamp anywhere keeps a moment's point level so far.
+_SAME = 1e-9  # Of two poses and of two widths: the round-off in typed numbers.
 _MOST_CONTRAST = 1e8  # Between two ribbons' B / L. Beyond it the softer one is lost in round-off.
 
 
@@ -58,6 +62,10 @@ class ScaledAssembly:
         ribbons: Each with the whole assembly's `load`.
         unit: The geometric mean of their units of length. `energy_unit` is that of theirs too.
         touching: The numbers of the ribbons that cannot pass through each other.
+        wide: Those of the ribbons whose model has a real width.
+        seams: The pairs of their ends that meet in line, in a weld that holds nothing else.
+        spin: The angular velocity of the frame in which all is stated.
+        slips: The history of the friction between ribbons, if it starts from a result.
         poses: Each body's in the first guess.
         body_of: The number of the body at each point that has one.
         given_bcs: The bodies' supports and loads, with their numbers as arclengths.
@@ -69,12 +77,15 @@ class ScaledAssembly:
     """
 
     moves = False
+    slips: Array | None = None
 
     def __init__(self, assembly: Assembly) -> None:
         self.dead_moments: dict[int, Array] = {}
         assembly.check()
         self.assembly, self.topology = assembly, Topology(assembly)
         self.names, self.ribbons = list(assembly.ribbons), list[ScaledProblem]()
+        given = assembly.spin, *(own.loads.spin for own in assembly.ribbons.values())
+        self.spin = np.array(next((spin for spin in given if np.any(spin)), given[0]), dtype=float)
         cells = sum(len(ribbon.nodes) - 1 for ribbon in assembly.ribbons.values())
         checks.count("the number of cells of all ribbons", cells, 1, checks.MAX_CELLS)
         for part, (name, ribbon) in enumerate(assembly.ribbons.items()):
@@ -91,7 +102,13 @@ class ScaledAssembly:
         self.force_unit, self.origin = self.energy_unit / self.unit, self.ribbons[0].origin
         touching = [k for k, own in enumerate(self.ribbons) if own.problem.self_contact]
         self.touching = touching * (len(touching) > 1)
+        self.wide = [k for k, own in enumerate(self.ribbons) if own.model_name in WITH_WIDTH]
         self._place_bodies()
+        self.seams = [*self._seams()] if self.wide else []
+        for port, kind in self.topology.ports.items() if self.wide else ():
+            if kind != "pinned" and not any(port in seam for seam in self.seams):
+                own = self.ribbons[port.part]
+                own.straight_sections += (own.bcs[port.number].at,)
         self.lengths = [self._length(k) for k in range(len(assembly.strings))]
         self._sum_loads()
         clamped = any(bc.holds_frame for part in self.parts for bc in part.bcs)
@@ -103,6 +120,25 @@ class ScaledAssembly:
                         for bc in bcs
                     ]
 
+    def _seams(self) -> Iterator[tuple[Point, Point]]:
+        uses = Counter(point for pair in self.topology.joints for point in pair)
+        for joint, pair in zip(self.assembly.joints, self.topology.joints, strict=True):
+            if joint.kind != "welded" or sorted(point.number for point in pair) != [0, 1]:
+                continue
+            if any(point.part not in self.wide or uses[point] > 1 for point in pair):
+                continue
+            ribbons, (first, second) = [self.ribbons[p.part] for p in pair], map(self.pose, pair)
+            bcs = [ribbon.given_bcs[p.number] for ribbon, p in zip(ribbons, pair, strict=True)]
+            widths = [
+                ribbon.profiles.at(np.array([bc.at])).get("width", [1.0])[0]
+                for ribbon, bc in zip(ribbons, bcs, strict=True)
+            ]
+            apart = norm(first.position - second.position) / ribbons[0].length
+            apart += abs(first.frame - second.frame).max() + abs(widths[0] / widths[1] - 1)
+            alike = ribbons[0].model_name == ribbons[1].model_name
+            if apart < _SAME and alike and not any(bc.held_vectors for bc in bcs):
+                yield pair
+
     def _sum_loads(self) -> None:
         assembly = self.assembly
         self.load = sum(each.load * each.force_unit for each in self.ribbons) / self.force_unit
@@ -111,6 +147,9 @@ class ScaledAssembly:
             sum(np.linalg.norm(b.follower_force) for b in assembly.bodies.values())
             / self.force_unit
         )
+        for body in assembly.bodies.values():
+            outwards = cross(self.spin, cross(self.spin, np.array(body.position, dtype=float)))
+            self.load += body.mass * float(norm(outwards)) / self.force_unit
         moments = sum(float(norm(bc.moment)) for bc in self.bcs)
         if (size := (self.load * LENGTH + moments) * LENGTH / 2) > MAX_LOAD:
             raise InputError(
@@ -132,17 +171,34 @@ class ScaledAssembly:
             each.load = max(each.load, self.load * self.force_unit / each.force_unit)
         return new
 
+    def after(self, result: AssemblyData) -> Self:
+        """A copy that knows an earlier result: where its obstacles were, and what stuck."""
+        new = copy.copy(self)
+        new.ribbons = [*map(copy.copy, self.ribbons)]
+        new.slips = result.internals.checkpoint.get("slips")
+        for k, (own, earlier) in enumerate(zip(new.ribbons, result.ribbons.values(), strict=True)):
+            if own.touches or k in self.wide:
+                own.guess = shapes.from_result(earlier, own.length)
+                own.lags = own.moved_obstacles()
+        return new
+
     def digest(self) -> str:
         """Changes with any of its parts."""
         own, ribbons = self.assembly, [fingerprint(each, remainder(each)) for each in self.ribbons]
         others = [[*map(vars, parts)] for parts in (own.bodies.values(), own.joints, own.strings)]
-        words = ribbons, self.names, list(own.bodies), others, own.gravity, own.stiffness_at
+        words = [ribbons, self.names, list(own.bodies), others, own.gravity, own.stiffness_at]
+        words += [self.spin] * bool(self.spin.any())
         return hashlib.sha256(repr(plain(words)).encode()).hexdigest()
 
     @property
     def parts(self) -> list[Any]:
         """The ribbons, and then itself for the bodies. Each has its units and its `bcs`."""
         return [*self.ribbons, self]
+
+    @property
+    def touches(self) -> bool:
+        """Whether it has contact or strings, either of which gives its branches corners."""
+        return bool(self.lengths) or any(each.touches for each in self.ribbons)
 
     @property
     def has_mass(self) -> bool:
@@ -155,7 +211,9 @@ class ScaledAssembly:
     def has_live_loads(self) -> bool:
         """Whether any load depends on the frame or on the motion."""
         given: Any = [[b.follower_force, b.follower_moment] for b in self.assembly.bodies.values()]
-        return bool(np.any(given)) or any(each.has_live_loads for each in self.ribbons)
+        return bool(np.any(given) or self.spin.any()) or any(
+            each.has_live_loads for each in self.ribbons
+        )
 
     @functools.cached_property
     def time_unit(self) -> float:
@@ -166,21 +224,24 @@ class ScaledAssembly:
         return float(np.sqrt(total / self.energy_unit / len(self.ribbons)))
 
     def _in_place(self, part: int, ribbon: RibbonProblem) -> RibbonProblem:
-        """A copy of a ribbon with its joined ends free, and with the assembly's gravity."""
+        """A copy of a ribbon with its joined ends free, and the assembly's gravity and spin."""
         own = copy.copy(inputs.snapshot(ribbon))
         own.internals = copy.copy(own.internals)
         own.reset()
         for number, end in enumerate(("start", "end")):
             if Point(part, number) in self.topology.ports and getattr(own, end) is UNSTATED:
                 setattr(own, end, Free())
-        if np.any(gravity := self.assembly.gravity):
-            if np.any(own.loads.gravity) and not np.array_equal(own.loads.gravity, gravity):
-                raise InputError("its gravity differs from the assembly's. Give only the latter")
-            stretches = [own.material, *own.sections]
-            masses = [getattr(s, key, None) for s in stretches for key in _MASSES]
-            points = own.start, own.end, *own.stations
-            if any(m is not None for m in masses) or any(getattr(p, "mass", 0) for p in points):
-                own.loads = replace(own.loads, gravity=gravity)
+        masses = [getattr(s, key, None) for s in (own.material, *own.sections) for key in _MASSES]
+        points = own.start, own.end, *own.stations
+        heavy = any(m is not None for m in masses) or any(getattr(p, "mass", 0) for p in points)
+        for name, whole in {"gravity": self.assembly.gravity, "spin": self.spin}.items():
+            if np.any(whole):
+                if np.any(given := getattr(own.loads, name)) and not np.array_equal(given, whole):
+                    raise InputError(
+                        f"its {name} differs from the assembly's. Give only the latter"
+                    )
+                shared: dict[str, Any] = {name: tuple(whole)}
+                own.loads = replace(own.loads, **shared) if heavy else own.loads
         return own
 
     def _place_bodies(self) -> None:
@@ -195,11 +256,8 @@ class ScaledAssembly:
                         f"ribbons.{name} has gravity, but the bodies have none. "
                         "Give it to the assembly, as in Assembly(..., gravity=...)"
                     )
-        heavy = [name for name, body in bodies.items() if body.mass or np.any(body.rotary_inertia)]
-        if heavy and any(np.any(each.problem.loads.spin) for each in self.ribbons):
-            raise InputError(
-                f"loads.spin is not supported for a body with a mass, as bodies.{heavy[0]} is"
-            )
+        if self.spin.any() and not self.has_mass:
+            raise InputError("spin needs a mass: a ribbon's density, or a body's mass")
         points = [*(Point(count, k) for k in range(len(bodies))), *self.topology.ports]
         self.body_of = {point: k for k, point in enumerate(points)}
         self.poses = [self.pose(point) for point in points]

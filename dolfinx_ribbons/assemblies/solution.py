@@ -17,6 +17,7 @@ from ..solvers.analysis.error_estimate import Errors, frequency_error, is_smooth
 from ..solvers.equilibrium.solution import Equilibrium, Vibrations
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH
+from .friction import seen_by
 from .linear import Compliance
 from .scaling import ScaledAssembly
 from .system import AssemblySystem
@@ -46,6 +47,7 @@ class Solution:
         tensions: The strings'.
         gaps: From each string's second end to its first.
         pressure: The summed sizes of the forces between different ribbons.
+        slips: The history of the friction between them, if they have any.
     """
 
     layout: Layout
@@ -62,6 +64,7 @@ class Solution:
     tensions: Array
     gaps: Array
     pressure: float
+    slips: Array | None
     joints: tuple[Array, Array]
     _loads: list[Array] = field(default_factory=list)
     instability: Finding | None = None
@@ -72,14 +75,18 @@ class Solution:
     def of(cls, system: AssemblySystem, state: State, stability: str) -> Solution:
         """Evaluate a state, while its system is there."""
         scaled, u, ribbons = system.scaled, state.u, []
-        pressed = system.residual(state, system.mutual.terms if system.mutual else ())
+        pressed = system.residual(state, system.mutual.stand_ins if system.mutual else ())
+        frictions = system.mutual.frictions if system.mutual else []
+        slips = frictions[0].history(state) if frictions else None
         joined = system.residual(state, ["connections"]) + pressed
         for member, plan in zip(system.ribbons, system.plans, strict=True):
             member.system.terms["joints"] = _Frozen(member.part(joined) / member.factor)
             ribbons.append(Equilibrium.of(member.system, member.view(state), plan, stability))
             del member.system.terms["joints"]
             if member.number in scaled.touching:
-                ribbons[-1] = _touched(ribbons[-1], -member.part(pressed) / member.factor)
+                place = scaled.touching.index(member.number), len(scaled.touching)
+                loads = -member.part(pressed) / member.factor
+                ribbons[-1] = _touched(ribbons[-1], loads, slips, *place)
         factors = np.array([member.factor for member in system.ribbons])
         energy = factors @ [each.energy for each in ribbons] + system.stored(state)
         poses, held = np.zeros((0, 4, 3)), np.zeros((0, 2, 3))
@@ -105,6 +112,7 @@ class Solution:
             joints=system.connections.at_joints(u),
             tensions=system.tensions(u),
             gaps=system.connections.gaps(u),
+            slips=slips,
             pressure=system.mutual.barrier.pair_forces(state) if system.mutual else 0.0,
         )
 
@@ -140,11 +148,20 @@ class Solution:
         return self._loads
 
 
-def _touched(own: Equilibrium, loads: Array) -> Equilibrium:
-    """With the other ribbons as one more obstacle, which exerts these generalised forces."""
+def _touched(
+    own: Equilibrium, loads: Array, slips: Array | None, k: int, count: int
+) -> Equilibrium:
+    """With the other ribbons as one more obstacle, which exerts these generalised forces.
+
+    It is the kth of `count` that touch each other, and whose friction has the history `slips`.
+    """
     assert own.contact is not None
     nodal = np.insert(own.contact.nodal, -1, own.mesh.wrenches(own.state.u, loads), axis=0)
-    return replace(own, contact=own.contact._replace(nodal=nodal))
+    contact = own.contact._replace(nodal=nodal)
+    if slips is not None:
+        earlier = slips[:0] if contact.slips is None else contact.slips
+        contact = contact._replace(slips=np.r_[earlier, seen_by(slips, k, count, len(nodal) - 1)])
+    return replace(own, contact=contact)
 
 
 def _factors(scaled: ScaledAssembly) -> Array:

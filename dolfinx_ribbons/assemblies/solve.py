@@ -2,32 +2,24 @@
 
 from __future__ import annotations
 
-import dataclasses
 import logging
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..core import files, memory, parallel, reservation, signals
-from ..core.errors import Breakdown, InputError
-from ..results import replacing
+from ..core import files, memory, parallel, signals
+from ..core.errors import InputError
 from ..results.history import Callback
 from ..results.ownership import SOLVED
-from ..results.result import AssemblyResult, load
 from ..solvers.equilibrium.system import FEWER_CELLS
 from ..solvers.job import check_result, is_motion
 from ..solvers.statics.settings import Newton
-from .outcome import described, result_from
+from .job import AssemblyJob, SavedAssemblyJob
+from .outcome import described
 from .problem import Assembly
-from .run import AssemblyRun
 from .scaling import ScaledAssembly
 
 logger = logging.getLogger(__name__)
-
-type Save = Callable[[AssemblyResult, bool], object]
 
 
 def solve_assembly(
@@ -47,32 +39,19 @@ def solve_assembly(
     settings: Any = Newton() if solver is None else solver
     if not (moves := is_motion(settings)) and not isinstance(settings, Newton):
         raise InputError("an assembly needs solver.method 'newton' or 'dynamic'")
-    if resume and (out is None or not moves):
-        raise InputError("only a motion that was saved to a folder can be resumed")
+    if resume and out is None:
+        raise InputError("only a solve that was saved to a folder can be resumed")
     begun, comm = time.perf_counter(), parallel.sharing(assembly.comm)
 
-    def work(listener: Callback | None) -> tuple[AssemblyResult, Path | None]:
-        def solved(save: Save | None = None, saved: Any = None) -> AssemblyResult:
-            if not moves:
-                return finish(AssemblyRun(scaled, settings, listener), assembly.last, begun)
-            from .motion.job import moved
-
-            return moved(scaled, settings, listener, begun, save, saved)
-
+    def work(listener: Callback | None) -> tuple[Any, Path | None]:
         if out is None:
-            return solved(), None
-        with reservation.reserved(out) as place:
-            states = replacing.saved_states(place) if resume else []
-            if not (overwrite or states):
-                reservation.require_empty(place)
-            folder = replacing.RunFolder(place, replacing.inputs_in(described(scaled, settings)))
-            result = solved(folder.save, load(states[0]) if states else None)
-            return result, folder.save(result)
+            return AssemblyJob(scaled, settings, listener, begun).finish(), None
+        job = SavedAssemblyJob(scaled, settings, listener, begun)
+        return job.finish_in(Path(out), overwrite, resume)
 
     with signals.held(), memory.explained("the solve of the assembly", FEWER_CELLS):
-        scaled = parallel.together(comm, signals.allowed()(lambda: ScaledAssembly(assembly)))
-        if comm.size > 1:
-            _require_agreement(scaled, settings)
+        scaled: Any = parallel.together(comm, signals.allowed()(lambda: ScaledAssembly(assembly)))
+        _require_agreement(scaled, settings)
         result, place = parallel.relayed(comm, work, callback)
         if result.status == "interrupted":
             signals.answered()
@@ -87,46 +66,13 @@ def solve_assembly(
 
 def _require_agreement(scaled: ScaledAssembly, settings: Any) -> None:
     """Rank 0 solves for all, so a rank with a different assembly would get a wrong answer."""
-    comm = scaled.assembly.comm
-    if (
-        len(
-            set(
-                comm.allgather(
-                    (
-                        parallel.together(comm, scaled.digest),
-                        repr(described(scaled, settings)["solver"]),
-                    )
-                )
-            )
-        )
-        > 1
-    ):
+
+    def digest() -> object:
+        case = described(scaled, settings)
+        return scaled.digest(), repr([case.get(key) for key in ("solver", "initial", "drive")])
+
+    if not parallel.agree(scaled.assembly.comm, digest):
         raise InputError(
             "the ranks share this assembly but describe it differently. For an assembly of its "
             "own on each rank, pass comm=MPI.COMM_SELF to its ribbons, or use sweep"
         )
-
-
-def finish(
-    run: AssemblyRun, start: AssemblyResult | None, begun: float, checked: bool = True
-) -> AssemblyResult:
-    """Solve on this process, and turn a failure or an interruption into a result."""
-    status, reason = "converged", ""
-    try:
-        with np.errstate(all="ignore"):  # Every step is checked.
-            try:
-                with signals.allowed():
-                    run.run(start, checked)
-            except Breakdown as error:
-                status, reason = "failed", str(error)
-            except KeyboardInterrupt:
-                status = "interrupted"
-            found = run.best if status == "converged" else run.meshes.present() or run.best
-            if found is None and status == "interrupted":
-                raise KeyboardInterrupt
-            if found is None:
-                raise InputError(f"the solve could not start: {reason}")
-            result = result_from(run, found, status, reason, checked)
-    finally:
-        run.meshes.release()
-    return dataclasses.replace(result, seconds=time.perf_counter() - begun)

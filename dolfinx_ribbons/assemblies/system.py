@@ -30,7 +30,7 @@ from ..solvers.setup.placement import Spans
 from ..solvers.setup.scaling import LENGTH
 from ..solvers.statics.from_ribbon import stiffen
 from .bodies import BodySystem
-from .connections import Connections, Extensions, Strings
+from .connections import Connections, Extensions, Pulls, Strings
 from .contact import MutualContact
 from .local import locally
 from .members import Member, SharedMatrix, embedded, grouped
@@ -50,12 +50,15 @@ class AssemblySystem(System):
         members: The ribbons, and then the bodies if there are any.
         ribbons: The former.
         plates: Those of them that are plates.
+        wide: Those whose model has a real width, and the parameter "stiffening".
         smoothed: Those whose density has the parameter "smoothing".
         strings: Their block.
         connections: The rows of joints and strings.
         mutual: The contact between ribbons, if there is any.
+        traced: Whether it belongs to a branch.
     """
 
+    traced = False
     _further: Array | None = None
 
     def __init__(
@@ -69,14 +72,17 @@ class AssemblySystem(System):
         cells = sum(plan.cells for plan in plans)
         memory.require(BYTES_PER_CELL * cells, f"{cells:,} cells", FEWER_CELLS)
         for k, (own, plan, spans) in enumerate(zip(scaled.ribbons, plans, taut, strict=True)):
-            system = embedded(run_class(own).sequence.equations)(own, plan, spans, options)
+            system = embedded(run_class(own).sequence.equations, self.traced)(
+                own, plan, spans, options
+            )
             self.members.append(Member(system, k, own.energy_unit / scaled.energy_unit))
         self.ribbons = list(self.members)
         self.plates = [m for m in self.ribbons if not isinstance(m.system, RodSystem)]
+        self.wide = [self.ribbons[k] for k in scaled.wide]
         self._share_redundant_forces()
         if scaled.bcs:
             self.members.append(Member(BodySystem(scaled, options), len(plans), 1.0))
-        self.strings = Strings(scaled)
+        self.strings = Strings(scaled, self.traced)
         blocks: dict[str, Block] = {f"member {m.number}": m for m in self.members}
         Layout(blocks := blocks | {"strings": self.strings})  # The rows need the blocks' places.
         self.connections = Connections(scaled, self.members, self.strings)
@@ -85,14 +91,14 @@ class AssemblySystem(System):
             "connections": self.connections.term
         }
         self.mutual = MutualContact(scaled, self.members, layout.size) if scaled.touching else None
-        terms |= self.mutual.terms if self.mutual else {}
+        terms |= self.mutual.stand_ins if self.mutual else {}
         if self.strings.stiffness.any():
-            terms["extensions"] = Extensions(self.strings)
+            terms["extensions"] = (Pulls if self.traced else Extensions)(self.strings)
         self.load = scaled.load
         self.neutral = max(m.system.neutral for m in self.members)
         self.least_shift = max(m.system.least_shift for m in self.members)
         self.precision = max(self._round_off(), *(m.system.precision for m in self.members))
-        smoothed = [m for m in self.ribbons if m not in self.plates]
+        smoothed = [m for m in self.ribbons if m not in self.wide]
         self.smoothed = [m for m in smoothed if m.system.scaled.potential.smooths]
         natural = max((m.system.scaled.natural for m in self.smoothed), default=0.0)
         as_mesh: Any = self
@@ -183,9 +189,11 @@ class AssemblySystem(System):
             self._compliance = own
 
     def commit(self, state: State) -> State:
-        """Each member's."""
+        """Each member's, and that of the friction between them."""
         for member in self.members:
             state = member.merged(state, member.system.commit(member.view(state)))
+        for friction in self.mutual.frictions if self.mutual else ():
+            state = friction.commit(state)
         return state
 
     def _total(self, name: str, state: State) -> float:
@@ -237,17 +245,18 @@ class AssemblySystem(System):
         state = state.given({"members": state.parameters.get("members", none)})
         state = state.noting(members=state.history.get("members", none))
         factors = []
-        for plate in self.plates:
-            own = plate.system.start(seen := plate.view(state), near)
-            state = plate.merged(state, seen.at(own.u))
+        for member in self.wide:
+            own = member.system.start(seen := member.view(state), near)
+            strain = {key: own.parameters[key] for key in own.parameters.keys() & {"strain"}}
+            state = member.merged(state, seen.at(own.u).given(strain))
             factors.append(own.parameters["stiffening"])
         state = self.smoothing.start(state, near).given({"stiffening": min(factors, default=1.0)})
-        return state._replace(shift=NEAR_SHIFT if near else 1e-2 if self.plates else 1.0)
+        return state._replace(shift=NEAR_SHIFT if near else 1e-2 if self.wide else 1.0)
 
     def newton(self, **observers: Any) -> AssemblyNewton:
         """Newton's method with this assembly's schedules, and any `monitor` and `report`."""
         schedules: list[Schedule] = [self.smoothing.sharpen] * bool(self.smoothed)
-        schedules += [stiffen] * bool(self.plates) + [self.slacken] * bool(self.strings.size)
+        schedules += [stiffen] * bool(self.wide) + [self.slacken] * bool(self.strings.size)
         for member in (m for m in self.ribbons if m.system.contact):
             schedules.append(locally(member, member.system.contact.tighten))
         schedules += [self.mutual.tighten] if self.mutual else []

@@ -7,18 +7,16 @@ section that are welded end to end go on as one sheet instead.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.frames import norm
 from .members import Member
 from .quadratic import UNITY, Product, Triple, combined, constant, inner
 from .scaling import ScaledAssembly
 from .topology import Point
 
-_SAME = 1e-9  # Of two poses and of two widths: the round-off in typed numbers.
+_SAME = 1e-9  # Of the largest weight: round-off.
 
 
 class Section:
@@ -86,25 +84,20 @@ class Section:
 
 
 def seams(scaled: ScaledAssembly, members: Sequence[Member]) -> list[tuple[Point, Point]]:
-    """The pairs of plates' ends that meet in line, in a weld that holds nothing else."""
-    topology, count, found = scaled.topology, len(scaled.ribbons), []
-    uses = Counter(point for pair in topology.joints for point in pair)
-    for joint, pair in zip(scaled.assembly.joints, topology.joints, strict=True):
-        if joint.kind != "welded" or sorted(point.number for point in pair) != [0, 1]:
-            continue
-        if any(
-            p.part == count or uses[p] > 1 or not scaled.ribbons[p.part].stretches for p in pair
-        ):
-            continue
-        ribbons, (first, second) = [scaled.ribbons[p.part] for p in pair], map(scaled.pose, pair)
-        bcs = [ribbon.given_bcs[p.number] for ribbon, p in zip(ribbons, pair, strict=True)]
-        widths = [
-            ribbon.profiles.at(np.array([bc.at]))["width"][0]
-            for ribbon, bc in zip(ribbons, bcs, strict=True)
-        ]
-        apart = norm(first.position - second.position) / ribbons[0].length
-        apart += abs(first.frame - second.frame).max() + abs(widths[0] / widths[1] - 1)
-        across = {members[p.part].system.plan.across for p in pair}
-        if apart < _SAME and len(across) == 1 and not any(bc.held_vectors for bc in bcs):
-            found.append(pair)
-    return found
+    """The assembly's seams between plates that have the same cells across."""
+    return [
+        pair
+        for pair in scaled.seams
+        if all(scaled.ribbons[p.part].stretches for p in pair)
+        and len({members[p.part].system.plan.across for p in pair}) == 1
+    ]
+
+
+def rulings_in_line(members: Sequence[Member], seam: tuple[Point, Point]) -> list[Product]:
+    """The row that gives two of Wunderlich's strips the same ruling where they meet."""
+    gap = []
+    for point, sign in zip(seam, (1.0, -1.0), strict=True):
+        member = members[point.part]
+        indices = member.layout.blocks["rulings"].indices
+        gap.append((member.start + int(indices[-1, 1] if point.number else indices[0, 0]), sign))
+    return [(gap, UNITY)]

@@ -64,7 +64,10 @@ def build(
     shared = {key: value for key, value in data.items() if key not in (*_OF_WHOLE, "ribbons")}
     common = [each for each in paths if each[0][0] not in (*_OF_WHOLE, "ribbons")]
     joined = {end for joint in joints for end in (joint.first, joint.second)}
-    gravity, named = tables.loads.gravity or ZERO, data.get("ribbons") or {_ONLY: {}}
+    named = data.get("ribbons") or {_ONLY: {}}
+    on_all: dict[str, Any] = {
+        key: getattr(tables.loads, key) or ZERO for key in ("gravity", "spin")
+    }
     ribbons, used = {}, set[str]()
     for name, table in named.items():
         own = [(schema.in_ribbon(p), value) for p, value in paths if p[:2] == ["ribbons", name]]
@@ -80,8 +83,9 @@ def build(
             ribbon, solver = part(merged | {"ribbon": merged.get("ribbon", {})}, stated)._build(
                 given
             )
-        if list(ribbon.loads.gravity) == list(gravity):  # The assembly gives it to what has mass.
-            ribbon.loads = dataclasses.replace(ribbon.loads, gravity=ZERO)
+        for key, whole_load in on_all.items():  # The assembly gives them to what has mass.
+            if list(getattr(ribbon.loads, key)) == list(whole_load):
+                ribbon.loads = dataclasses.replace(ribbon.loads, **{key: ZERO})
         ribbons[name] = ribbon
     for key in (".".join(path) for path, _ in common):
         if key not in used:
@@ -90,7 +94,7 @@ def build(
     from ..assemblies.problem import Assembly
 
     parts: dict[str, Any] = {"bodies": bodies, "joints": joints, "strings": strings}
-    assembly = Assembly(ribbons, **parts, gravity=gravity, **tables.assembly.given())
+    assembly = Assembly(ribbons, **parts, **on_all, **tables.assembly.given())
     return assembly, solver
 
 

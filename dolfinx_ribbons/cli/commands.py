@@ -29,7 +29,7 @@ def run(
     ] = False,
     overwrite: Overwrite = False,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on with the motion or the flow saved in DIR.")
+        bool, typer.Option("--resume", help="Go on with the motion, flow or assembly saved in DIR.")
     ] = False,
 ) -> None:
     """Solve one case."""

@@ -6,7 +6,7 @@ import dataclasses
 from enum import StrEnum
 from typing import NamedTuple
 
-from .data import ResultData
+from .data import Totals
 
 
 class Kind(StrEnum):
@@ -55,7 +55,7 @@ def kind_of_released(sentence: str) -> Kind:
     )
 
 
-def noted[R: ResultData](result: R, *findings: Finding) -> R:
+def noted[R: Totals](result: R, *findings: Finding) -> R:
     """The result with further warnings."""
     kinds = [*result.internals.kinds, *(finding.kind for finding in findings)]
     warnings = [*result.warnings, *(finding.sentence for finding in findings)]

@@ -44,11 +44,13 @@ def is_motion(solver: object) -> bool:
 class Job:
     """Runs a solver, and turns a failure or an interruption into a result with that status."""
 
+    describe = staticmethod(describe)
+
     def __init__(
         self, scaled: ScaledProblem, solver: Solver, listener: Callback | None, begun: float
     ) -> None:
         self._scaled, self._solver, self._listener, self._begun = scaled, solver, listener, begun
-        self._case = describe(scaled, solver)
+        self._case = self.describe(scaled, solver)
         self._run: Run | None = None
 
     def _start(self, listener: Callback | None, saved: Result | None = None) -> Run:

@@ -35,15 +35,22 @@ class SavedJob(Job):
             saved = replacing.saved_states(folder) if resume else []
             if not (overwrite or saved):
                 reservation.require_empty(folder)
-            tables = self._scaled.problem.shape.description, *self._case.get("obstacle", ())
-            tables += (*self._case.get("drive", ()),)
-            self._folder = replacing.RunFolder(folder, replacing.inputs_of(*tables))
+            self._folder = replacing.RunFolder(folder, self._inputs())
             self._next_save = time.perf_counter() + _CHECKPOINT_SECONDS
             if saved:
                 self._resume(*saved)
             run = self._run = self._run or self._start(self._checkpoint)
             files.require_room(folder, getattr(run, "bytes_on_disk", 0), "Use fewer frames")
             return self.finish(self._checkpoint), self._place
+
+    def _inputs(self) -> list[str]:
+        """The files that the solve reads."""
+        tables = self._scaled.problem.shape.description, *self._case.get("obstacle", ())
+        return replacing.inputs_of(*tables, *self._case.get("drive", ()))
+
+    def _unfinished(self, result: Result) -> Result:
+        """A Newton iterate, as it is saved."""
+        return noted(without_forces(result), Finding(Kind.UNFINISHED, _UNFINISHED))
 
     def _keep(self, result: Result) -> None:
         self._place = self._folder.save(result)
@@ -68,7 +75,7 @@ class SavedJob(Job):
             with signals.held():
                 state = self._result("interrupted", "")
                 if state.method == "newton":
-                    state = _without_forces(state)
+                    state = self._unfinished(state)
                 self._folder.save(state, series=False)
             spent = time.perf_counter() - now
             self._begun += spent
@@ -85,9 +92,9 @@ def began_unsmoothed(folder: Path) -> bool:
     return False
 
 
-def _without_forces(result: Result) -> Result:
+def without_forces(result: Result) -> Result:
     """A Newton iterate, with NaN for what only an equilibrium has."""
     names = ("start_force", "start_moment", "end_force", "end_moment", "force", "moment", "contact")
     unknown: dict[str, Any] = {name: np.nan * getattr(result, name) for name in names}
     unknown |= {"stations": [], "obstacle_forces": [], "self_contact_force": np.nan}
-    return noted(dataclasses.replace(result, **unknown), Finding(Kind.UNFINISHED, _UNFINISHED))
+    return dataclasses.replace(result, **unknown)

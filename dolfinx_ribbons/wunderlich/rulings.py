@@ -84,7 +84,11 @@ class Rulings(Block):
         own, s = self.part(new).reshape(-1, 3), self.mesh.nodes
         own[:, 0] = np.interp(s, source.mesh.nodes, source.eta(u)) * self._free
         own[1:, 2] = np.interp(mean(s), mean(source.mesh.nodes), source.values(u)[:, 3])
-        own[:, 0] *= 0.99 / max(abs(self.fans(new)).max(), 0.99)
+        self.make_room(new, 0.99)
+
+    def make_room(self, u: Array, most: float = 1 - 1e-9) -> None:
+        """Scale η down, if need be, so that no |x| is larger."""
+        self.part(u)[::3] *= most / max(abs(self.fans(u)).max(), most)
 
     def fit(self, u: Array, kappa: Array, tau: Array) -> None:
         """Choose η near to τ / κ, but so smooth that no rulings cross."""

@@ -54,7 +54,8 @@ class WunderlichSystem(RodSystem):
         """A support that holds a direction also keeps its section straight."""
         own = RodSystem.layout_of(scaled, plan)
         widths = scaled.profiles.means(plan.nodes * scaled.unit)["width"] / scaled.unit
-        straight = own.mesh.nearest(np.array([bc.at for bc in scaled.bcs if bc.held_vectors]))
+        held = [bc.at for bc in scaled.bcs if bc.held_vectors]
+        straight = own.mesh.nearest(np.array([*held, *scaled.straight_sections]))
         rulings = Rulings(own.mesh, widths, straight, scaled.joint)
         return RibbonLayout(own.mesh, own.reactions.size, own.angles.size, rulings=rulings)
 
@@ -114,26 +115,33 @@ class WunderlichMeshes(FromRibbon):
         return u
 
 
+def require_developable(scaled: ScaledProblem) -> None:
+    """Refuse what this model cannot take."""
+    scaled.problem.material.require("the model wunderlich", "width")
+    if scaled.natural:
+        raise InputError('the model wunderlich cannot take natural_curvature. Use model = "plate"')
+
+
 class WunderlichRun(NewtonRun):
     """One solve of Wunderlich's strip."""
 
     sequence = WunderlichMeshes
 
     def __init__(self, scaled: ScaledProblem, settings: Newton, callback: Callback | None) -> None:
-        scaled.problem.material.require("the model wunderlich", "width")
-        if scaled.natural:
-            raise InputError(
-                'the model wunderlich cannot take natural_curvature. Use model = "plate"'
-            )
+        require_developable(scaled)
         super().__init__(scaled, settings, callback)
 
     def completed(
         self, outcome: Outcome, found: Equilibrium, system: RibbonSystem | None = None
     ) -> Outcome:
         """With the surface along its rulings."""
-        modes = (outcome.vibrations or outcome.modes or ((), ()))[1]
-        further = _surface(self.scaled, found, list(modes))
-        return dataclasses.replace(outcome, further=further, check=_findings)
+        return with_surface(outcome, found, self.scaled)
+
+
+def with_surface(outcome: Outcome, found: Equilibrium, scaled: ScaledProblem) -> Outcome:
+    """An outcome with the strip's surface, and with the check of that."""
+    modes = (outcome.vibrations or outcome.modes or ((), ()))[1]
+    return dataclasses.replace(outcome, further=_surface(scaled, found, [*modes]), check=_findings)
 
 
 def _surface(scaled: ScaledProblem, found: Equilibrium, modes: list[Array]) -> dict[str, Any]:

@@ -55,3 +55,49 @@ def test_a_woven_ball_stays_round_and_woven():
 def test_a_path_finds_where_two_ribbons_touch():
     path = dr.follow(crossed, {"load": [0.005, 0.02]})
     assert [event[:2] for event in path.events] == [("touch", approx(0.002 * 3 / 0.8**3, rel=0.01))]
+
+
+def dragged(shift, friction=0.3, load=0.1):
+    """The crossed cantilevers, with the lower one's clamp drawn back along it."""
+    assembly = crossed(load)
+    for ribbon in assembly.ribbons.values():
+        ribbon.self_friction = friction
+    assembly.ribbons["lower"].start = dr.Clamped(position=[0.8, -0.8 - shift, -0.0025])
+    return assembly
+
+
+def slope_at_contact(result, name):
+    own = result.ribbons[name]
+    return own.tangent[abs(own.arclength - 0.8).argmin()]
+
+
+def test_a_ribbon_that_is_drawn_from_under_another_feels_coulombs_friction():
+    assembly = dragged(0.02)
+    assembly.ribbons["upper"].self_friction = 0.9  # The smaller one counts.
+    result = dr.solve(assembly)
+    force, way = np.array(result.contact_forces["lower"]), slope_at_contact(result, "lower")
+    normal = np.cross(slope_at_contact(result, "upper"), way)
+    assert np.linalg.norm(np.cross(force, normal)) == approx(-0.3 * force @ normal, rel=0.01)
+    assert force @ way > 0 and result.ribbons["lower"].slips
+    assert result.ribbons["lower"].start_force == approx(-force, abs=1e-6)
+    assert not [w for w in result.warnings if "balance" in w or "miss" in w]
+
+
+def on_a_floor(push):
+    """Two heavy ribbons end to end on a rough floor, pushed along by a spring."""
+    heavy = dr.Material(stiffness=1, mass_per_length=1, width=0.1)
+    shared = {"material": heavy, "obstacles": [dr.obstacles.Plane(0 * Z, Z, friction=0.4)]}
+    pulled = dr.Free(position=(1 + push) * X, spring=10)
+    parts = {"a": leaf(0 * X, X / 2, start_support=dr.Free(), cells=12, **shared)}
+    parts["b"] = leaf(X / 2, X, end_support=pulled, cells=12, **shared)
+    return dr.Assembly(parts, joints=[dr.Joint("a.end", "b.start")], gravity=-10 * Z)
+
+
+@pytest.mark.slow
+def test_friction_on_a_floor_has_its_hysteresis():
+    """The spring drags the weight 10 once it pulls with 4, and lets it lie on the way back."""
+    path = dr.follow(on_a_floor, {"push": [0, 0.6, 0.3]})
+    assert [event[:2] for event in path.events] == [("slip", approx(0.4, rel=0.01))]
+    ends = [result.ribbons["b"].end_position[0] for result in path.results]
+    assert ends == approx([1, 1.2, 1.2], abs=1e-4)
+    assert path.results[2].joints[0]["force"][0] <= 2

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -113,7 +114,7 @@ def test_two_ranks_share_an_assembly(tmp_path):
         ("to = [1, 0, 0]", "to = [0, 0, 0]", "ribbons.lower: shape.to must differ"),
         ("to = [1, 0, 0]", "to = [0, 1, 0]", "ribbons.lower: shape.director lies along"),
         ("to = [1, 0, 0]", "too = 1", "ribbons.lower: the key 'shape.too' is unknown"),
-        ("stiffness = 1", "model = 'wunderlich'\nwidth = 0.1", "cannot take the model wunderlich"),
+        ("stiffness = 1", "model = 'wunderlich'", "needs the ribbon's width"),
         ("stiffness = 1", "[solver]\nmethod = 'flow'", "solver.method"),
         (
             "[bodies.stage]",
@@ -140,3 +141,24 @@ def test_bad_input_is_named(cli, old, new, words):
 def test_a_bad_setting_is_named(cli, setting, words):
     done = cli("run", DATA / "assemblies" / "stage.toml", "--set", setting)
     assert done.exit_code == 2 and words in " ".join(done.stderr.split())
+
+
+def test_a_static_solve_saves_itself_as_it_goes_and_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr("dolfinx_ribbons.solvers.saving._CHECKPOINT_SECONDS", 0.0)
+    monkeypatch.setattr("dolfinx_ribbons.solvers.saving._CHECKPOINT_SHARE", np.inf)
+
+    case = DATA / "assemblies" / "stage.toml"
+
+    def kill(step):
+        if step.number == 6:
+            shutil.copytree(
+                tmp_path / "whole",
+                tmp_path / "killed",
+                ignore=lambda _, names: [n for n in names if n.startswith(".")],
+            )
+
+    whole = dr.solve(*dr.read_case(case), out=tmp_path / "whole", callback=kill)
+    left = dr.load(tmp_path / "killed")
+    assert left.status == "interrupted" and np.isnan(left.joints[0]["force"]).all()
+    resumed = dr.solve(*dr.read_case(case), out=tmp_path / "killed", resume=True)
+    assert resumed.elastic_energy == approx(2.230177, rel=1e-3) and resumed.steps < whole.steps

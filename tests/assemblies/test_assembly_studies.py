@@ -55,8 +55,23 @@ def hung(force):
 def test_a_path_finds_where_a_string_becomes_taut():
     path = dr.follow(hung, {"force": [0, 0.04]})
     assert [event[:2] for event in path.events] == [("taut", approx(3 * 0.01, rel=2e-3))]
-    with pytest.raises(dr.InputError, match="cannot have strings"):
-        dr.diagram(hung, {"force": [0, 0.04]})
+
+
+def propped(force):
+    floor = dr.obstacles.Plane(-0.01 * Z, Z)
+    parts = {"a": leaf(0 * X, X / 2, cells=16, obstacles=[floor])}
+    parts["b"] = leaf(X / 2, X, end_support=dr.Free(force=-force * Z), cells=16, obstacles=[floor])
+    return dr.Assembly(parts, joints=[dr.Joint("a.end", "b.start")])
+
+
+@pytest.mark.parametrize("span", [(0, 0.06), (0.06, 0)])
+@pytest.mark.parametrize("make", [hung, propped])
+def test_a_diagram_goes_round_the_corner_at_which_a_string_or_a_floor_takes_the_load(make, span):
+    found = dr.diagram(make, {"force": span})
+    assert not found.events and found.rows[-1]["force"] == span[1]
+    for row, result in zip(found.rows, found.results, strict=True):
+        clamp = next(iter(result.ribbons.values())).start_force[2]
+        assert (clamp, result.stability) == (approx(min(row["force"], 0.03), abs=1e-4), "stable")
 
 
 def test_a_path_is_saved_and_resumed(cli):

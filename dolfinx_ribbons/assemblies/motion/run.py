@@ -81,7 +81,7 @@ class AssemblyMotion:
             petsc_options=settings.petsc_options, petsc_options_prefix=settings.petsc_options_prefix
         )
         try:
-            self._statics = AssemblyRun(self._drives.initial, newton, None)
+            self._statics = AssemblyRun(self._drives.initial, newton, None, checked=False)
         except InputError as error:
             raise InputError(f"before the start, {error}{_HINT * (not settings.initial)}") from None
         self._own_meshes = [not own.problem.internals.default_mesh for own in scaled.ribbons]
@@ -119,7 +119,7 @@ class AssemblyMotion:
         words = self._scaled.digest(), case["solver"], case["initial"], values
         return hashlib.sha256(repr(words).encode()).hexdigest()
 
-    def run(self) -> None:
+    def run(self) -> str:
         """Solve. What the user has fixed is compared with a run that takes it half as finely."""
         settings, fixed = (
             self._settings,
@@ -177,6 +177,11 @@ class AssemblyMotion:
         state, system = self._run.state(), self._run.system
         least = (system.scale(state) / LENGTH**2 + system.load) * level.size / 100
         self._findings += findings.about_energy(self._run.now.balance, least + system.noise(state))
+        return "time_reached"
+
+    def outcome(self) -> Integration | None:
+        """The present run."""
+        return self._run
 
     def _first(self, fixed: tuple[bool, bool]) -> tuple[Level, Trace]:
         """The first run that reaches the end. It is repeated if the motion is very small."""
@@ -213,7 +218,7 @@ class AssemblyMotion:
         statics = self._statics
         try:
             if self._start is None:
-                statics.run(checked=False)
+                statics.run()
                 assert statics.best is not None
                 self._start, self._base = statics.best, statics.best.plans
                 if not any(self._own_meshes):
@@ -229,7 +234,7 @@ class AssemblyMotion:
 
     def _trace(self, level: Level) -> Trace | None:
         """One run, or None if it fails. One that was saved is not repeated."""
-        self.release()
+        self.destroy()
         replayed, settings = self._count < len(self._traces), self._settings
         trace = self._traces[self._count] if replayed else None
         try:
@@ -307,7 +312,7 @@ class AssemblyMotion:
             }
         return arrays | run.saved() | {"identity": self._identity}
 
-    def release(self) -> None:
+    def destroy(self) -> None:
         """Leave the meshes to later solves."""
         run, self._run = self._run, None
         if run:

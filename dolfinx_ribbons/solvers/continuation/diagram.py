@@ -42,7 +42,6 @@ def require_traceable(family: Family, *edges: float) -> None:
                 "follower loads or wind, since they have no energy": own.circulatory,
                 "self_contact, or a box or a mesh as an obstacle, whose facets would give false "
                 "folds": own.has_triangles,
-                "the obstacles of an assembly": own.touches and own is not scaled,
             }
             for cause in filter(causes.get, causes):
                 raise InputError(

@@ -213,18 +213,25 @@ class MemberRod(MemberSystem, RodSystem):
 
     def without_overshoot(self, state: State, step: Array) -> float:
         """It is cut only for a density that is smoothed."""
-        if not self.scaled.potential.smooths:
-            return 1.0
-        here, h, part = self.elastic.cell_values(state), self.mesh.h, 1.0
-        for _ in range(_MOST_CUTS):
-            change = self.elastic.cell_values(state.at(state.u + part * step)) - here
+        return without_overshoot([(self, 1.0, state, step)] * self.scaled.potential.smooths)
+
+
+def without_overshoot(rods: list[tuple[RodSystem, float, State, Array]]) -> float:
+    """That part of a step, for some ribbons: each with its energy's weight, its state and step."""
+    starts, part = [rod.elastic.cell_values(state) for rod, _, state, _ in rods], 1.0
+    for _ in range(_MOST_CUTS):
+        excess = 0.0
+        for (rod, weight, state, step), here in zip(rods, starts, strict=True):
+            change = rod.elastic.cell_values(state.at(state.u + part * step)) - here
             kappa, tau = (strains := change[:, forms.STRAINS]).T
             squares = np.c_[kappa**2, 2 * kappa * tau, tau**2]
-            expected = h @ dot(here[:, forms.SECOND_DERIVATIVES], squares) / part
-            if h @ dot(change[:, forms.MOMENTS], strains) <= _OVERSHOOT * expected:
-                break
-            part *= _CUT
-        return part
+            expected = dot(here[:, forms.SECOND_DERIVATIVES], squares) / part
+            actual = dot(change[:, forms.MOMENTS], strains)
+            excess += weight * float(rod.mesh.h @ (actual - _OVERSHOOT * expected))
+        if excess <= 0:
+            break
+        part *= _CUT
+    return part
 
 
 @functools.cache

@@ -26,12 +26,12 @@ from ..setup.scaling import ScaledProblem
 from ..solve import solve
 from .family import Family
 
-_LONGEST = 0.15  # The most that a step may turn the frames, in radians on average.
+LONGEST_TURN = 0.15  # The most that a step may turn the frames, in radians on average.
 _SMALLEST_SNAP = 0.02  # What is left of a step at the resolution, if the shape moves continuously.
-_SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than in the last one.
+SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than in the last one.
 _STRAIGHT = 1e-7  # A bend in radians that is round-off.
-_UNSTRESSED = 1e-3  # A scaled force or moment far below any buckling load.
-_RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
+UNSTRESSED = 1e-3  # A scaled force or moment far below any buckling load.
+JUMP_RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
 _GROSS = 0.95  # A ribbon slides as a whole once this part of its pressure does.
 _ON_FACETS = 30  # So much coarser is that of any event, once triangles catch on each other.
 _GENTLE = {"touch", "lift-off"}  # These do not depend on the step, and need no short one next.
@@ -118,25 +118,25 @@ def advance(
         facets = family.at(target).scaled.has_triangles and bool(_touching(last))
         least = resolution(target) * (_ON_FACETS if facets else 1)
         slackens, fine = family.at(here).taut > family.at(target).taut, way <= least
-        if (z >= changed - 1e-12 or speed * way > _LONGEST) and not fine:
+        if (z >= changed - 1e-12 or speed * way > LONGEST_TURN) and not fine:
             return None
         family.at(target).scaled.problem.internals.passing = not (kept := final and z == 1)
         result = solved(family, target, here, last, refines=kept)
         failed = result.status != "converged"
         moved = 0.0 if failed else curve_of(result).distance(curve_of(last))
-        grain, expected = _graininess(last, facets), speed * way
-        allowed = min(max(grain, _SUDDEN * expected), expected + 1.5 * grain, _LONGEST)
+        grain, expected = graininess(last, facets), speed * way
+        allowed = min(max(grain, SUDDEN * expected), expected + 1.5 * grain, LONGEST_TURN)
         if "speed" not in last.internals.checkpoint:  # Then a step is judged by the longer one.
-            allowed = min(max(allowed, overall * way + grain / 2), _LONGEST)
+            allowed = min(max(allowed, overall * way + grain / 2), LONGEST_TURN)
         overall = moved / way
         jumped = moved > allowed and not (slackens and fine)
-        kinds = [] if failed else _changes(last, result, jumped, slackens)
+        kinds = [] if failed else events_between(last, result, jumped, slackens)
         if not failed and not kinds and _has_unbuckled(last, result, family.at(target).scaled):
             # It has come back through a buckling load, unless it is straight at the goal alone.
             kinds = ["buckling"] * (not fine or (z < 1 and not family.at(target).taut))
         gentle = bool(kinds) and _GENTLE.issuperset(kinds)
         if (failed or kinds) and (
-            not fine or (jumped and way > _RESOLUTION * least and not facets)
+            not fine or (jumped and way > JUMP_RESOLUTION * least and not facets)
         ):
             changed = z if gentle else changed
             return None
@@ -163,17 +163,16 @@ def _has_unbuckled(last: Result, result: Result, scaled: ScaledProblem) -> bool:
         abs(result.force).max() / scaled.force_unit + abs(result.moment).max() / scaled.energy_unit
     )
     return (
-        _is_straight(result)
-        and not _is_straight(last)
-        and bool(stress + scaled.natural > _UNSTRESSED)
+        is_straight(result) and not is_straight(last) and bool(stress + scaled.natural > UNSTRESSED)
     )
 
 
-def _is_straight(result: Result) -> bool:
+def is_straight(result: Result) -> bool:
+    """Whether it is so but for round-off."""
     return bool(norm(result.tangent - result.tangent[0]).max() < _STRAIGHT)
 
 
-def _graininess(result: Result, facets: bool = False) -> float:
+def graininess(result: Result, facets: bool = False) -> float:
     """The turn that is no snap yet. A jump of curvature moves by whole cells, as facets do."""
     curve = curve_of(result)
     h = np.diff(curve.s)[:, None]
@@ -181,20 +180,20 @@ def _graininess(result: Result, facets: bool = False) -> float:
     return max(_SMALLEST_SNAP, 1.5 * float(jumps.max()), curve.sharpest_turn() * facets)
 
 
-def _changes(last: Result, result: Result, jumped: bool, slackens: bool) -> list[str]:
+def events_between(last: Result, result: Result, jumped: bool, slackens: bool) -> list[str]:
     """The kinds of the events between two results."""
     weakened = last.stability != result.stability == "unstable"
     buckled = (result.internals.escaped or weakened) and not slackens
     loss = "flutter" if weakened and Kind.FLUTTER in result.internals.kinds else "buckling"
     kinds = ["snap-through"] if jumped else [loss] if buckled else []
     before, after = _touching(last), _touching(result)
-    stuck = _gripping(last)
-    slipped = stuck - _gripping(result) if jumped else (stuck & after) - _gripping(result)
+    stuck = gripping(last)
+    slipped = stuck - gripping(result) if jumped else (stuck & after) - gripping(result)
     kinds = ["slip"] * bool(slipped) + kinds
     return kinds + ["lift-off"] * bool(before - after) + ["touch"] * bool(after - before)
 
 
-def _gripping(result: Result) -> set[int]:
+def gripping(result: Result) -> set[int]:
     """Those of `_touching` on which some of the pressure is borne by points that stick."""
     history = result.internals.checkpoint.get("slips", np.zeros((0, 8)))
     partners = history[:, friction.PARTNER].astype(int)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.errors import Breakdown, Stalled
-from ...core.frames import mean
+from ...core.frames import Curve, mean
 from ...results.data import ResultData
 from ..analysis.stability import settle
 from ..equilibrium.boundary_homotopy import to_supports
@@ -21,9 +22,9 @@ from .family import MemberSystem
 from .points import BranchPoint
 from .pseudo_arclength import PseudoArclength
 
-_SHARP = 0.2  # A default mesh is refined where the frame turns by more within a cell.
+SHARP = 0.2  # A default mesh is refined where the frame turns by more within a cell.
 _DISTORTED = 1.5  # So is any mesh made anew, once its moving nodes have stretched it this much.
-SAME_EQUILIBRIUM = 0.03  # The mean angle within which two meshes hold the same equilibrium.
+_SAME = 0.03  # The mean angle within which two meshes hold the same equilibrium.
 _MOST_CELLS = 5000  # For a mesh that is refined on the way.
 _LONGEST_FALL = 1000  # Steps. After that a solve takes over, with its finer meshes and its routes.
 _ROUGH = 1e-10  # The minimiser's tolerance for a mollified density, which the corrector renews.
@@ -36,15 +37,15 @@ def from_result(stepper: PseudoArclength, value: float, result: ResultData) -> B
     plan = MeshPlan(nodes, np.searchsorted(mean(nodes), member.anchors), result.cells_across or 0)
     with stepper.family.system_of(member, plan) as system:
         u = system.unknowns_of(result)
-    return _settled(stepper, np.append(u, value), plan, None)
+    return settled(stepper, np.append(u, value), plan, None)
 
 
-def _settled(
+def settled(
     stepper: PseudoArclength, x: Array, plan: MeshPlan, last: BranchPoint | None
 ) -> BranchPoint:
     """The point next to a minimum. The second pass has the mollification that suits the first."""
     point = stepper.point(x, plan, None, last, afresh=True)
-    if point.turn(point.x - x) > SAME_EQUILIBRIUM:
+    if point.turn(point.x - x) > _SAME:
         raise Stalled("the minimiser and the corrector disagree")
     return (
         stepper.point(point.x, plan, None, point, afresh=True)
@@ -64,21 +65,21 @@ def fallen(stepper: PseudoArclength, start: BranchPoint, value: float) -> Branch
         state = state.noting(centreline=start.curve.y, crossed=start.crossed)
         tolerance = _ROUGH if start.mollification.size else tol.TIGHT
         state, _ = settle(newton, to_supports(newton, state, twists), tolerance, settings.escape)
-    found = _settled(stepper, np.append(state.u, value), start.plan, start)
+    found = settled(stepper, np.append(state.u, value), start.plan, start)
     return replace(found, crossed=state.history["crossed"])
 
 
-def renewed(stepper: PseudoArclength, point: BranchPoint) -> BranchPoint:
-    """The point on a better mesh, if it needs one.
+def renewed(stepper: PseudoArclength, point: BranchPoint, remeshed: Any = None) -> BranchPoint:
+    """The point on a better mesh, if it needs one. An assembly gives its own `remeshed`.
 
     A change that would alter the shape or its stability is put off, so it makes no event.
     """
     try:
-        found = _remeshed(stepper, point)
+        found = (remeshed or _remeshed)(stepper, point)
     except Breakdown:
         return point
     alike = found and (found.unstable, found.heading) == (point.unstable, point.heading)
-    if found and alike and found.curve.distance(point.curve) < SAME_EQUILIBRIUM:
+    if found and alike and found.curve.distance(point.curve) < _SAME:
         return replace(found, size=point.size, crossed=point.crossed)
     return point
 
@@ -87,22 +88,26 @@ def _remeshed(stepper: PseudoArclength, point: BranchPoint) -> BranchPoint | Non
     plan, curve = point.plan, point.curve
     stretches = np.diff(plan.nodes[plan.fixed]) / np.diff(point.meshed)
     distorted = max(stretches.max(), 1 / stretches.min()) > _DISTORTED
-    if not distorted and curve.sharpest_turn() < _SHARP:
+    if not distorted and curve.sharpest_turn() < SHARP:
         return None
     member = stepper.family.at(point.value)
     if distorted:
         plan = replace(member.scaled.plan, across=plan.across)
         plan = plan.resolving(member.scaled.features) if member.refines else plan
     if member.refines:
-        turns = np.diff(plan.nodes) * np.hypot(*curve.smoothly_on(plan.nodes).strains())
-        # What is sharp moves on, so its neighbourhood is refined too.
-        wide = np.lib.stride_tricks.sliding_window_view(np.pad(turns, 8), 17).max(axis=1)
-        plan = plan.split(np.maximum(wide / (_SHARP / 2), 1))
+        plan = split_at_bends(plan, curve)
     if plan is point.plan or (member.refines and plan.cells > max(_MOST_CELLS, point.plan.cells)):
         return None
     with stepper.family.system_of(member, plan) as system:
         x, direction = transferred(system, point)
     return stepper.point(x, plan, direction)
+
+
+def split_at_bends(plan: MeshPlan, curve: Curve) -> MeshPlan:
+    """A mesh that is finer where a curve is sharp, and nearby, since what is sharp moves on."""
+    turns = np.diff(plan.nodes) * np.hypot(*curve.smoothly_on(plan.nodes).strains())
+    wide = np.lib.stride_tricks.sliding_window_view(np.pad(turns, 8), 17).max(axis=1)
+    return plan.split(np.maximum(wide / (SHARP / 2), 1))
 
 
 def transferred(system: MemberSystem, point: BranchPoint) -> tuple[Array, Array]:

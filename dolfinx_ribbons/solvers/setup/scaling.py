@@ -97,10 +97,12 @@ class ScaledProblem:
         frictions: Coulomb's coefficient for each obstacle, and then for the ribbon itself.
         moves: Whether its systems have inertia and damping.
         stages: In a motion, the problem before the start and where the drives are largest.
+        straight_sections: The scaled arclengths at which an assembly's joints keep it flat across.
         dead_moments: By support, the scaled moments that a motion's drives change.
     """
 
     moves = False
+    straight_sections: tuple[float, ...] = ()
     stages: tuple[ScaledProblem, ...] = ()
     dead_moments: Mapping[int, Array] = MappingProxyType({})
 
@@ -226,10 +228,7 @@ class ScaledProblem:
         for body in bodies_of(self.problem, self.origin, self.unit):
             body = on_triangles(body, self.bcs, *sizes, guess.y, self.forces.sum(axis=0))
             self.bodies.append(beside_supports(body, self.bcs, sizes[0], self.unit))
-        self.lags = np.zeros((len(self.bodies), 3))
-        if self.guess is not self.shape and len(self.guess.obstacles) == len(self.bodies) > 0:
-            earlier = (np.array(self.guess.obstacles) - self.origin) / self.unit
-            self.lags = np.round([body.place for body in self.bodies] - earlier, 12)
+        self.lags = self.moved_obstacles()
         solved = bool(self.guess.solved_on)
         there = placed(guess, self.bcs, self.guess_twists, solved)
         station = max(self.bcs, key=lambda bc: bc.firmness).name.startswith("station")
@@ -241,6 +240,13 @@ class ScaledProblem:
             loop = guess if self.presses else there
             self.lags = sides.pulley_lags(loop, self.bodies, self.bcs, bool(self.load))
         self.welded = self.joint or loops.weld_of(self.shape, *self.bcs[:2])
+
+    def moved_obstacles(self) -> Array:
+        """By how much each has moved since the guess was found."""
+        if self.guess is self.shape or not len(self.guess.obstacles) == len(self.bodies) > 0:
+            return np.zeros((len(self.bodies), 3))
+        earlier = (np.array(self.guess.obstacles) - self.origin) / self.unit
+        return np.asarray(np.round([body.place for body in self.bodies] - earlier, 12))
 
     @property
     def thickest(self) -> float:
