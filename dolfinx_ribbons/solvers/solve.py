@@ -75,7 +75,7 @@ def solve(
             and also after a failure, Ctrl-C or SIGTERM. After SIGTERM the program ends.
         overwrite: Whether `out` may already hold files. Only a solve that succeeds replaces a
             solved result there; any other goes into the folder ``unfinished_solve`` inside.
-        resume: Go on with the motion, the flow or the assembly that is saved in `out`, if there is one.
+        resume: Go on with the motion, flow or assembly that is saved in `out`, if there is one.
         check: Raise if the solve fails or is interrupted, and log its warnings. Otherwise they
             are only in the result.
 
