@@ -158,8 +158,12 @@ def constraints(u: dict[str, Expr], m: dict[str, Expr]) -> Expr:
     )
 
 
+def along_normal(v: Expr, t: Expr, b: Expr) -> Expr:
+    """A vector's component along the unit normal of the ribbon's face."""
+    d = ufl.cross(M_h(t), b)
+    return dot(v, d) / ufl.sqrt(dot(d, d))
+
+
 def strains(t: Expr, b: Expr) -> tuple[Expr, Expr]:
     """Signed κ and τ. Where the constraints hold, their sizes are |A_h y''| and |b'|."""
-    d = ufl.cross(M_h(t), b)
-    size = ufl.sqrt(dot(d, d))
-    return dot(D(t), d) / size, dot(D(b), d) / size
+    return along_normal(D(t), t, b), along_normal(D(b), t, b)
