@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..core.checks import Indices
 
@@ -55,7 +54,8 @@ class Ordering:
             graph = self._graph(np.r_[self.nodes[np.diff(self.nodes)[:, 0] != 0], pairs])
             matrix = (sparse.eye_array(self.count) * 4 * graph.sum() - graph).tocsc()
             options = {"SymmetricMode": True}
-            turns = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c
+            lu = sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+            turns = lu.perm_c
         keys = np.maximum(*turns[self.nodes.T]) + self._ranks
         unknowns = np.argsort(keys, kind="stable")[: np.isfinite(keys).sum()]
         return unknowns, unknowns[self._dual[unknowns]]

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+from scipy import sparse
 
 from ...core import tolerances as tol
 from ...core.checks import Array
@@ -40,10 +40,13 @@ def _largest(apply: Callable[[Array], Array], size: int, count: int) -> tuple[An
     """The inverses of an operator's largest eigenvalues, the nearest to zero first, and modes."""
     start = apply(apply(np.random.default_rng(0).standard_normal(size)))
     try:
-        values, vectors = eigs(
-            LinearOperator((size, size), apply, dtype=float), count, v0=start, tol=1e-9
+        values, vectors = sparse.linalg.eigs(
+            sparse.linalg.LinearOperator((size, size), apply, dtype=float),
+            count,
+            v0=start,
+            tol=1e-9,
         )
-    except ArpackError:
+    except sparse.linalg.ArpackError:
         raise Stalled("the eigenvalues do not converge") from None
     order = np.argsort(-abs(values), kind="stable")
     return 1 / (values[order] + 1e-300), vectors.T[order]

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # Its modules load when they are first used.
 
 from ...core import tolerances as tol
 from ...core.checks import Array
@@ -155,7 +155,7 @@ class Friction(Term):
         if not len(history) or not len(keys):
             return np.zeros((len(keys), 3))
         scale = [_APART, 1, 1, 1]
-        tree = KDTree(history[:, KEY] * scale)
+        tree = scipy.spatial.KDTree(history[:, KEY] * scale)
         rows = tree.query(keys * scale, distance_upper_bound=2 * self._mesh.h.max())[1]
         return np.vstack([history[:, SLIP], np.zeros(3)])[rows]
 

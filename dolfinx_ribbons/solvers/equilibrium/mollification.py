@@ -18,8 +18,7 @@ import functools
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.special import wrightomega
+import scipy  # Its modules load when they are first used.
 
 from ...core.checks import Array
 from ...core.frames import cross, dot, mean
@@ -74,7 +73,7 @@ def widths(
     start, end = system.scaled.bcs[:2]
     if symmetric and start.held_vectors == end.held_vectors:
         squares = (squares + [np.interp(mesh.nodes[-1] - s, s, row) for row in squares]) / 2
-    slopes, twists = gaussian_filter1d(squares, _WINDOW * mesh.cells, mode="nearest")
+    slopes, twists = scipy.ndimage.gaussian_filter1d(squares, _WINDOW * mesh.cells, mode="nearest")
     change = mesh.h * np.sqrt(slopes)
     part = np.tanh(2 * _WIDTH / WIDEST * change / np.sqrt(twists + smoothing))
     # Where statics leaves an end without a bending moment, half a jump would stay there for good.
@@ -126,7 +125,7 @@ def _softened(
 
     r = np.maximum(a / (w := kappa**2 + smoothing + further), 1e-100)
     scale = np.log(_HEIGHT * r / e)
-    omega = wrightomega(np.minimum(scale + (r - 1) / e, 1e300))
+    omega = scipy.special.wrightomega(np.minimum(scale + (r - 1) / e, 1e300))
     p = np.where(omega < 1, r - e * omega, 1 + e * (np.log(omega + 1e-300) - scale))
     change = derivatives(w, r, p, e * (1 - p / r), 1 / (1 + omega))
     r = np.maximum(a / (w := kappa**2 + smoothing), 1e-100)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy  # Its modules load when they are first used.
 
 from ...core.checks import Array
 from ...core.frames import Curve, across, cross, dot, mean, norm, rotate, turn, unit
@@ -21,7 +21,7 @@ _COINCIDENT = 1e-6  # Two points this close give no direction.
 
 def rotation_between(source: BoundaryCondition, target: BoundaryCondition) -> Array:
     """The rotation vector of the shortest turn between two poses, apart from their twists."""
-    if not target.held_vectors or abs(target.frame - source.frame).max() < 1e-15:
+    if not target.held_vectors or _are_aligned(source, target):
         return np.zeros(3)
     if target.holds_frame:
         return _onto(source, target)
@@ -31,8 +31,15 @@ def rotation_between(source: BoundaryCondition, target: BoundaryCondition) -> Ar
     return shortest_turn(twisted, target.twisted_director, source.tangent)
 
 
+def _are_aligned(source: BoundaryCondition, target: BoundaryCondition) -> bool:
+    return bool(abs(target.frame - source.frame).max() < 1e-15)
+
+
 def _onto(source: BoundaryCondition, target: BoundaryCondition) -> Array:
-    return np.asarray(Rotation.from_matrix(target.frame.T @ source.frame).as_rotvec())
+    if _are_aligned(source, target):
+        return np.zeros(3)
+    turn = scipy.spatial.transform.Rotation.from_matrix(target.frame.T @ source.frame)
+    return np.asarray(turn.as_rotvec())
 
 
 def shortest_turn(u: Array, v: Array, axis: Array) -> Array:
