@@ -7,11 +7,15 @@ import tempfile
 
 from measure import baseline_step, ratio, report, seconds
 
+# As a user has it: Python keeps its bytecode, and DOLFINx finds no Numba, which only a peer needs.
+PROGRAM = "import sys; sys.modules['numba'] = None; from dolfinx_ribbons.cli import main; main()"
+
 
 def run(cache, *options):
-    line = [sys.executable, "-m", "dolfinx_ribbons", "run", "moebius", *options]
+    line = [sys.executable, "-c", PROGRAM, "run", "moebius", *options]
     with tempfile.TemporaryDirectory() as folder:
-        settings = {"cwd": folder, "env": os.environ | {"XDG_CACHE_HOME": cache or folder}}
+        own = {"XDG_CACHE_HOME": cache or folder, "PYTHONDONTWRITEBYTECODE": ""}
+        settings = {"cwd": folder, "env": os.environ | own}
         return seconds(lambda: subprocess.run(line, check=True, capture_output=True, **settings))
 
 

@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import gc
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..cases import examples as built_in
+from ..core import memory
 from ..core.errors import InputError
-from .shared import KEPT, NOT_CONVERGED, CaseName, Overwrite, Settings, X, Y, draw, load_ranks
+from .shared import (
+    KEPT,
+    NOT_CONVERGED,
+    CaseName,
+    Overwrite,
+    Settings,
+    X,
+    Y,
+    draw,
+    drawing_later,
+    load_ranks,
+)
 
 if TYPE_CHECKING:
     from ..results.history import Step
@@ -33,18 +47,33 @@ def run(
     ] = False,
 ) -> None:
     """Solve one case."""
-    from ..cases.casefile import naming, read_case
-    from ..core import files, parallel, reservation
-    from ..results import replacing
-    from . import terminal
-    from .assemblies import report
-
-    problem, solver = read_case(case, terminal.settings(settings))
-    world = load_ranks()
-    from ..solvers.solve import solve
-
     if resume and out is None:
         raise InputError("--resume needs --out, the folder of the motion or the flow to go on with")
+    with drawing_later() if plot else contextlib.nullcontext() as draw_:
+        _run(case, settings, out, draw_, as_json, {"overwrite": overwrite, "resume": resume})
+
+
+def _run(
+    case: str,
+    settings: list[str] | None,
+    out: Path | None,
+    draw_: Callable[[Path, bool], None] | None,
+    as_json: bool,
+    options: dict[str, Any],
+) -> None:
+    with memory.without_collection():
+        from ..cases.casefile import naming, read_case
+        from ..core import files, parallel, reservation
+        from ..results import replacing
+        from . import terminal
+        from .assemblies import report
+
+        problem, solver = read_case(case, terminal.settings(settings))
+        world = load_ranks()
+        from ..solvers.solve import solve
+
+        gc.freeze()  # All that was imported stays.
+
     with contextlib.ExitStack() as stack:
         default = Path("results", Path(case).stem)
         folder = out or parallel.on_first(
@@ -62,8 +91,7 @@ def run(
             else:
                 update(step.progress, f"step {step.number}, energy {own['energy']:.7g}")
 
-        options = {"overwrite": overwrite, "resume": resume, "check": False}
-        result = solve(problem, solver, callback=show, out=folder, **options)
+        result = solve(problem, solver, callback=show, out=folder, check=False, **options)
     for warning in result.warnings:
         terminal.say(f"Warning: {warning}", error=True)
     terminal.say(files.to_json(result.summary).strip() if as_json else report(result))
@@ -77,8 +105,8 @@ def run(
         terminal.say(KEPT.format(folder), error=True)
     if result.status == "interrupted" and result.method != "newton":
         terminal.say(f"To go on, repeat the command with --out {folder} --resume.", error=True)
-    if plot and result.status != "interrupted":
-        draw(place, to_stderr=as_json)
+    if draw_ and result.status != "interrupted":
+        draw_(place, as_json)
     if result.status in ("failed", "interrupted"):
         raise typer.Exit(NOT_CONVERGED)
 

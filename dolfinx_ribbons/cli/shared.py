@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import signal
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from ..core import memory
 
 BROKEN, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 KEPT = "The earlier results in {} stay as they were, since nothing was solved."
@@ -38,6 +42,25 @@ def load_ranks() -> Any:
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     return MPI.COMM_WORLD
+
+
+@contextmanager
+def drawing_later() -> Iterator[Callable[[Path, bool], None]]:
+    """Give a function like `draw`, and load the renderer meanwhile on another core."""
+    from ..plotting.painter import Painter
+    from .terminal import is_first_rank
+
+    if not is_first_rank():
+        yield draw
+        return
+
+    def shared(folder: Path, to_stderr: bool) -> None:
+        painter.begin(folder)
+        with memory.without_collection():
+            draw(folder, to_stderr, has_drawn=painter.has_drawn)
+
+    with closing(Painter()) as painter:
+        yield shared
 
 
 def draw(folder: Path, to_stderr: bool = False, **style: Any) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import re
 import resource
@@ -48,6 +49,18 @@ def explained(what: str, remedy: str) -> Iterator[None]:
         if is_refusal(error) or not _ran_out(error):
             raise
         raise OutOfMemory(f"the memory ran out for {what}. {remedy}") from None
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """For imports and UFL, which would spend a third of their time in the search for cycles."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def is_refusal(error: BaseException) -> bool:

@@ -6,7 +6,6 @@ CFFI's own `compile` blocks, and changes the working folder. So here it only wri
 from __future__ import annotations
 
 import contextlib
-import gc
 import os
 import shlex
 import subprocess
@@ -26,6 +25,7 @@ from ffcx.codegeneration import get_include_path, jit
 from ffcx.ir.analysis.valuenumbering import ValueNumberer
 
 from ..core.errors import SetupError
+from ..core.memory import without_collection
 
 
 @contextlib.contextmanager
@@ -87,22 +87,10 @@ def _generated(form: ufl.Form, name: str) -> str:
     """The form's C code. Left alone, FFCx 0.11 searches its whole graph for each node."""
     options = ffcx.get_options({"scalar_type": np.float64})
     patched = mock.patch.object(ValueNumberer, "get_node_symbols", _symbols_by_index, create=True)
-    with patched, _without_collection():
+    with patched, without_collection():
         code, _ = ffcx.compiler.compile_ufl_objects([form], namespace=name, options=options)
     return code[1]
 
 
 def _symbols_by_index(numberer: Any, node: Any) -> Any:
     return numberer.V_symbols[numberer.G.e2i[node]]
-
-
-@contextlib.contextmanager
-def _without_collection() -> Iterator[None]:
-    """UFL makes millions of objects. Searching them for cycles would take a third of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -15,7 +15,6 @@ from ..results import branches, ownership, steps, storage
 from ..results.manifests import read_manifest, read_row
 from ..results.ownership import DIAGRAM, PATH, SWEEP
 from ..results.result import Result, load
-from . import charts, diagrams
 
 _MOST_CASES = 24
 
@@ -27,6 +26,7 @@ def draw_folder(
     skipped: Callable[[Path], object],
     x: str | None = None,
     y: str | None = None,
+    has_drawn: Callable[[Path], bool] = lambda _: False,
     **style: Any,
 ) -> list[Path]:
     """Write the pictures into `folder` and list them, the main one last.
@@ -38,6 +38,7 @@ def draw_folder(
         skipped: Called with each picture whose name a file of the user's has.
         x: The column for a diagram's horizontal axis.
         y: That for its vertical one.
+        has_drawn: Says whether another process has drawn a picture.
         style: As for `Result.plot`.
     """
     if (folder / DIAGRAM.manifest).is_file():
@@ -51,7 +52,8 @@ def draw_folder(
         if os.path.lexists(path) and not ownership.looks_own(path):
             skipped(path)
         else:
-            draw(path)
+            if not has_drawn(path):
+                draw(path)
             written.append(path)
     return sorted(written, key=lambda path: path.name == SWEEP.picture)
 
@@ -68,6 +70,8 @@ def _of_result(folder: Path, style: Mapping[str, Any]) -> Pictures:
             events = [event for step in so_far for event in step.events]
             record = steps.curve(record["name"], marks, events, so_far[0].result)
         if "curve" in record:
+            from . import charts
+
             yield folder / PATH.picture, functools.partial(charts.finish, charts.load_path(record))
     for name in (
         ("modes.png", "modes.gif") if len(result.eigenvalues) + len(result.frequencies) else ()
@@ -82,6 +86,8 @@ def _of_result(folder: Path, style: Mapping[str, Any]) -> Pictures:
 
 
 def _of_diagram(folder: Path, x: str | None, y: str | None) -> Pictures:
+    from . import charts, diagrams
+
     manifest = read_manifest(folder / DIAGRAM.manifest)
     if not (survey := branches.read(folder, manifest, Result)).visits:
         raise InputError(f"the diagram in {folder} has no point yet. Go on with --resume")
@@ -90,6 +96,8 @@ def _of_diagram(folder: Path, x: str | None, y: str | None) -> Pictures:
 
 
 def _of_sweep(folder: Path, style: Mapping[str, Any]) -> Pictures:
+    from . import charts
+
     lists = dict(read_manifest(folder / SWEEP.manifest)["vary"])
     if not (rows := _rows(folder, lists)):
         raise InputError(f"the sweep in {folder} has no finished case yet. Run it again to go on")

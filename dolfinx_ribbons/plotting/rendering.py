@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core import checks, files
 from ..core.errors import InputError
+from ..core.frames import interpolate
 from ..results import export, instants, modes, storage
 from ..results.data import ResultData
 from ..results.ownership import PATH, SIGNATURE
@@ -24,6 +25,7 @@ from .stage import Stage
 
 _PICTURE, _FILM, _SMALLEST_TILE = (1200, 900), (720, 540), (400, 300)  # Pixels.
 _MOST_FRAMES = 120
+_COMPARED = 200  # Points along the ribbon, at which two frames are compared.
 _SHORTEST, _USUAL, _LONGEST = 2.0, 6.0, 10.0  # Seconds, for the film of a motion.
 _HALF_CYCLE, _CYCLE_MILLISECONDS = 8, 1280  # A mode's film: frames from one extreme to the other.
 _MOST_FILMED = 9  # Modes side by side.
@@ -130,6 +132,8 @@ def _write(path: files.PathLike, images: Sequence[Any], durations: list[int] | N
 def stages_of(result: ResultData, width: float | None, film: bool) -> list[Stage]:
     """The result, and for a film the steps that led to it."""
     series = export.surfaces(result, width, earlier=film)
+    if result.method == "newton" and "value" not in result.history:
+        series = _visibly_different(series)
     shown = np.unique(np.linspace(0, len(series) - 1, _MOST_FRAMES).round().astype(int))
     stages = []
     for step in np.array(list(series))[shown].tolist():
@@ -138,6 +142,18 @@ def stages_of(result: ResultData, width: float | None, film: bool) -> list[Stage
         title = _title(result, step) if film else ""
         stages.append(Stage(series[step], own or instants.at_frame(result, step), title, settled))
     return stages
+
+
+def _visibly_different(series: dict[int, Surface]) -> dict[int, Surface]:
+    """Without the steps in which Newton's method moves the ribbon by less than a pixel."""
+    kept: dict[int, Surface] = {}
+    later = np.array(np.inf)
+    for step, surface in reversed(series.items()):
+        s, edges = surface.point_data["arclength"][::2], surface.points.reshape(-1, 6)
+        edges = interpolate(np.linspace(0, s[-1], _COMPARED), s, edges)
+        if not abs(edges - later).max() <= np.ptp(edges, axis=0).max() / _FILM[1]:
+            kept[step], later = surface, edges
+    return dict(reversed(kept.items()))
 
 
 def _slowing(result: ResultData) -> float:

@@ -122,6 +122,7 @@ class Scene:
     def _lines(self, middles: Array, vectors: Array, **style: Any) -> None:
         import pyvista
 
+        middles, vectors = middles.reshape(-1, 3), vectors.reshape(-1, 3)
         if (drawn := np.isfinite(middles).all(axis=1)).any():
             ends = np.stack([middles - vectors / 2, middles + vectors / 2], axis=1)[drawn]
             self._add(
@@ -148,8 +149,8 @@ class Scene:
             self._actors.append(plotter.add_arrows(middle[::directors], arrows, color="firebrick"))
         else:
             self._draw_strip(surface.sheet or surface, grid := self._grid(surface))
-            for edge in (grid[:, 0], grid[:, -1]):
-                self._lines(mean(edge), np.diff(edge, axis=0), color="#222222", line_width=2)
+            edges = grid[:, [0, -1]]
+            self._lines(mean(edges), np.diff(edges, axis=0), color="#222222", line_width=2)
             if self._rest is None and surface.sheet:
                 self._draw_on_sheet(stage, surface.sheet, grid)
             elif self._rest is None:
@@ -191,21 +192,12 @@ class Scene:
 
         crossed = spaced(60) & (surface.cell_data["twist_dominates"] > 0)
         arm = np.minimum(norm(across) * 0.4, s[-1] / self._space.size / 110)[crossed, None]
-        for sign in (-1, 1):
-            self._lines(
-                centres[crossed],
-                arm * (unit(across[crossed]) + sign * unit(along[crossed])),
-                color=_COLORS[self._style.color][1],
-                line_width=4,
-            )
+        arms = [arm * (unit(across[crossed]) + k * unit(along[crossed])) for k in (-1, 1)]
+        color = _COLORS[self._style.color][1]
+        self._lines(np.array([centres[crossed]] * 2), np.array(arms), color=color, line_width=4)
         if self._style.rulings:
             part = _rulings(surface, points, spaced(100))
-            self._lines(
-                mean(part).reshape(-1, 3),
-                np.diff(part, axis=0).reshape(-1, 3),
-                color="white",
-                line_width=2,
-            )
+            self._lines(mean(part), np.diff(part, axis=0), color="white", line_width=2)
 
     def _draw_on_sheet(self, stage: Stage, sheet: Surface, grid: Array) -> None:
         """A developable strip's rulings, or a dot at a plate's largest strain."""

@@ -9,6 +9,7 @@ from helpers import call, cantilever, strip
 from PIL import Image
 
 import dolfinx_ribbons as dr
+from dolfinx_ribbons.plotting import rendering
 
 
 def coloured(path):
@@ -128,3 +129,9 @@ def test_without_a_driver_the_charts_are_drawn_and_the_rest_gets_one_message(ban
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
     assert "libgl1-mesa-dri" in done.stderr
     assert (tmp_path / "strains.png").exists()
+
+
+def test_a_film_leaves_out_the_steps_that_cannot_be_seen(band):
+    titles = [stage.title for stage in rendering.stages_of(band, None, film=True)]
+    assert titles[:2] + titles[-1:] == ["step 0", "step 1", f"step {band.steps}"]
+    assert f"step {band.steps - 1}" not in titles
