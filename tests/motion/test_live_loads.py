@@ -97,6 +97,16 @@ def test_a_ring_under_pressure_buckles():
     assert np.linalg.norm(y[:60] - y[60:120], axis=1).min() < 5e-3  # It touches itself.
 
 
+@pytest.mark.parametrize("pressure", [2, -2.8, 3.3])
+def test_a_ring_that_can_swing_on_a_pin_does_not_flutter(pressure):
+    """A pressure on a closed curve has an energy. The free motions only add round-off."""
+    loads, material = dr.Loads(follower_line_force=(0, 0, -pressure)), dr.Material(**HEAVY)
+    ring = dr.RibbonProblem(
+        dr.shapes.ring(0), closed=True, material=material, loads=loads, stations=[dr.Pinned(at=0)]
+    )
+    assert ((result := quietly(ring)).stability, result.warnings) == ("stable", [])
+
+
 @pytest.mark.parametrize(
     ("spin", "table"), [(3, (4.7973, 23.3203)), (6, (7.3604, 26.8091)), (12, (13.1702, 37.6031))]
 )

@@ -27,6 +27,9 @@ _WATCHED = 10  # Modes beside the free motions. Higher ones are damped in any re
 _FREE = 6  # The most free motions.
 _FASTEST = 1e4  # Scaled. A quicker mode only stands in for a constraint.
 _GROWING = 0.02  # Times the system's `neutral`: the growth in a radian that is not round-off.
+_ROUND_OFF = (
+    2e-14  # And this, times the squared ratio to the slowest mode, which may be a free one.
+)
 _REAL = 1e-4  # An eigenvalue with a smaller imaginary part is real. Double ones split by so much.
 
 _NO_MASS = Finding(
@@ -76,7 +79,10 @@ def lowest_real_modes(system: System, product: Product, count: int) -> tuple[Arr
 
 
 def _motions(system: Any, state: State, count: int, damped: bool) -> tuple[Any, Any, Any]:
-    """The eigenvalues λ in the `time_unit`, one of each conjugate pair, their modes, and M."""
+    """The eigenvalues λ in the `time_unit`, one of each conjugate pair, their modes, and M.
+
+    Those of free motions are zero, and so is a real part that is only round-off.
+    """
     (terms, time), size = system.moving_terms(), len(state.u)
     states = (state.given({"rates": Rates.at_rest(state.u, way / time)}) for way in (0, 1, -1))
     still, growing, fading = (
@@ -92,6 +98,8 @@ def _motions(system: Any, state: State, count: int, damped: bool) -> tuple[Any, 
         return np.r_[-system.solve(damping @ z[:size] + mass @ z[size:]), z[:size]]
 
     values, modes = _largest(apply, 2 * size, 2 * count)
+    noise = _GROWING * system.neutral + _ROUND_OFF * abs(values / values[0]) ** 2
+    values.real[abs(values.real) < np.minimum(noise, tol.AIM) * abs(values)] = 0
     kept = (abs(values) < _FASTEST) & (values.imag >= 0)
     values, modes = values[kept], _real(modes[kept, :size], mass)
     stiffness = system.neutral * np.vecdot(
@@ -117,7 +125,7 @@ def judged(system: Any, found: Any) -> Any:
         return dataclasses.replace(found, instability=_NO_MASS)
     held = any(bc.holds_frame for bc in system.scaled.bcs)
     values = _motions(system, found.state, _WATCHED + _FREE * (not held), damped=True)[0]
-    growing = values[values.real > _GROWING * system.neutral * abs(values)]
+    growing = values[values.real > 0]
     if not len(growing):
         return dataclasses.replace(found, stability="stable")
     worst = growing[growing.real.argmax()] / system.moving_terms()[1]
