@@ -143,6 +143,8 @@ class NewtonSolver[S: System]:
             shift = self.factorise(least := _raised(shift, factor))
             indefinite = shift > least
         (new, fraction), left = found, gain * (1 + shift)
+        if exact == state.history.get("convex", False):
+            new = new.noting(convex=not exact)
         new = self.accept(state, new._replace(shift=shift))
         proven = shift if exact and system.symmetric and not changed else np.inf
         if fraction == 1:
@@ -161,9 +163,12 @@ class NewtonSolver[S: System]:
         """
         system, least, exact = self.system, state.shift, True
         if any(term.can_be_convex(state) for term in system.terms.values()):
-            if system.factorise(least):
+            # If the last step had to leave them out, the larger shift is likely to fail as well.
+            larger, again = max(4 * least, 1.0), state.history.get("convex", False)
+            hopeless = again and not system.factorise(larger)
+            if not hopeless and system.factorise(least):
                 return least, False, True
-            if system.factorise(max(4 * least, 1.0)):
+            if not hopeless and (again or system.factorise(larger)):
                 return self.factorise(max(4 * least, 10 * NEAR_SHIFT)), True, True
             system.linearise(state.given({"convex": True}))
             exact = False
