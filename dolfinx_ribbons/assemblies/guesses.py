@@ -122,9 +122,8 @@ def checkpoint(found: Solution, scaled: ScaledAssembly) -> dict[str, Array]:
             saved[f"rulings_{k}"] = rulings.part(own.state.u)
     if found.slips is not None:
         saved["slips"] = found.slips
-    lags = (lag for own in found.ribbons for lag in own.state.parameters.get("lags", ()))
-    if found.state.parameters.get("gaps") is not None or any(np.any(lag) for lag in lags):
-        saved["on its way"] = np.ones(1)  # Its supports or obstacles are not yet in their places.
+    if found.on_its_way:
+        saved["on its way"] = np.ones(1)
     return saved
 
 

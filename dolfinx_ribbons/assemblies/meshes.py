@@ -16,6 +16,7 @@ from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.placement import Twists
 from ..solvers.statics.mesh_sequence import COLUMNS
 from ..solvers.statics.monitor import StepLimit, monitor
+from ..solvers.statics.progress import Progress
 from ..solvers.statics.settings import Newton
 from . import feasibility
 from .carrying import carried, strained
@@ -25,6 +26,7 @@ from .stability import ESCAPES
 from .system import AssemblyNewton, AssemblySystem
 
 _MOST_UNREPORTED = 600  # Steps on meshes that serve only as a check.
+_FAR = 0.01  # Radians. After such a step the parts are still on their way.
 _SPINNING = 10 * np.pi  # A turn of a body, beyond all that the ribbons bend.
 # Multipliers this far above the loads, the springs and the bending, for so many steps in a row,
 # belong to a chain of ribbons that is pulled straight.
@@ -39,7 +41,7 @@ class Meshes:
     Attributes:
         records: Each ribbon's, with its film. Their rows are the whole assembly's.
         poses: The bodies' at each step of those films.
-        watch: Sees the system with each state, and may raise.
+        progress: Tells the user about a long solve.
     """
 
     def __init__(self, scaled: ScaledAssembly, settings: Newton, callback: Callback | None) -> None:
@@ -47,7 +49,7 @@ class Meshes:
         self._options = Options(settings.petsc_options or {}, settings.petsc_options_prefix)
         self.records = [Record(COLUMNS, None if k else callback) for k in range(len(self.taut))]
         self.poses: dict[int, Array] = {}
-        self.watch: Callable[[AssemblySystem, State], object] = lambda *_: None
+        self.progress = Progress()
         self._limit = StepLimit(settings.max_steps)
         self._open: AssemblySystem | None = None
         self._reported: State | None = None
@@ -87,11 +89,11 @@ class Meshes:
     ) -> Solution:
         """The equilibrium on some meshes, on which a cell may turn by the angle `sharpest`.
 
-        It starts from a solution on other meshes, or from unknowns that may be `near` a minimum.
+        It starts from a state on other meshes, or from unknowns. Either may be `near` a minimum.
         """
         system = self.system_on(plans)
         if isinstance(start, Solution):
-            u, near = system.layout.transfer(start.layout, start.state.u), True
+            u = system.layout.transfer(start.layout, start.state.u)
             state = start.state.at(u)._replace(energy=0.0, proven_shift=np.inf)
             twists: Sequence[Twists] = [member.system.scaled.twists for member in system.members]
         else:
@@ -124,21 +126,22 @@ class Meshes:
         self, source: Start | Solution, plans: Sequence[MeshPlan], tolerance: float
     ) -> Solution | None:
         """The same equilibrium on other meshes, if there is one. Its steps are not reported."""
-        watch, self.watch = self.watch, lambda *_: None
+        self.progress.stage = "to estimate the error of the answer"
         try:
-            return self.solve(plans, source, tolerance, np.pi, reported=False)
+            near = isinstance(source, Solution)
+            return self.solve(plans, source, tolerance, np.pi, near, reported=False)
         except (Breakdown, InputError) as error:
             if isinstance(error, MemoryError):
                 raise
             return None
         finally:
-            self.watch = watch
+            self.progress.stage = ""
 
     def _monitor(
         self, system: AssemblySystem, sharpest: float, limit: StepLimit
     ) -> Callable[[State, float], State]:
         """Each ribbon's own monitor, and a watch for bodies that spin and for chains that lock."""
-        endless = StepLimit(2**62)
+        endless, cells = StepLimit(2**62), sum(plan.cells for plan in system.plans)
         watches = [monitor(member.system, sharpest, endless) for member in system.ribbons]
 
         def watch(state: State, size: float) -> State:
@@ -147,7 +150,7 @@ class Meshes:
                     state = member.merged(state, own(member.view(state), size))
                 except (Breakdown, InputError) as error:
                     raise type(error)(f"ribbons.{name}: {error}") from None
-            self.watch(system, state)
+            self.progress.count(cells, lambda: _cause(system, state, size))
             _require_balance(system, state)
             return limit(_unlocked(system, state), size)
 
@@ -176,6 +179,17 @@ class Meshes:
                 len(record) - 1: member.system.mesh.poses(member.part(state.u)).copy()
             }
             self.poses = {step: poses[step] for step in record.frames}
+
+
+def _cause(system: AssemblySystem, state: State, size: float) -> str:
+    """Why a solve takes long."""
+    if state.parameters.get("gaps") is not None:
+        return "the parts are carried to their supports and joints, a little at a time"
+    if any(member.system.contact for member in system.ribbons):
+        return "the contact is made stiffer in stages, and the ribbons slide after each"
+    if size > _FAR:
+        return "the loads take it far from its first guess, as when it collapses"
+    return "each step has many unknowns"
 
 
 def _require_balance(system: AssemblySystem, state: State) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import operator
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..solvers.analysis import flutter
 from ..solvers.analysis.error_estimate import Errors
 from ..solvers.analysis.refinement import refined
 from ..solvers.contact.base import Penetration
+from ..solvers.continuation.restarts import split_at_bends
 from ..solvers.formulations import run_class
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.statics.mesh_sequence import COMFORTABLE, RESOLVED, enough
@@ -99,6 +101,7 @@ class AssemblyRun:
                     break  # They are to be refined in any case.
             if (plans := self._refined(found, attempt)) is None:
                 break
+            self.meshes.progress.refining(found.cells, self.errors)
             try:
                 finer = self._on_finer(found, plans)
             except Breakdown:
@@ -118,7 +121,7 @@ class AssemblyRun:
         self.meshes.release()
 
     def _on_finer(self, found: Solution, plans: Plans) -> Solution:
-        return self.meshes.solve(plans, found, self._tolerance, _UNRESOLVED)
+        return self.meshes.solve(plans, found, self._tolerance, _UNRESOLVED, near=True)
 
     def _resumed(self, start: AssemblyResult, plans: Plans) -> tuple[Solution, Solution | None]:
         unknowns = functools.partial(guesses.from_result, result=start)
@@ -137,7 +140,7 @@ class AssemblyRun:
             )
         ]
         if any(a is not b for a, b in zip(own, found.plans, strict=True)):
-            found = self._resolved(own, found)
+            found = self._resolved(own, found, near=True)
         return found, None
 
     def _wanted(self, coarse: Plans) -> list[MeshPlan]:
@@ -159,28 +162,38 @@ class AssemblyRun:
             return self._from_ribbons(), None
         coarse = [*map(guesses.coarse_plan, self.scaled.ribbons)]
         wanted, first = self._wanted(coarse), None
-        if all(a.cells >= 1.9 * b.cells for a, b in zip(wanted, coarse, strict=True)):
-            try:
-                if not self._faceted:  # Facets that touch fit only their own mesh.
-                    first = self.meshes.solve(
-                        coarse, guesses.from_shapes, _enough(coarse), RESOLVED
-                    )
-            except Breakdown as error:
-                if isinstance(error, Hopeless):
-                    raise
-        return self._resolved(wanted, first or guesses.from_shapes), first
+        halves = all(a.cells >= 1.9 * b.cells for a, b in zip(wanted, coarse, strict=True))
+        if halves and not self._faceted:  # Facets that touch fit only their own mesh.
+            with _unless_hopeless():
+                first = self._resolved(coarse, guesses.from_shapes, rough=True)
+                wanted = self._wanted(first.plans)
+        return self._resolved(wanted, first or guesses.from_shapes, near=bool(first)), first
 
-    def _resolved(self, plans: Plans, start: Start | Solution, near: bool = False) -> Solution:
-        """Solve on these meshes, or on finer ones if the shape needs them and they are free."""
+    def _resolved(
+        self, plans: Plans, start: Start | Solution, near: bool = False, rough: bool = False
+    ) -> Solution:
+        """Solve on these meshes, which may be `rough` ones that only lead to the wanted ones.
+
+        Where a ribbon comes to bend too sharply for a free mesh, it goes on with more cells.
+        """
         while True:
+            limits = (_enough(plans), RESOLVED) if rough else (self._tolerance, _UNRESOLVED)
             try:
-                return self.meshes.solve(plans, start, self._tolerance, _UNRESOLVED, near)
+                return self.meshes.solve(plans, start, *limits, near)
             except TooCoarse:
-                plans = [
-                    p.split(2.0) if f else p for p, f in zip(plans, self._refines, strict=True)
-                ]
-                if near or not all(self._refines) or self._too_many(plans):
+                if (present := self.meshes.present()) is None:
                     raise
+                finer = [*plans]
+                for k, (own, free) in enumerate(zip(present.ribbons, self._refines, strict=True)):
+                    if free and own.curve.sharpest_turn() > COMFORTABLE:
+                        finer[k] = split_at_bends(plans[k], own.curve, COMFORTABLE / 2)
+                if all(map(operator.is_, finer, plans)) or self._too_many(finer):
+                    raise
+                plans = finer
+                if not (present.on_its_way or self._faceted):
+                    start, near = present, False
+                elif near and not isinstance(start, Solution):
+                    raise  # An earlier result fits only its own meshes.
 
     def _from_ribbons(self, known: Plans | None = None, start: Start | None = None) -> Solution:
         """Models with a width start from ribbon models, which have done the global search.
@@ -212,7 +225,9 @@ class AssemblyRun:
                 escaped = any(each.state.history.get("escaped") for each in (own, found))
                 return dataclasses.replace(own, state=own.state.noting(escaped=escaped))
         plans = guesses.wide_plans(self.scaled, [None] * len(self.scaled.ribbons))
-        return self._resolved(known or self._wanted(plans), start or guesses.from_shapes)
+        return self._resolved(
+            known or self._wanted(plans), start or guesses.from_shapes, bool(start)
+        )
 
     def _judged(self, found: Solution) -> Solution:
         """With the verdict of the linearised motion, if any load has no energy."""
@@ -246,7 +261,7 @@ class AssemblyRun:
                 yield other
 
     def _check(self, found: Solution, plans: Plans) -> Solution | None:
-        tolerance = min(_enough(found.plans), 1e4 * self._tolerance)
+        tolerance = min(_enough(found.plans), np.inf if self._faceted else 1e4 * self._tolerance)
         other = self.meshes.check(found, plans, tolerance)
         if other is None and self._faceted:  # The new facets may cut each other.
             return self.meshes.check(guesses.from_shapes, plans, tolerance)

@@ -126,6 +126,12 @@ class Solution:
         """The number of their cells."""
         return sum(plan.cells for plan in self.plans)
 
+    @property
+    def on_its_way(self) -> bool:
+        """Whether its supports, joints or obstacles are not yet in their places."""
+        lags = (lag for own in self.ribbons for lag in own.state.parameters.get("lags", ()))
+        return self.state.parameters.get("gaps") is not None or any(np.any(lag) for lag in lags)
+
     def distance(self, other: Solution) -> float:
         """The largest mean angle between a ribbon's frames here and in another solution."""
         pairs = zip(self.ribbons, other.ribbons, strict=True)

@@ -315,3 +315,14 @@ def test_a_plate_has_the_six_compliances_of_a_beam():
     right[3] *= 1 - 2 * width / 24**0.5  # Both ends are kept from warping (Vlasov).
     assert found["compliance"].diagonal() == approx(right, rel=0.005)
     assert found["matrix"] @ found["compliance"] == approx(np.eye(6), abs=1e-6)
+
+
+def test_a_ribbon_that_outgrows_its_first_mesh_goes_on_from_where_it_is():
+    """A large force bends it within a layer at the clamp, whose moment is √(2 B F)."""
+    energies = []
+    parts = cut_up(dr.shapes.straight(1), [0.5], material=UNIT)
+    parts.ribbons["p1"].end = dr.Free(force=-5000 * Z)
+    result = dr.solve(parts, callback=lambda step: energies.append(step.values["energy"]))
+    assert result.ribbons["p0"].start_moment[1] == approx(-100, rel=1e-3) and not result.warnings
+    lowest = np.minimum.accumulate(energies)
+    assert (energies - lowest).max() < 0.05 * abs(result.energy)  # It never starts afresh.

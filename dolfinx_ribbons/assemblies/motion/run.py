@@ -225,7 +225,9 @@ class AssemblyMotion:
                     self._base = [
                         *map(_coarsened, self._base, self._start.ribbons, statics.scaled.ribbons)
                     ]
-            return statics.meshes.solve(self._plans(level), self._start, tol.TIGHT, np.pi)
+            return statics.meshes.solve(
+                self._plans(level), self._start, tol.TIGHT, np.pi, near=True
+            )
         except Breakdown as error:
             hint = _HINT * (not self._settings.initial)
             raise Breakdown(f"no equilibrium was found to start from: {error}{hint}") from None

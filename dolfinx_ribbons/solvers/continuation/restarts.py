@@ -103,11 +103,11 @@ def _remeshed(stepper: PseudoArclength, point: BranchPoint) -> BranchPoint | Non
     return stepper.point(x, plan, direction)
 
 
-def split_at_bends(plan: MeshPlan, curve: Curve) -> MeshPlan:
-    """A mesh that is finer where a curve is sharp, and nearby, since what is sharp moves on."""
+def split_at_bends(plan: MeshPlan, curve: Curve, turn: float = SHARP / 2) -> MeshPlan:
+    """A mesh whose cells have at most this `turn`, even if what is sharp moves on a little."""
     turns = np.diff(plan.nodes) * np.hypot(*curve.smoothly_on(plan.nodes).strains())
     wide = np.lib.stride_tricks.sliding_window_view(np.pad(turns, 8), 17).max(axis=1)
-    return plan.split(np.maximum(wide / (SHARP / 2), 1))
+    return plan.split(np.maximum(wide / turn, 1))
 
 
 def transferred(system: MemberSystem, point: BranchPoint) -> tuple[Array, Array]:

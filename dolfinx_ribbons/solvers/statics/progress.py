@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -38,13 +39,16 @@ class Progress:
 
     def tell(self, system: RibbonSystem, state: State) -> None:
         """Count a step, and speak if that is due."""
+        self.count(system.mesh.cells, lambda: _cause(system, state))
+
+    def count(self, cells: int, cause: Callable[[], str]) -> None:
+        """Likewise for any system, with so many cells and a cause of its own."""
         self._steps += 1
         if (spent := time.process_time() - self._begun) >= self._due:
             self._due = 2 * spent + _PATIENCE
-            mesh = f"{system.mesh.cells:,} cells {self.stage}".strip()
+            mesh = f"{cells:,} cells {self.stage}".strip()
             logger.warning(
-                f"Still solving after {self._steps:,} steps, on {mesh}: {_cause(system, state)}."
-                + self._refined
+                f"Still solving after {self._steps:,} steps, on {mesh}: {cause()}." + self._refined
             )
 
 
