@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..core.checks import Array
 from ..core.frames import cross, dot, norm
@@ -26,7 +25,8 @@ class _MutualPairs(BarrierPairs):
     """
 
     def __init__(self, barrier: Any, members: Sequence[Member]) -> None:
-        self._mutual, self._members = barrier, members
+        self._barrier = self._mutual = barrier
+        self._members = members
         self.h = np.concatenate([member.system.mesh.h for member in members])
 
     def motion(self, change: Array) -> Array:
@@ -50,15 +50,14 @@ class _MutualPairs(BarrierPairs):
             np.vecmat(weights * side, barrier.places[corners])
             for side in (ours, -1.0 * (real & ~ours))
         )
-        shape = len(corners), len(barrier.places)
-        means = sparse.csr_array((weights[real], (real.nonzero()[0], corners[real])), shape)
-        points = sparse.kron(means, sparse.eye_array(3), "csr") @ barrier.map
+        points = *self._means(corners, weights), np.vecmat(weights, barrier.origins[corners])
         partners = first * len(self._members) + (owners * real).max(axis=1, initial=0)
-        return Pairs(partners, np.c_[here, there[:, 0]], pushes, (points, means @ barrier.origins))
+        return Pairs(partners, np.c_[here, there[:, 0]], pushes, points)
 
     def relative(self, pairs: Pairs, state: State) -> Array:
         """From the second point to the first."""
-        return np.asarray((pairs.points[0] @ state.u).reshape(-1, 3) + pairs.points[1])
+        columns, weights, origins = pairs.points
+        return np.asarray(dot(weights, state.u.take(columns)) + origins)
 
     def earlier(self, pairs: Pairs, anchor: State, state: State) -> Array:
         """Two ribbons that turn together do not slip."""
@@ -70,12 +69,6 @@ class _MutualPairs(BarrierPairs):
             old, new = (np.stack([t, b, cross(t, b)], axis=1) for t, b in frames)
             gaps[own] = np.vecmat(np.matvec(old, gaps[own]), new)
         return gaps
-
-    def spread(self, pairs: Pairs, forces: Array, size: int) -> Array:
-        return super().spread(pairs._replace(points=pairs.points[0]), forces, size)
-
-    def moving_tangent(self, pairs: Pairs, tensors: Array) -> Any:
-        return super().moving_tangent(pairs._replace(points=pairs.points[0]), tensors)
 
 
 def mutual_friction(barrier: Any, members: Sequence[Member]) -> list[Friction]:

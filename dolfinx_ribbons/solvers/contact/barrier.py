@@ -6,6 +6,7 @@ move. The ribbon's triangles have their corners on its two edges, at nodes, so t
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +88,20 @@ class BarrierPotential(Term):
         self._last: tuple[tuple[Any, ...], tuple[Any, Any, Array]] | None = None
         self.spared = np.zeros(0, dtype=np.intp)
 
+    @functools.cached_property
+    def _maps(self) -> tuple[Any, Any]:
+        """The `map` and its transpose, in the format of the toolkit's Hessian."""
+        return sparse.csc_array(self.map), self.map.T
+
+    @functools.cached_property
+    def rows(self) -> tuple[Indices, Array]:
+        """The columns and the values of the `map`, by [corner, component, term]."""
+        counts = np.diff(starts := self.map.indptr)[:, None]
+        terms = np.arange(counts.max())
+        places = (starts[:-1, None] + np.minimum(terms, counts - 1)).reshape(-1, 3, len(terms))
+        real = (terms < counts).reshape(places.shape)
+        return self.map.indices[places].astype(np.intp), self.map.data[places] * real
+
     def outline(self, u: Array) -> Array:
         """The ribbon's corners, with a row for each of the `arclengths`."""
         return np.asarray(self.map @ u[: self.map.shape[1]]).reshape(len(self.arclengths), -1)
@@ -141,7 +156,7 @@ class BarrierPotential(Term):
     def add_residual(self, residual: Array, state: State) -> None:
         """Add its derivative."""
         if len((pairs := self._collisions(state))[0]):
-            own = self._potential(state).gradient(*pairs)[: 3 * self._own] @ self.map
+            own = self._maps[1] @ self._potential(state).gradient(*pairs)[: 3 * self._own]
             own[self.spared] = 0
             residual[: len(own)] += own
 
@@ -155,8 +170,9 @@ class BarrierPotential(Term):
             return None
         ways = self._tk.PSDProjectionMethod
         how = ways.CLAMP if state.parameters.get("convex") else ways.NONE
-        hessian = self._potential(state).hessian(*pairs, how)[: 3 * self._own, : 3 * self._own]
-        return sparse.coo_array(self.map.T @ (hessian @ self.map))
+        hessian, (right, left) = self._potential(state).hessian(*pairs, how), self._maps
+        hessian.resize(3 * self._own, 3 * self._own)
+        return (left @ (hessian @ right)).tocoo(copy=False)
 
     def pressed(self, state: State) -> tuple[Indices, Array]:
         """For each pair its four corners, and the forces on them. An obstacle's are numbered −1."""

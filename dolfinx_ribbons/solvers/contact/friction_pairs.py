@@ -72,7 +72,10 @@ class PenaltyPairs:
 
 
 class BarrierPairs(PenaltyPairs):
-    """The nearest points of two triangles. Each is a mean of corners, weighted by their forces."""
+    """The nearest points of two triangles. Each is a mean of corners, weighted by their forces.
+
+    Their `points` are indices of u and weights, by [pair, component, term].
+    """
 
     def __init__(self, term: BarrierPotential, mesh: Strip, with_itself: bool) -> None:
         self._barrier, self._mesh, self._with_itself = term, mesh, with_itself
@@ -91,16 +94,20 @@ class BarrierPairs(PenaltyPairs):
         total = np.maximum(shares, 0).sum(axis=1, keepdims=True) + 1e-300
         weights, places = shares / total, barrier.places[corners]
         ours, theirs = (np.vecmat(np.maximum(way * weights, 0), places) for way in (1, -1))
-        shape = len(rows), len(barrier.places)
-        means = sparse.csr_array((weights[own], (own.nonzero()[0], corners[own])), shape)
-        points = sparse.kron(means, sparse.eye_array(3), "csr") @ barrier.map
         partners = np.full(len(rows), barrier.number)
-        return Pairs(partners, np.c_[ours, theirs[:, 0]], total * normals, points)
+        return Pairs(
+            partners, np.c_[ours, theirs[:, 0]], total * normals, self._means(corners, weights)
+        )
+
+    def _means(self, corners: Indices, weights: Array) -> tuple[Indices, Array]:
+        columns, values = (each[corners].swapaxes(1, 2) for each in self._barrier.rows)
+        shape = len(corners), 3, 4 * columns.shape[3]
+        return columns.reshape(shape), (weights[:, None, :, None] * values).reshape(shape)
 
     def relative(self, pairs: Pairs, state: State) -> Array:
         """While an obstacle is swollen out of a guess's way, its middle counts."""
         lag = np.reshape(state.parameters["lags"][self._barrier.number], (-1, 3)).mean(axis=0)
-        return np.reshape(pairs.points @ state.u[: pairs.points.shape[1]], (-1, 3)) + lag
+        return np.asarray(dot(pairs.points[1], state.u.take(pairs.points[0])) + lag)
 
     def earlier(self, pairs: Pairs, anchor: State, state: State) -> Array:
         """Two layers that turn together do not slip."""
@@ -111,8 +118,9 @@ class BarrierPairs(PenaltyPairs):
         return np.asarray(np.vecmat(np.matvec(old, self.relative(pairs, anchor)), new))
 
     def spread(self, pairs: Pairs, forces: Array, size: int) -> Array:
-        """By the transpose of the pairs' matrix."""
-        return np.pad(forces.ravel() @ pairs.points, (0, size - pairs.points.shape[1]))
+        """By the same weights."""
+        columns, weights, *_ = pairs.points
+        return np.bincount(columns.ravel(), (weights * forces[:, :, None]).ravel(), size)
 
     def sparsity(self) -> Iterable[Sparsity]:
         """No entry has a fixed place."""
@@ -126,5 +134,13 @@ class BarrierPairs(PenaltyPairs):
         """All of it."""
         if not (count := len(tensors)):
             return None
-        blocks = sparse.bsr_array((tensors, np.arange(count), np.arange(count + 1)))
-        return sparse.coo_array(pairs.points.T @ (blocks @ pairs.points))
+        (columns, weights, *_), shape = pairs.points, (3 * count, self._barrier.map.shape[1])
+        starts, stiff = (
+            columns.shape[2] * np.arange(3 * count + 1),
+            tensors[..., None] * weights[:, None],
+        )
+        left = sparse.csc_array((weights.ravel(), columns.ravel(), starts), shape[::-1]).tocsr()
+        right = sparse.csr_array(
+            (stiff.ravel(), columns.repeat(3, axis=0).ravel(), 3 * starts), shape
+        )
+        return (left @ right).tocoo(copy=False)
