@@ -82,10 +82,10 @@ def over_a_drum(pull, friction=0.3, tension=1e4):
 
 @pytest.mark.slow
 def test_a_limp_strip_obeys_the_capstan_law_both_ways():
-    path = dr.follow(over_a_drum, {"pull": [0.01, 0.05, -0.02]})
-    hauled, lowered = (-result.start_force[2] for result in path.results[1:])
+    path = dr.follow(over_a_drum, {"pull": [0.01, 0.05, 0.001, -0.006, -0.013, -0.02]})
+    hauled, *lowered = (-result.start_force[2] for result in path.results[1:])
     assert hauled == pytest.approx(np.exp(0.3 * np.pi), rel=0.02)
-    assert lowered == pytest.approx(np.exp(-0.3 * np.pi), rel=0.02)
+    assert lowered == pytest.approx([np.exp(-0.3 * np.pi)] * 4, rel=0.02)
     assert [event.kind for event in path.events].count("slip") == 2
 
 

@@ -29,9 +29,9 @@ from .penalty import PenaltyContact
 # The columns of a history: the partner, the place, the slip, and the normal force.
 PARTNER, ARCLENGTH, KEY, SLIP, PRESSURE = 0, 1, slice(0, 4), slice(4, 7), 7
 _NO_HISTORY = np.zeros((0, 8))
-_INCREMENT = (
-    0.1  # Radians. Over a smaller turn of the frames, each point is taken to slip straight.
-)
+# Over a smaller turn of the frames, in radians, each point is taken to slip straight. A solve that
+# goes on from another should be one increment, or an iterate that overshoots would become history.
+_INCREMENT, _LOAD_INCREMENT = 0.1, 0.6
 # A slide round a curve lifts the ribbon a little, and that spoils the pressures. So if an iterate
 # keeps less than this part of them, or after so many swings to and fro, the old ones stay.
 _STEADY, _SWINGS = 0.75, 2
@@ -96,6 +96,7 @@ class Friction(Term):
         """Count slips from here on, and add them to those of the last mesh, or else of a result."""
         if (old := state.parameters.get(self.name)) is not None:
             history = old.history(old.slips)
+        state = state.given({"increment": _INCREMENT if history is None else _LOAD_INCREMENT})
         return self.anchored(state, _NO_HISTORY if history is None else history)
 
     def anchored(self, state: State, history: Array) -> State:
@@ -126,7 +127,7 @@ class Friction(Term):
         doubtful = swings >= _SWINGS or new.limits.sum() < _STEADY * own.limits.sum()
         if doubtful and abs(move).max() > _SLIGHT and own.held < _MOST_HELD:
             new = own._replace(slips=slips, duals=duals, held=own.held + 1)
-        elif self._mesh.largest_turn(state.u - own.anchor.u) > _INCREMENT:
+        elif self._mesh.largest_turn(state.u - own.anchor.u) > state.parameters["increment"]:
             new = self.anchored(state, self.history(state)).parameters[self.name]
         new = new._replace(iterate=state.u, move=move, swings=swings, fresh=not own.held + new.held)
         return state.given({self.name: new})

@@ -34,7 +34,7 @@ UNSTRESSED = 1e-3  # A scaled force or moment far below any buckling load.
 JUMP_RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
 _GROSS = 0.95  # A ribbon slides as a whole once this part of its pressure does.
 _ON_FACETS = 30  # So much coarser is that of any event, once triangles catch on each other.
-_GENTLE = {"touch", "lift-off"}  # These do not depend on the step, and need no short one next.
+_GENTLE = {"touch", "lift-off", "slip"}  # These need no short step, before or after them.
 
 
 class Event(NamedTuple):
