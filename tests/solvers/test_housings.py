@@ -156,3 +156,15 @@ def test_a_strip_that_is_clamped_on_an_edge_of_a_drum_stays_outside(degrees, ord
     result = dr.solve(problem)
     assert np.linalg.norm(result.position[:, ::2] - centre, axis=1).min() > 0.995 * radius
     assert result.obstacle_forces[0][2] > 0
+
+
+def test_a_strip_that_is_clamped_on_one_edge_of_a_block_hangs_over_the_other(tmp_path):
+    block, heavy = (
+        duct(tmp_path, [ring(x, -1, 0) for x in (0, 0.5)]),
+        dr.Loads(line_force=(0, 0, -100)),
+    )
+    found, expected = (
+        dr.solve(strip(80, material=TAPE, end=dr.Free(), loads=heavy, obstacles=[obstacle]))
+        for obstacle in (block, Box((0, -1, -1), (0.5, 1, 0)))
+    )
+    assert found.position == pytest.approx(expected.position, abs=1e-3)

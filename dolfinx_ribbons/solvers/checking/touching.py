@@ -67,7 +67,10 @@ def fault(result: ResultData, problem: RibbonProblem) -> str:
     left, right = y - half, y + half
     lines = np.concatenate([np.stack([v[:-1], v[1:]], axis=1) for v in (left, right)])
     for k, triangles in result.internals.housings.items():
-        if cuts_through(lines, triangles, None, s[-1]):
+        # A line that only clips an edge misses it once it is lifted a little, or else lowered.
+        lift = np.cross(result.tangent, result.director) * (_SUNK + (np.diff(s).max() / s[-1]) ** 2)
+        lifts = s[-1] * np.tile(np.stack([lift[:-1], lift[1:]], axis=1), (2, 1, 1))
+        if all(cuts_through(lines + way * lifts, triangles, None, s[-1]) for way in (0, 1, -1)):
             return f"it goes through obstacle {k}"
     if problem.self_contact:
         # A thin sliver of each cell along an edge, where its triangles and its surface agree.
