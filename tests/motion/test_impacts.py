@@ -91,3 +91,22 @@ def test_a_fold_lands_on_itself():
     result = solved(problem, 1, initial=held, time_step=0.02)
     assert result.self_contact_force > 0
     assert result.history["end_position_z"].min() > 0.015
+
+
+def test_a_thin_strip_on_a_coarse_mesh_never_enters_a_box():
+    thin = dr.Material(stiffness=1, mass_per_length=1, width=0.05, thickness=2e-4)
+    problem = dr.RibbonProblem(
+        dr.shapes.straight(1),
+        16,
+        material=thin,
+        start=dr.Free(),
+        end=dr.Free(),
+        loads=dr.Loads(gravity=(0, 0, -10)),
+        obstacles=[Box((-1, -1, -1), (2, 1, -0.01))],
+    )
+    lowest = []
+    motion = dr.Dynamic(0.06, initial={"loads.gravity": (0, 0, 0)}, time_step=0.002)
+    dr.solve(
+        problem, motion, callback=lambda step: lowest.append(step.position[:, 2].min()), check=False
+    )
+    assert -0.01 < min(lowest) < -0.008

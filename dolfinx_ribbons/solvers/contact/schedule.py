@@ -107,9 +107,12 @@ class Contact:
         for k, body in enumerate(scaled.bodies):
             if not body.has_triangles:
                 continue
-            # It steps back by a few gaps, so that a ribbon may lie right on it.
-            clearance = min(thickness / 2, body.clearance)
-            triangles, inset = body.inset(max(2 * gap - clearance, 0))
+            # Where a support holds the ribbon right on it, it steps back by a few gaps.
+            clearance, held = (
+                min(thickness / 2, body.clearance),
+                body.clearance < thickness / 2 + 2 * gap,
+            )
+            triangles, inset = body.inset(max(2 * gap - clearance, 0) * held)
             barriers.append(barrier := BarrierContact(mesh, nodes, offsets, k, triangles))
             barrier.clearance, barrier.final = clearance + inset, gap
             if body.clearance < thickness / 2 + gap / 100:
