@@ -8,7 +8,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -117,8 +117,7 @@ class BranchSystem(AssemblySystem):
 
     def state(self, u: Array, mollification: Array | None = None) -> State:
         """A state with the final parameters, and this or else a fitting mollification."""
-        none: tuple[Any, ...] = ({},) * len(self.members)
-        state = State(u).given({"members": none, "stiffening": 1.0}).noting(members=none)
+        state = State(u).given({"stiffening": 1.0})
         straight = self.strain(u) < tol.EXACTLY_STRAIGHT
         state = self.smoothing.set(state, STRAIGHT_SMOOTHING * straight)
         for member in (each for each in self.ribbons if each.system.contact):

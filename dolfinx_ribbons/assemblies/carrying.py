@@ -58,7 +58,7 @@ def carried(newton: AssemblyNewton, state: State, twists: Sequence[Twists]) -> S
 
 
 def _arrived(state: State) -> State:
-    own = tuple({**each, **ARRIVED} for each in state.parameters["members"])
+    own = tuple({**each, **ARRIVED} for each in state.parameters.get("members", ()))
     return state.given({"members": own, "gaps": None})
 
 

@@ -40,8 +40,6 @@ def require_movable(scaled: ScaledAssembly) -> None:
     for part, name in enumerate(scaled.names):
         with about(name):
             _require_model(scaled, part)
-            if scaled.ribbons[part].touches:
-                raise InputError("an assembly's motion cannot have obstacles or self_contact")
             if _taut(scaled, part):
                 raise InputError(
                     "its supports pull it taut, and this model cannot stretch, so it cannot move. "

@@ -18,7 +18,7 @@ _FAINT = 1e-10  # Of the largest force. A pair with less has no direction.
 _OTHER_ARCLENGTH = 3  # The column of a history that has the place on the second ribbon.
 
 
-class _MutualPairs(BarrierPairs):
+class MutualPairs(BarrierPairs):
     """The nearest points of two ribbons. For the ith and the jth of n, the partner is i n + j.
 
     It also stands for the block of unknowns by which friction measures a step.
@@ -28,11 +28,14 @@ class _MutualPairs(BarrierPairs):
         self._barrier = self._mutual = barrier
         self._members = members
         self.h = np.concatenate([member.system.mesh.h for member in members])
+        self.cells = len(self.h)
 
     def motion(self, change: Array) -> Array:
+        """That of each ribbon's nodes."""
         return np.concatenate([m.system.mesh.motion(m.part(change)) for m in self._members])
 
     def largest_turn(self, step: Array) -> float:
+        """That of any ribbon."""
         return max(member.largest_turn(step) for member in self._members)
 
     def pairs(self, state: State) -> Pairs:
@@ -76,7 +79,7 @@ def mutual_friction(barrier: Any, members: Sequence[Member]) -> list[Friction]:
     own = np.array([member.system.scaled.frictions[-1] for member in members])
     if np.count_nonzero(own) < 2:
         return []
-    pairs: Any = _MutualPairs(barrier, members)
+    pairs: Any = MutualPairs(barrier, members)
     return [Friction(f"{barrier.name} friction", pairs, pairs, np.minimum.outer(own, own).ravel())]
 
 

@@ -2,7 +2,8 @@
 
 A member has a slice of u, in its own scaled units. Its Lagrangian counts times the ratio of its
 energy unit to the assembly's. It sees the assembly's parameters, and on top of them its own, which
-are its entry in the tuple "members". The history is shared out in the same way.
+are its entry in the tuple "members". The history is shared out in the same way. In a motion, its
+entry in the tuple "driven" comes on top of both.
 """
 
 from __future__ import annotations
@@ -52,6 +53,8 @@ class Member(Block):
             u = self.part(state.u)
         if seen is None or seen.parameters is not state.parameters:
             own = self.own(state.parameters)
+            if driven := state.parameters.get("driven"):
+                own = {**own, **driven[self.number]}
             if rates := state.parameters.get("rates"):
                 own = {**own, "rates": Rates(rates.gain, *map(self.part, rates[1:]))}
             parameters = MappingProxyType({**state.parameters, **own}) if own else state.parameters
@@ -62,7 +65,8 @@ class Member(Block):
 
     def own(self, mapping: Parameters) -> Parameters:
         """Its entry among the assembly's parameters, or in its history."""
-        return mapping["members"][self.number] if "members" in mapping else MappingProxyType({})
+        entries = mapping.get("members", ())
+        return entries[self.number] if self.number < len(entries) else MappingProxyType({})
 
     def largest_turn(self, step: Array) -> float:
         """That of its own layout."""
@@ -89,7 +93,9 @@ class Member(Block):
         return state
 
     def _with(self, mapping: Parameters, own: Parameters) -> tuple[Parameters, ...]:
-        return *mapping["members"][: self.number], own, *mapping["members"][self.number + 1 :]
+        entries = mapping.get("members", ())
+        entries = (*entries, *[{}] * (self.number - len(entries)))
+        return *entries[: self.number], own, *entries[self.number + 1 :]
 
     def shifted(self, sparsity: Sparsity) -> Sparsity:
         """Entries of its own matrix as entries of the assembly's."""
@@ -142,6 +148,11 @@ class Group(Term):
         for member, term in self.terms:
             term.add_residual(own := np.zeros(member.size), member.view(state))
             member.part(residual)[:] += member.factor * own
+
+    def kinetic_energy(self, state: State, velocity: Array) -> float:
+        """The weighted sum, for terms of inertia."""
+        each = (m.factor * t.kinetic_energy(m.view(state), m.part(velocity)) for m, t in self.terms)
+        return float(sum(each))
 
     def sparsity(self) -> Iterator[Sparsity]:
         """Each one's, shifted."""

@@ -76,6 +76,7 @@ class QuadraticConstraints(Constraint):
         self._other, self._weight = j[real], np.tile(self._w, 2)[real]
         keys, self._entry = np.unique(row[real] * size + i[real], return_inverse=True)
         self._rows, self._columns = np.divmod(keys, size)
+        self.key = self._row.tobytes(), self._i.tobytes(), self._j.tobytes()
         self._bent = (self._i != ONE) & (self._j != ONE)
         counts = np.bincount(self._rows, minlength=len(self.slots))[self._rows]
         self._left = np.arange(len(keys)).repeat(counts)

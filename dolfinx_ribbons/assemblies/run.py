@@ -120,6 +120,16 @@ class AssemblyRun:
         """Give the meshes back."""
         self.meshes.release()
 
+    def on(self, plans: Plans, earlier: Solution | None) -> Solution:
+        """The equilibrium on these very meshes, from an `earlier` one if that leads to it."""
+        self._refines = [False] * len(plans)
+        if earlier is not None:
+            with contextlib.suppress(Penetration):  # The new facets may cut each other.
+                return self._on_finer(earlier, plans)
+        if self.scaled.wide:
+            return self._from_ribbons(plans)
+        return self._resolved(plans, guesses.from_shapes)
+
     def _on_finer(self, found: Solution, plans: Plans) -> Solution:
         return self.meshes.solve(plans, found, self._tolerance, _UNRESOLVED, near=True)
 
@@ -198,14 +208,14 @@ class AssemblyRun:
     def _from_ribbons(self, known: Plans | None = None, start: Start | None = None) -> Solution:
         """Models with a width start from ribbon models, which have done the global search.
 
-        That begins with the first guesses, or with a `start` on the `known` meshes.
+        It ends on any `known` meshes, and begins with the guesses or with a `start` on those.
         """
         for models in guesses.as_ribbons(self.scaled):
             ribbons = None
             try:
                 ribbons = Meshes(models, self.settings, None)
                 plans = [guesses.coarse_plan(each).split(2.0) for each in models.ribbons]
-                plans = [dataclasses.replace(plan, across=0) for plan in known or plans]
+                plans = [dataclasses.replace(plan, across=0) for plan in (start and known) or plans]
                 found = ribbons.solve(
                     plans, start or guesses.from_shapes, _enough(plans), _UNRESOLVED, bool(start)
                 )

@@ -27,7 +27,6 @@ from ..solvers.description import plain
 from ..solvers.equilibrium.live_terms import time_unit
 from ..solvers.setup.fingerprint import fingerprint, remainder
 from ..solvers.setup.scaling import LENGTH, MAX_LOAD, ScaledProblem
-from .elements import Body
 from .problem import Assembly
 from .topology import Point, Topology
 
@@ -159,15 +158,17 @@ class ScaledAssembly:
         for each in self.ribbons:
             each.load = self.load * self.force_unit / each.force_unit
 
-    def changed(
-        self, ribbons: list[ScaledProblem], bodies: dict[str, Body], gravity: Array
-    ) -> Self:
-        """A copy in the same units, with other loads and supports."""
+    def changed(self, ribbons: list[ScaledProblem], assembly: Assembly) -> Self:
+        """A copy in the same units, with other ribbons, and with the other parts of an assembly."""
         new = copy.copy(self)
-        new.assembly, new.ribbons = copy.copy(self.assembly), [*map(copy.copy, ribbons)]
-        new.assembly.bodies, new.assembly.gravity = bodies, gravity
+        new.assembly, new.ribbons = assembly, [*map(copy.copy, ribbons)]
+        new.spin = np.array(assembly.spin, dtype=float)
+        new.lengths = [
+            own.length or old for own, old in zip(assembly.strings, self.lengths, strict=True)
+        ]
         new._hold_bodies()
-        for each in new.ribbons:
+        for each, old in zip(new.ribbons, self.ribbons, strict=True):
+            each.straight_sections = old.straight_sections
             each.load = max(each.load, self.load * self.force_unit / each.force_unit)
         return new
 
@@ -206,6 +207,11 @@ class ScaledAssembly:
         bodies = self.assembly.bodies.values()
         heavy = any(body.mass or np.any(body.rotary_inertia) for body in bodies)
         return heavy or any(each.has_mass for each in self.ribbons)
+
+    @property
+    def has_face_loads(self) -> bool:
+        """Whether any ribbon has wind or a follower line force."""
+        return any(each.has_face_loads for each in self.ribbons)
 
     @property
     def has_live_loads(self) -> bool:

@@ -16,7 +16,7 @@ from ..core.frames import Curve, norm
 from ..fem.layout import Block, Layout
 from ..fem.saddle import Options
 from ..fem.sparsity import Sparsity
-from ..fem.state import Parameters, State
+from ..fem.state import State
 from ..fem.system import Product, System
 from ..fem.terms.base import Term
 from ..solvers.equilibrium.live_terms import live_terms
@@ -55,6 +55,7 @@ class AssemblySystem(System):
         strings: Their block.
         connections: The rows of joints and strings.
         mutual: The contact between ribbons, if there is any.
+        contact: All contact, as far as a motion asks, or None if there is none.
         traced: Whether it belongs to a branch.
     """
 
@@ -92,6 +93,7 @@ class AssemblySystem(System):
         }
         self.mutual = MutualContact(scaled, self.members, layout.size) if scaled.touching else None
         terms |= self.mutual.stand_ins if self.mutual else {}
+        self.contact = _AllContact(self) if any(m.system.contact for m in self.ribbons) else None
         if self.strings.stiffness.any():
             terms["extensions"] = (Pulls if self.traced else Extensions)(self.strings)
         self.load = scaled.load
@@ -150,6 +152,10 @@ class AssemblySystem(System):
         for plate in self.plates:
             stresses = plate.layout.blocks["stresses"]
             self.dual = np.r_[self.dual, plate.start + stresses.start + np.arange(stresses.size)]
+
+    def regroup(self) -> None:
+        """Take up the members' present terms, which have the sparsity of the last."""
+        self.terms |= grouped(self.members, [member.system.terms for member in self.members])
 
     def linearise(self, state: State) -> Array:
         """Also stiffen the tangents of taut stretches, as each ribbon would."""
@@ -241,9 +247,6 @@ class AssemblySystem(System):
 
     def start(self, state: State, near: bool) -> State:
         """The first parameters and shift, for a rough guess or for one `near` a minimum."""
-        none: tuple[Parameters, ...] = ({},) * len(self.members)
-        state = state.given({"members": state.parameters.get("members", none)})
-        state = state.noting(members=state.history.get("members", none))
         factors = []
         for member in self.wide:
             own = member.system.start(seen := member.view(state), near)
@@ -289,6 +292,18 @@ class AssemblySystem(System):
             member.system.release()
         self.matrix.destroy()
         vars(self).clear()
+
+
+class _AllContact:
+    """It has the names of all terms that stand in for contact."""
+
+    def __init__(self, system: AssemblySystem) -> None:
+        each = *(member.system.contact for member in system.ribbons), system.mutual
+        self._each = [own for own in each if own]
+
+    @property
+    def stand_ins(self) -> set[str]:
+        return {name for own in self._each for name in own.stand_ins}
 
 
 class _Metric(Term):

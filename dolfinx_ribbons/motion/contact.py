@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from ..fem.state import State
 from ..solvers.contact.barrier import BarrierStiffness
 from ..solvers.contact.friction_pairs import BarrierPairs
 from ..solvers.contact.penalty import PenaltyContact
-from ..solvers.equilibrium.system import RibbonSystem
 from .dashpot import Dashpot
 
 _TOO_DEEP = 2.0  # Times the depth that is aimed at.
@@ -30,16 +30,18 @@ class ContactInTime:
     Args:
         system: One with contact. It gets a `Dashpot` for each barrier.
         mass: The mean mass per length.
+        pairs: Gives a barrier's pairs of points, unless they are those of one ribbon.
     """
 
-    def __init__(self, system: RibbonSystem, mass: float) -> None:
-        contact = system.contact
-        assert contact is not None
+    def __init__(
+        self, system: Any, mass: float, pairs: Callable[[Any], BarrierPairs] | None = None
+    ) -> None:
+        contact, pairs = (
+            system.contact,
+            pairs or (lambda each: BarrierPairs(each, system.mesh, False)),
+        )
         self.system, self._contact, self._mass = system, contact, mass
-        self._dashpots = [
-            Dashpot(f"{each.name} dashpot", BarrierPairs(each, system.mesh, False))
-            for each in contact.barriers
-        ]
+        self._dashpots = [Dashpot(f"{each.name} dashpot", pairs(each)) for each in contact.barriers]
         for terms in (system.terms, contact.stand_ins):
             terms |= {each.name: each for each in self._dashpots}
         penalty = contact.terms.get(PenaltyContact.name)
@@ -76,6 +78,10 @@ class ContactInTime:
         for friction in self._contact.frictions:
             state = friction.anchored(state, memory.get(friction.name, np.zeros((0, 8))))
         return state
+
+    def carried(self, last: State, memory: Memory) -> State:
+        """The last state on a system that has just been set up anew."""
+        return self.restored(last, last.parameters.get("dashpot", (0.0, last))[1], memory)
 
     def _damped(self, state: State, before: State, stiffness: float, dashpot: float) -> State:
         own = {PenaltyContact.name: stiffness, "retreats": state.parameters["retreats"]}
@@ -134,3 +140,8 @@ class ContactInTime:
         """Each obstacle's force, and the sum of the sizes of all contact forces."""
         forces = self._contact.forces(state)
         return forces.totals, float(norm(forces.nodal[:, :, 0]).sum())
+
+    def work(self, last: State, state: State, pushes: Array) -> float:
+        """What obstacles with these forces have put in on their way."""
+        ways = np.subtract(last.parameters["lags"], state.parameters["lags"])[:-1]
+        return float((pushes * ways).sum())

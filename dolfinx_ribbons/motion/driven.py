@@ -12,21 +12,27 @@ import numpy as np
 from ..core.checks import Array
 from ..core.errors import InputError
 from ..core.frames import norm
-from ..fem.state import Parameters
+from ..fem.state import Parameters, State
+from ..results.history import Frame
 from ..ribbon.obstacles import Box, Mesh
 from ..ribbon.problem import RibbonProblem
 from ..solvers.description import plain
+from ..solvers.equilibrium.live_terms import time_unit
 from ..solvers.equilibrium.system import RibbonSystem
 from ..solvers.setup import feasibility
 from ..solvers.setup.boundary_conditions import boundary_conditions
 from ..solvers.setup.scaling import ScaledProblem
 from .changes import Address, address, changed, value_at, whole_value
+from .contact import ContactInTime
+from .ledger import Rows
+from .moving import MovingSystem, copy_blocks, frame_of
 from .settings import Dynamic
+from .step import Part
 
 _SUPPORTS = {"start": 0, "end": 1, "stations": 2}
 _PLACES = ("point", "offset", "corner", "opposite")
 _PROBES = 33  # Times at which the drives are checked before the start.
-_OF_DURATION = 1e-7  # The interval for the rate of a spin.
+OF_DURATION = 1e-7  # The interval for the rate of a spin.
 
 type Values = dict[Address, Any]
 
@@ -64,9 +70,7 @@ class Drives:
         self.start = self.scaled(self._first)
         given = {address(problem, key): value for key, value in (settings.initial or {}).items()}
         self.initial = ScaledProblem(changed(self._at_start, given), like=scaled)
-        corners = (drive.corners(settings.duration) for drive in settings.drives)
-        times = np.linspace(0, settings.duration, _PROBES * bool(settings.drives))
-        probes = [self._checked(time) for time in np.concatenate([times, *corners]).tolist()]
+        probes = [*map(self._checked, probed_times(settings))]
         stages = [self.start, self.initial]
         for where in self._drives:
             if where.table != "obstacles":
@@ -177,7 +181,7 @@ class Drives:
         """A state's, for the obstacles' places and for a spin that changes."""
         found: dict[str, Any] = {"lags": list(self._lags(values))} if self._scaled.touches else {}
         if spins := [where for where in values if where[1:4] == ("loads", None, "spin")]:
-            earlier = self.values(time - (h := _OF_DURATION * self._duration))
+            earlier = self.values(time - (h := OF_DURATION * self._duration))
             now, before = (
                 changed(self._scaled.problem, {w: each[w] for w in spins}).loads.spin
                 for each in (values, earlier)
@@ -186,8 +190,15 @@ class Drives:
         return found
 
 
-class DrivenSystem:
-    """The system on one mesh. `advance` changes it in place.
+def probed_times(settings: Dynamic) -> list[float]:
+    """Those at which the drives are checked before the start."""
+    corners = (drive.corners(settings.duration) for drive in settings.drives)
+    times = np.linspace(0, settings.duration, _PROBES * bool(settings.drives))
+    return [*np.concatenate([times, *corners]).tolist()]
+
+
+class DrivenSystem(MovingSystem):
+    """One ribbon's system on one mesh.
 
     Args:
         drives: The problem.
@@ -200,9 +211,40 @@ class DrivenSystem:
         self._built = drives.start
         self.system = make(self._built)
         self._last: tuple[float, Parameters] | None = None
+        self.rows, self.mass = Rows(self.system), time_unit(self._built) ** 2
+        self.natural, self.strain = self._built.natural, self.system.mesh.strain
+        self.of_material = bool(drives.of_material)
+        super().__init__()
+
+    def parts(self) -> list[Part]:
+        """It is the only one."""
+        return [Part(self.system)]
+
+    def parameters(self, time: float) -> Parameters:
+        """Those of the drives."""
+        return self.drives.parameters(self.drives.values(time), time)
+
+    def unknowns(self, start: Any) -> Array:
+        """Without the reactions."""
+        u = np.zeros(self.system.layout.size)
+        copy_blocks(self.system.layout, u, start.layout, start.state.u)
+        return u
+
+    def misfit(self, state: State) -> float:
+        """The largest violation of their rows."""
+        self.system.supports.add_violation(misfit := np.zeros(len(state.u)), state)
+        return float(abs(misfit).max())
+
+    def contact(self) -> ContactInTime:
+        """With its own mass."""
+        return ContactInTime(self.system, self.mass)
+
+    def frame(self, state: State) -> Frame:
+        """Its shape with its energy."""
+        return frame_of(self.system, state)
 
     def advance(self, time: float) -> Parameters:
-        """Give the system the loads and the supports of a time, and return its parameters."""
+        """A change of the material makes the system anew."""
         drives, system = self.drives, self.system
         if self._last and (self._last[0] == time or not self._values):
             return self._last[1]

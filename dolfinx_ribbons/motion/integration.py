@@ -1,10 +1,10 @@
-"""One run through a motion, on one mesh and with one tolerance for the steps."""
+"""One run through a motion, on one set of meshes and with one tolerance for the steps."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,23 +14,20 @@ from ..core.checks import Array
 from ..core.errors import Breakdown, InputError
 from ..fem.rates import Rates
 from ..fem.state import Parameters, State
-from ..results.history import Callback, Step, thinned
-from ..solvers.equilibrium.live_terms import time_unit
-from ..solvers.equilibrium.solution import Equilibrium
-from ..solvers.equilibrium.system import RibbonSystem
+from ..results.history import Callback, Step
 from ..solvers.setup.scaling import LENGTH
 from ..solvers.statics.monitor import TooCoarse
 from . import ledger, scheme
 from .clock import Clock, resized
 from .contact import ContactInTime, Memory
-from .driven import DrivenSystem
 from .ledger import Balance
 from .log import Log
+from .moving import MovingSystem
 from .scheme import Instant
 from .settings import Dynamic
-from .step import Probe, StepSolver, Unstable
+from .step import Unstable
 
-_SAMPLES, _SAMPLED_NODES = 128, 65  # Times and places at which two runs are compared.
+_SAMPLES = 128  # Times at which two runs are compared.
 _GOLDEN = (5**0.5 - 1) / 2
 _SOLVED = 0.03  # The error that Newton's method may leave, as a part of a step's own.
 _FIXED_TOLERANCE = 1e-7  # That part of the motion's size stands for it, if the step is fixed.
@@ -95,6 +92,7 @@ class Pace(NamedTuple):
         peak_energy: The largest elastic energy so far.
         power: What a change of the material put in per time, at the start of the last step.
         trusted: The step solver's.
+        jolted: For so many further steps, a loss belongs to the impact of a string.
     """
 
     steps: float = 0
@@ -109,6 +107,7 @@ class Pace(NamedTuple):
     peak_energy: float = -math.inf
     power: float = 0.0
     trusted: float = 0.0
+    jolted: float = 0
 
 
 class Now(NamedTuple):
@@ -144,63 +143,51 @@ class Integration:
 
     def __init__(
         self,
-        driven: DrivenSystem,
-        start: Equilibrium,
+        driven: MovingSystem,
+        start: Any,
         settings: Dynamic,
         clock: Clock,
         resolution: Resolution,
     ) -> None:
         self._driven, self._settings, self._clock = driven, settings, clock
-        self.resolution, system, mesh = resolution, driven.system, driven.system.mesh
-        self._probe, self._rows = Probe(system), ledger.Rows(system)
-        self._solver, self._mass = StepSolver(self._probe), time_unit(system.scaled) ** 2
-        self._nodes = np.unique(np.linspace(0, mesh.cells, _SAMPLED_NODES).round().astype(int))
-        self.arclengths = mesh.nodes[self._nodes]
+        self.resolution, self._probe, self._solver = resolution, driven.probe, driven.solver
+        self.arclengths, self._rows, self._mass = self._probe.arclengths, driven.rows, driven.mass
+        self._total_mass = self._mass * LENGTH * sum(part.is_ribbon for part in driven.parts())
         self._times: list[float] = sample_times(settings.duration).tolist()
-        self.samples = np.full((len(self._times), 2, len(self._nodes), 3), np.nan)
+        self.samples = np.full((len(self._times), 2, len(self.arclengths), 3), np.nan)
         self.lengths = np.zeros(len(self._times))
         self._touch: ContactInTime | None = None
-        self.log = Log(self._rows.columns)
-        indices, are_points = mesh.vectors()
-        self._points = indices[are_points > 0]
-        self._push = np.zeros(system.layout.size)
-        self._push[self._points] = np.random.default_rng(resolution.seed).normal(
-            0, _IMPERFECTION / settings.duration**2, self._points.shape
-        )
-        # The multipliers are too rough to predict, and angles and rulings have no inertia.
-        moving = np.zeros(system.layout.size, dtype=bool)
-        for name in system.layout.blocks.keys() & {"ribbon", "strains"}:
-            system.layout.blocks[name].part(moving)[:] = True
-        moving[system.dual] = False
-        self._kept = ~moving
+        self.log, self._kept = Log(self._rows.columns), driven.unpredicted()
         self._begin(start)
 
     @property
-    def system(self) -> RibbonSystem:
+    def system(self) -> Any:
         """That of the time which was last asked for."""
         return self._driven.system
 
     def _contact(self) -> ContactInTime | None:
         if self.system.contact and not (self._touch and self._touch.system is self.system):
-            self._touch = ContactInTime(self.system, self._mass)
+            self._touch = self._driven.contact()
         return self._touch
 
-    def _begin(self, start: Equilibrium) -> None:
-        system, u, v = self.system, *np.zeros((2, self.system.layout.size))
-        for name, block in system.layout.blocks.items():
-            if name != "reactions" and block.size == (old := start.layout.blocks[name]).size:
-                block.part(u)[:] = old.part(start.state.u)
-        u[system.redundant] = 0
-        v[self._points] = np.array(self._settings.velocity) / system.scaled.unit
+    def _begin(self, start: Any) -> None:
+        system, u, (points, units) = (
+            self.system,
+            self._driven.unknowns(start),
+            self._driven.points(),
+        )
+        u[system.redundant], (v, self._push) = 0, np.zeros((2, len(u)))
+        v[points] = np.array(self._settings.velocity) / units
+        self._push[points] = np.random.default_rng(self.resolution.seed).normal(
+            0, _IMPERFECTION / self._settings.duration**2, points.shape
+        )
         pace = Pace(
             wanted=self._clock.first(self.resolution.fixed, self.resolution.fineness),
-            strain=self._strain(u),
+            strain=self._driven.strain(u) / LENGTH,
         )
         state = start.state.at(u).given({**self._driven.advance(0.0), **self._model(pace)})
         state = state.given({"rates": Rates.at_rest(u)})
-        misfit = np.zeros(len(u))
-        system.supports.add_violation(misfit, state)
-        if abs(misfit).max() > _UNLIKE * LENGTH:
+        if self._driven.misfit(state) > _UNLIKE * LENGTH:
             raise InputError(
                 "at the start a support would have to jump, because it holds the ribbon elsewhere "
                 "than the initial settings do. Move it with a drive, or free it"
@@ -211,17 +198,14 @@ class Integration:
         stored = contact.stored(state) if contact else 0.0
         begun = kinetic + elastic + stored
         balance = Balance(kinetic, elastic, stored=stored, begun=begun, first_elastic=elastic)
-        pushes = start.contact.totals if start.contact else np.zeros((0, 3))
+        pushes = contact.loads(start.state.at(u))[0] if contact else np.zeros((0, 3))
         self._origin, past = u, (Instant(0.0, u, v, 0 * v),)
         self.now = Now(past, pace, balance, ledger.forces(system, state), pushes, memory, u)
-        self.log.write(0, self._rows.of(0.0, balance, u, start.reactions, pushes))
+        self.log.write(0, self._rows.of(system, state, 0.0, balance, pushes, start))
         self._sample(past, -1.0, state)
 
-    def _strain(self, u: Array) -> float:
-        return self.system.mesh.strain(u) / LENGTH
-
     def _model(self, pace: Pace) -> Parameters:
-        return self.resolution.model(pace.strain, self.system.scaled.natural)
+        return self.resolution.model(pace.strain, self._driven.natural)
 
     def _at_rest(self) -> State:
         """The last instant without its rates and its contact. The system is put at its time."""
@@ -236,13 +220,12 @@ class Integration:
         rates = Rates(gain, last.u - last.v / gain, last.v - last.a / gain, last.u)
         state = self._at_rest().given({"rates": rates}).at(last.u)
         if contact := self._contact():
-            drives = self._driven.drives
-            places = drives.parameters(drives.values(before.time), before.time)
+            places = self._driven.parameters(before.time)
             return contact.restored(state, State(before.u, places), now.memory)
         return state
 
     def run(self, callback: Callback | None, most_effort: float = math.inf) -> None:
-        """Go on to the end."""
+        """Go on to the end. The callback sees the first ribbon."""
         while (time := self.now.past[-1].time) < self._settings.duration:
             if self.now.pace.steps >= self._settings.max_steps:
                 raise Breakdown(f"it has taken max_steps time steps, and reached the time {time:g}")
@@ -254,16 +237,15 @@ class Integration:
                 raise
             except Breakdown as error:
                 raise Breakdown(f"at the time {time:g}, {error}") from None
-            row = self._rows.of(
-                now.past[-1].time, now.balance, state.u, self.system.reactions(state), now.pushes
-            )
+            row = self._rows.of(self.system, state, now.past[-1].time, now.balance, now.pushes)
             self._sample(now.past, time, state)
             with signals.held():
                 self.log.write(int(now.pace.steps), row)
                 self.now = now
             if callback:
-                c = self.system.scaled.unscaled(self.system.mesh.curve(state.u))
-                values = self.log.latest() | {"cells": self.system.mesh.cells}
+                first = self._driven.parts()[0].system
+                c = first.scaled.unscaled(first.mesh.curve(state.u))
+                values = self.log.latest() | {"cells": self._driven.cells}
                 progress = now.past[-1].time / self._settings.duration
                 callback(Step(int(now.pace.steps), values, progress, c.s, c.y, c.t, c.b))
 
@@ -283,9 +265,9 @@ class Integration:
             )
             h, past = time - start, now.past[-1:] if clock.is_corner(start) else now.past
             places, work = self._driven.advance(time), 0.0
-            if self._driven.drives.of_material:  # What changes it puts in the change of energy.
+            if self._driven.of_material:  # What changes it puts in the change of energy.
                 work = sum(ledger.energies(self.system, last, past[-1].v)) - sum(now.balance[:2])
-                last = self._carried(last)
+                last = touch.carried(last, now.memory) if (touch := self._contact()) else last
             trial = self._trial(last, pace, past, time, stiffen, size, places)
             try:
                 patient = h < 100 * clock.shortest
@@ -316,13 +298,6 @@ class Integration:
                 return state, new
             pace = pace._replace(wanted=h, euler=1)
 
-    def _carried(self, last: State) -> State:
-        """The last state on a system that has just been set up anew."""
-        if contact := self._contact():
-            before = last.parameters.get("dashpot", (0.0, last))[1]
-            return contact.restored(last, before, self.now.memory)
-        return last
-
     def _trial(
         self,
         last: State,
@@ -341,7 +316,7 @@ class Integration:
         self.system.inertia = self._mass * rates.gain**2
         rates = rates._replace(v=rates.v + size / rates.gain * self._push)
         if contact := self._contact():
-            speed = math.sqrt(2 * self.now.balance.span / (self._mass * LENGTH))
+            speed = math.sqrt(2 * self.now.balance.span / self._total_mass)
             speed = max(speed, size / self._settings.duration) * _REBOUND / self.resolution.fineness
             h, fastest = time - past[-1].time, self._probe.size(past[-1].v)
             last = contact.for_step(last, h, stiffen, speed, fastest)
@@ -362,9 +337,11 @@ class Integration:
         pushes, pressure, stored = now.pushes, 0.0, 0.0
         if contact:
             (pushes, pressure), stored = contact.loads(state), contact.stored(state)
-            ways = np.subtract(last.parameters["lags"], state.parameters["lags"])[:-1]
-            work += float((pushes * ways).sum())
-        touching = bool(pressure or pace.pressure)
+            work += contact.work(last, state, pushes)
+        if (driven := self._driven).joints_work:
+            work += driven.joints_work(past[-1].time, last.u, time, u)
+        jerked = driven.jerked is not None and driven.jerked(last.u, u)
+        touching = bool(pressure or pace.pressure or jerked or pace.jolted)
         balance = Balance(
             *ledger.energies(system, state, instant.v),
             now.balance.work + work + put_in,
@@ -374,11 +351,14 @@ class Integration:
             *now.balance[6:],
         ).closed(touching)
         (low, high), corner = sorted([pressure, pace.pressure]), self._clock.is_corner(time)
-        momentum = math.sqrt(2 * self._mass * LENGTH * balance.span)
+        momentum = math.sqrt(2 * self._total_mass * balance.span)
         impact = high > _IMPACT * low and h * (high - low) > _OF_MOMENTUM * momentum
-        strain = self._strain(u)
-        if not pace.steps % _CHECKED and system.mesh.curve(u).sharpest_turn() > _UNRESOLVED:
-            raise TooCoarse(f"at the time {time:g} the ribbon bends too sharply. Use more cells")
+        strain = driven.strain(u) / LENGTH
+        for curve in () if pace.steps % _CHECKED else driven.curves(u):
+            if curve.sharpest_turn() > _UNRESOLVED:
+                raise TooCoarse(
+                    f"at the time {time:g} the ribbon bends too sharply. Use more cells"
+                )
         pace = Pace(
             steps=pace.steps + 1,
             effort=pace.effort + self._solver.effort,
@@ -388,10 +368,11 @@ class Integration:
             strain=max(pace.strain, strain),
             pressure=pressure,
             rough=_ROUGH_STEPS if touching or corner else max(pace.rough - 1, 0),
-            euler=2 if impact else max(pace.euler - 1, 0),
+            euler=2 if impact or jerked else max(pace.euler - 1, 0),
             peak_energy=max(pace.peak_energy, balance.elastic),
             power=power,
             trusted=self._solver.trusted,
+            jolted=_ROUGH_STEPS if jerked else pace.jolted and pace.jolted - 1,
         )
         memory = contact.remembered(state) if contact else {}
         peak = u if balance.elastic == pace.peak_energy else now.peak
@@ -403,13 +384,13 @@ class Integration:
         system, time, count = self.system, past[-1].time, self._settings.frames
         for k in range(bisect(self._times, since), bisect(self._times, time)):
             self.lengths[k] = time - max(since, 0.0)
-            self.samples[k] = self._probe(scheme.polynomial(past, self._times[k]))[:, self._nodes]
+            then = self._probe(scheme.polynomial(past, self._times[k]))
+            self.samples[k] = then[:, self._probe.sampled]
         interval = self._settings.duration / count
         while (k := len(self.log.frames)) < count and k * interval <= time:
             # In contact, a parabola could swing into an obstacle.
             u = scheme.polynomial(past[-2:] if system.contact else past, k * interval)
-            density = system.energy_density(state.at(u)) * system.scaled.force_unit
-            self.log.frames[k] = thinned(system.scaled.unscaled(system.mesh.curve(u)), density)
+            self.log.frames[k] = self._driven.frame(state.at(u))
 
 
 def sample_times(duration: float) -> Array:

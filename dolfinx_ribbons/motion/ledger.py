@@ -11,8 +11,9 @@ from ..fem.state import State
 from ..solvers.equilibrium.system import RibbonSystem
 from ..solvers.setup.scaling import ScaledProblem
 
+TOTALS = "time", "energy", "kinetic_energy", "elastic_energy", "work", "dissipated_energy"
 _INERTIAL = ("inertia", "rotary inertia")
-_INNER = ("elastic", *_INERTIAL)
+_INNER = ("elastic", "extensions", "connections", *_INERTIAL)
 
 
 class Balance(NamedTuple):
@@ -20,7 +21,7 @@ class Balance(NamedTuple):
 
     Attributes:
         kinetic: Of the ribbon and its masses.
-        elastic: Of the ribbon.
+        elastic: Of the ribbon, and of any strings.
         work: What loads, springs, supports and obstacles have put in.
         damped: What the material and a still fluid have taken.
         lost: What else is missing after the steps in contact: the loss by friction and impacts.
@@ -60,14 +61,15 @@ class Balance(NamedTuple):
         return Balance(*own[:8], span, max(own.worst, own.imbalance, key=abs), own.first_elastic)
 
 
-def energies(system: RibbonSystem, state: State, velocity: Array) -> tuple[float, float]:
+def energies(system: Any, state: State, velocity: Array) -> tuple[float, float]:
     """The kinetic and the elastic one."""
     terms: Any = system.terms
     kinetic = sum(terms[n].kinetic_energy(state, velocity) for n in _INERTIAL if n in terms)
-    return kinetic, terms["elastic"].energy(state)
+    strings = terms["extensions"].energy(state) if "extensions" in terms else 0.0
+    return kinetic, terms["elastic"].energy(state) + strings
 
 
-def forces(system: RibbonSystem, state: State) -> Array:
+def forces(system: Any, state: State) -> Array:
     """Two rows like u: the forces that do work, and those that take it, apart from contact."""
     drags = ("damping",) if system.scaled.has_face_loads else ("damping", "face loads")
     found, stand_ins = (
@@ -101,7 +103,7 @@ class Rows:
         ]
         vectors += [f"obstacle_{k}_force" for k in range(len(scaled.bodies))]
         self.columns = (
-            *("time", "energy", "kinetic_energy", "elastic_energy", "work", "dissipated_energy"),
+            *TOTALS,
             *(f"{name}_{axis}" for name in vectors for axis in "xyz"),
         )
         of_support = np.repeat([scaled.unit, scaled.force_unit, scaled.energy_unit], 3)
@@ -118,8 +120,17 @@ class Rows:
         """A view, by [support, position or force or moment]."""
         return row[6 : self._obstacles].reshape(-1, 3, 3)
 
-    def of(self, time: float, balance: Balance, u: Array, reactions: Array, pushes: Array) -> Array:
-        """The row of an instant, with the supports' `reactions` and the obstacles' `pushes`."""
+    def of(
+        self,
+        system: RibbonSystem,
+        state: State,
+        time: float,
+        balance: Balance,
+        pushes: Array,
+        start: Any = None,
+    ) -> Array:
+        """The row of an instant. The first has the reactions of the equilibrium at the `start`."""
+        u, reactions = state.u, start.reactions if start else system.reactions(state)
         kinetic, elastic, work, damped, lost = balance[:5]
         vectors = self._of_supports(row := np.empty(len(self.columns)))
         row[:6] = time, kinetic + elastic, kinetic, elastic, work, damped + lost

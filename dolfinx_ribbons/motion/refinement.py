@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Trace(NamedTuple):
     """What is kept of a whole run.
 
     Attributes:
-        arclengths: Of the sampled nodes.
+        arclengths: Of the sampled nodes, as in `Probe`.
         samples: By [time, y or b, node].
         lengths: Those of the steps at the sampled times.
         fineness: As in its `Resolution`.
@@ -39,13 +40,23 @@ class Trace(NamedTuple):
     touched: bool
 
 
+def _pieces(trace: Trace) -> Iterable[tuple[Array, Array]]:
+    """The arclengths and the samples of each ribbon and each body."""
+    starts = np.flatnonzero(trace.arclengths == 0)[1:]
+    return zip(np.split(trace.arclengths, starts), np.split(trace.samples, starts, 2), strict=True)
+
+
 def errors(coarse: Trace, fine: Trace, ratio: float, size: float) -> Array:
     """Those of a run that is `ratio` times finer, for each sampled time.
 
     The first is that of the equilibrium at the start. It counts beside the length, and not beside
     the motion's `size`. The others are the largest errors so far in the displacement from there.
     """
-    gaps = CubicSpline(fine.arclengths, fine.samples, axis=2)(coarse.arclengths) - coarse.samples
+    parts = [
+        CubicSpline(s, samples, axis=2)(places) if len(s) > 1 else samples
+        for (s, samples), (places, _) in zip(_pieces(fine), _pieces(coarse), strict=True)
+    ]
+    gaps = np.concatenate(parts, axis=2) - coarse.samples
     order = _CONTACT_ORDER if coarse.touched or fine.touched else _SMOOTH_ORDER
     moving, resting = (
         np.maximum.accumulate(norm(gaps - gaps[0]).max(axis=(1, 2))),

@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,30 +16,23 @@ from ..core import tolerances as tol
 from ..core.checks import Array
 from ..core.errors import Breakdown, InputError
 from ..fem.saddle import Options
-from ..results.data import ResultData
+from ..fem.state import State
 from ..results.findings import Finding
 from ..results.history import FRAME_CELLS, Callback
-from ..solvers.analysis import model_error
 from ..solvers.contact.base import Penetration
-from ..solvers.description import describe
-from ..solvers.equilibrium.rod import RodSystem
-from ..solvers.equilibrium.solution import Equilibrium
-from ..solvers.formulations import run_class
 from ..solvers.nonlinear.minimise import minimise
 from ..solvers.nonlinear.newton import NewtonSolver
-from ..solvers.outcome import Outcome
-from ..solvers.setup import feasibility
-from ..solvers.setup.fingerprint import fingerprint, remainder
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH, ScaledProblem
-from ..solvers.statics.mesh_sequence import COMFORTABLE
+from ..solvers.statics.mesh_sequence import COMFORTABLE, expected_turns
 from ..solvers.statics.monitor import TooCoarse
 from ..solvers.statics.progress import Progress
 from ..solvers.statics.settings import Newton
 from . import checkpoint, findings, refinement
 from .clock import Clock
-from .driven import DrivenSystem, Drives
+from .driven import Drives
 from .integration import Integration, Resolution, sample_times
+from .moving import MovingSystem
 from .refinement import Trace
 from .settings import Dynamic
 
@@ -45,6 +40,7 @@ _FIRST_CELLS, _FIRST_TOLERANCE = 12, 1e-4
 _SMOOTHING, _LEAST_SMOOTHING = 1e-3, 1e-5  # On the first mesh, and on any. Below that steps fail.
 # Scaled sizes of a motion: that expected at first, and those below which it counts as rest.
 _EXPECTED, _STILL, _STILL_IN_CONTACT = LENGTH / 50, 1e-5 * LENGTH, 1e-3 * LENGTH
+_BESIDE_OWN = 4  # Beside a user's mesh no other is refined, so it has so many times the cells.
 _SLACK = 5  # A finer run that takes so many times the expected effort is given up.
 _RATIOS = 1.5, 3.6  # The least and the most by which a run is finer than the last.
 _MARGIN, _NEARLY = 1.15, 1.5  # On the ratio that is needed, and on the default aim.
@@ -57,6 +53,8 @@ _IF_POOR = 4  # Times that budget, while the error would get a warning.
 _LATER = 1.3  # A finer run that is predictable for no longer than this shows a sensitive motion.
 _BYTES_PER_FRAME_CELL = 700  # In ParaView's files.
 
+type Plans = Sequence[MeshPlan]
+
 
 class _Level(NamedTuple):
     """How many times finer than the first run's the cells and the steps are."""
@@ -65,8 +63,8 @@ class _Level(NamedTuple):
     step: float
 
 
-class DynamicRun:
-    """One solve of a motion. `outcome` describes its state at any moment.
+class DynamicRun(ABC):
+    """One solve of a motion, of whatever a subclass sets up.
 
     Args:
         scaled: The problem.
@@ -75,81 +73,87 @@ class DynamicRun:
         saved: A result to go on from.
     """
 
+    _drives: Any
+    _statics: Any
+
     def __init__(
-        self,
-        scaled: ScaledProblem,
-        settings: Dynamic,
-        callback: Callback | None,
-        saved: ResultData | None = None,
+        self, scaled: Any, settings: Dynamic, callback: Callback | None, saved: Any = None
     ) -> None:
-        self._settings, self._callback, self._saved = settings, callback, saved
-        self._drives, self._clock = Drives(scaled, settings), Clock(settings)
-        if not self._drives.start.has_mass:
-            scaled.problem.material.require("a motion", "density", "width", "thickness")
-        if feasibility.check(self._drives.start):
-            raise InputError(
-                "the supports pull the ribbon taut, and this model cannot stretch, so it cannot "
-                'move. Give it some slack, pull an end by a force, or use model = "plate"'
-            )
+        self.scaled, self._settings, self._callback = scaled, settings, callback
+        self._clock, self._ribbons = Clock(settings), self._take_drives()
         self._options = Options(settings.petsc_options or {}, settings.petsc_options_prefix)
         newton = Newton(
             petsc_options=settings.petsc_options, petsc_options_prefix=settings.petsc_options_prefix
         )
         try:
-            self._statics = run_class(scaled)(self._drives.initial, newton, None)
+            self._statics = self._static_run(newton)
         except InputError as error:
             raise InputError(f"before the start, {error}{_HINT * (not settings.initial)}") from None
-        self._own_mesh = not scaled.problem.internals.default_mesh
-        self._base = self._first_plan()
-        self._least = _EXPECTED
-        self._identity = {"identity": self._digest(scaled)}
-        if saved and saved.internals.checkpoint.get("identity") != self._identity["identity"]:
+        self._own_mesh = not all(each.problem.internals.default_mesh for each in self._ribbons)
+        self._bases = [*map(self._first_plan, self._ribbons)]
+        self._least, self._identity = _EXPECTED, self._digest()
+        if saved and saved.internals.checkpoint.get("identity") != self._identity:
             raise InputError(
                 "the saved result is not a motion of this case, so it cannot be resumed; only "
                 "max_steps may differ"
             )
+        # A checkpoint without the steps' lengths has another layout. That motion starts again.
+        self._saved = saved = saved if saved and "lengths" in saved.internals.checkpoint else None
         self._traces = checkpoint.traces_of(saved.internals.checkpoint) if saved else []
         self._count = self._number = 0  # The runs that have ended, and the one that is kept.
-        self._start: Equilibrium | None = None
-        self._driven: DrivenSystem | None = None
+        self._start: Any = None
+        self._driven: MovingSystem | None = None
         self._run: Integration | None = None
         self._errors: Array | None = None
         self._findings: list[Finding] = []
         self._failure: Breakdown | None = None
-        self.scaled = scaled
 
-    def _digest(self, scaled: ScaledProblem) -> str:
-        """A drive's function is known by its values."""
-        case = describe(scaled, dataclasses.replace(self._settings, max_steps=checks.MAX_STEPS))
-        times = sample_times(self._settings.duration).tolist()
-        values = [
-            [f"{x:.7e}" for v in self._drives.values(t).values() for x in np.ravel(v)]
-            for t in times
-        ]
-        digests = [drive.get("digest") for drive in case.get("drive", ())]
-        return fingerprint(
-            scaled, case["solver"], case["initial"], values, digests, remainder(scaled)
-        )
+    @abstractmethod
+    def _take_drives(self) -> list[ScaledProblem]:
+        """Set `_drives`, refuse what cannot move, and return the ribbons before the start."""
 
-    def _first_plan(self) -> MeshPlan:
+    @abstractmethod
+    def _static_run(self, newton: Newton) -> Any:
+        """What finds the equilibrium before the start."""
+
+    @abstractmethod
+    def _digest(self) -> str:
+        """Changes with anything that a resumed motion must share with the saved one."""
+
+    @abstractmethod
+    def _at_rest(self, plans: Plans, resolution: Resolution) -> Any:
+        """The equilibrium on some meshes, after it has `settled`."""
+
+    @abstractmethod
+    def _moving(self, plans: Plans) -> MovingSystem:
+        """The system on some meshes."""
+
+    @abstractmethod
+    def _frames_of(self, saved: Any) -> Mapping[int, Any]:
+        """Those of a saved result, as the moving system makes them."""
+
+    @abstractmethod
+    def _model_doubts(self, system: Any, state: State) -> Iterable[Finding]:
+        """How far the ribbon models are from real strips in a state."""
+
+    def _first_plan(self, scaled: ScaledProblem) -> MeshPlan:
         """The user's mesh, or else the coarsest that shows the shape at the start."""
-        scaled = self._drives.initial
         if scaled.stretches:
             from ..plate.outline import first_plan
 
             return first_plan(scaled)
-        if self._own_mesh:
+        if not scaled.problem.internals.default_mesh:
             return scaled.plan
         plan = scaled.plan.resized(_FIRST_CELLS).resolving(scaled.features)
-        turns = self._statics.meshes.expected_turns(plan) / COMFORTABLE
-        return plan.split(
-            np.maximum(np.maximum(turns, scaled.cells_for_contact(plan) / plan.cells), 1)
-        )
+        turns = expected_turns(scaled, plan) / COMFORTABLE
+        parts = np.maximum(np.maximum(turns, scaled.cells_for_contact(plan) / plan.cells), 1)
+        return plan.split(parts * (_BESIDE_OWN if self._own_mesh else 1))
 
     @property
     def bytes_on_disk(self) -> int:
         """About what its frames will take."""
-        cells = min(self._base.cells if self._own_mesh else FRAME_CELLS // 4, FRAME_CELLS)
+        each = (plan.cells if self._own_mesh else FRAME_CELLS // 4 for plan in self._bases)
+        cells = sum(min(own, FRAME_CELLS) for own in each)
         return self._settings.frames * cells * _BYTES_PER_FRAME_CELL
 
     def run(self) -> str:
@@ -254,13 +258,15 @@ class DynamicRun:
         return ratio
 
     def _cells(self, level: _Level) -> int:
-        return max(round(self._base.cells * level.mesh), 2)
+        return sum(max(round(base.cells * level.mesh), 2) for base in self._bases)
 
     def _cost(self, level: _Level, free: _Level, ratio: float, trace: Trace) -> float:
-        finer = _finer(level, free, ratio)
-        width = _PER_PLATE_CELL * self._plan(finer).across if self.scaled.stretches else 1
-        cost = trace.effort * finer.step / level.step * (width * self._cells(finer) + _OVERHEAD)
-        return cost * _IN_CONTACT[self.scaled.touches + self.scaled.has_triangles]
+        finer, cost = _finer(level, free, ratio), 0.0
+        for base, ribbon in zip(self._bases, self._ribbons, strict=True):
+            width = _PER_PLATE_CELL * self._across(base, ribbon, finer) or 1
+            own = width * max(round(base.cells * finer.mesh), 2) + _OVERHEAD
+            cost += own * _IN_CONTACT[ribbon.touches + ribbon.has_triangles]
+        return trace.effort * finer.step / level.step * cost
 
     def _size(self, trace: Trace) -> float:
         return float(np.clip(trace.size, _STILL_IN_CONTACT if trace.touched else _STILL, LENGTH))
@@ -269,22 +275,28 @@ class DynamicRun:
         times = sample_times(self._settings.duration)
         return float(times[int((errors[1:] <= tol.WARN * size).sum())])
 
-    def _plan(self, level: _Level) -> MeshPlan:
-        plan = self._base if level.mesh == 1 else self._base.resized(self._cells(level))
-        if self.scaled.stretches and not self.scaled.problem.cells_across:
-            across = max(1 + round(2 * math.log2(level.mesh)) + 2 * self._own_mesh, 1)
-            return dataclasses.replace(plan, across=min(across, checks.MAX_ACROSS))
-        return dataclasses.replace(plan, across=self._base.across)
+    def _across(self, base: MeshPlan, ribbon: ScaledProblem, level: _Level) -> int:
+        if not ribbon.stretches or ribbon.problem.cells_across:
+            return base.across
+        across = max(1 + round(2 * math.log2(level.mesh)) + 2 * self._own_mesh, 1)
+        return min(across, checks.MAX_ACROSS)
+
+    def _plans(self, level: _Level) -> Plans:
+        plans = []
+        for base, ribbon in zip(self._bases, self._ribbons, strict=True):
+            plan = base if level.mesh == 1 else base.resized(max(round(base.cells * level.mesh), 2))
+            plans.append(dataclasses.replace(plan, across=self._across(base, ribbon, level)))
+        return plans
 
     def _trace(self, level: _Level, most_effort: float = math.inf) -> Trace | None:
         """One run, or None if it fails. One that was saved is not repeated."""
         self._release()
-        plan, replayed = self._plan(level), self._count < len(self._traces)
+        plans, replayed = self._plans(level), self._count < len(self._traces)
         trace = self._traces[self._count] if replayed else None
         try:
-            start = self._equilibrium(plan, resolution := self._resolution(plan, level))
+            start = self._equilibrium(plans, resolution := self._resolution(plans, level))
             if not replayed:
-                self._run = run = self._integration(plan, resolution, start)
+                self._run = run = self._integration(plans, resolution, start)
                 run.run(self._callback, most_effort)
                 pace, lost = run.now.pace, run.now.balance.most_lost
                 touched = bool(lost or pace.pressure)
@@ -303,34 +315,27 @@ class DynamicRun:
         self._count += 1
         return trace
 
-    def _resolution(self, plan: MeshPlan, level: _Level) -> Resolution:
+    def _resolution(self, plans: Plans, level: _Level) -> Resolution:
         """Its steps are those of the last run, made shorter, unless their errors ask for more."""
         fixed, longest = self._settings.time_step, np.full(len(sample_times(1.0)), math.inf)
         if last := next(filter(None, reversed(self._traces[: self._count])), None):
             longest = last.lengths * (last.fineness / level.step)
+        coarseness = min(_FIRST_CELLS / min(plan.cells for plan in plans), 1)
         return Resolution(
             fineness=level.step,
             tolerance=_FIRST_TOLERANCE / level.step**2,
             least_size=self._least,
             fixed=fixed and fixed / level.step,
-            smoothing=max(_SMOOTHING * min(_FIRST_CELLS / plan.cells, 1) ** 2, _LEAST_SMOOTHING),
+            smoothing=max(_SMOOTHING * coarseness**2, _LEAST_SMOOTHING),
             seed=self._count,
             longest=longest,
         )
 
-    def _equilibrium(self, plan: MeshPlan, resolution: Resolution) -> Equilibrium:
-        """It has the motion's smoothing, or else the ribbon would start to ring by itself."""
-        meshes, scaled = self._statics.meshes, self._drives.initial
+    def _equilibrium(self, plans: Plans, resolution: Resolution) -> Any:
+        meshes = self._statics.meshes
         meshes.progress = Progress()  # The time of the earlier runs is no fault of this solve.
         try:
-            self._start = found = meshes.solve(plan, self._start)[-1]
-            if not (scaled.potential.smooths and found.elastic_energy):
-                return found
-            system = meshes.system_on(plan)
-            own = resolution.model(system.mesh.strain(found.state.u) / LENGTH, scaled.natural)
-            state = found.state.given({"smoothing": own["smoothing"]})
-            state, converged = minimise(NewtonSolver(system), state, tol.TIGHT, _MOST_SETTLING)
-            return Equilibrium.of(system, state, plan, found.stability) if converged else found
+            return self._at_rest(plans, resolution)
         except Penetration as error:
             raise InputError(str(error)) from None
         except Breakdown as error:
@@ -339,20 +344,18 @@ class DynamicRun:
         finally:
             meshes.release()
 
-    def _integration(
-        self, plan: MeshPlan, resolution: Resolution, start: Equilibrium
-    ) -> Integration:
-        settings, equations = self._settings, self._statics.sequence.equations
-        frames = settings.frames * min(plan.cells, FRAME_CELLS)
+    def _integration(self, plans: Plans, resolution: Resolution, start: Any) -> Integration:
+        settings = self._settings
+        frames = settings.frames * sum(min(plan.cells, FRAME_CELLS) for plan in plans)
         memory.require(300 * frames, f"{settings.frames:,} frames", "Use fewer frames")
-        self._driven = DrivenSystem(self._drives, lambda s: equations(s, plan, (), self._options))
+        self._driven = self._moving(plans)
         run = Integration(self._driven, start, settings, self._clock, resolution)
         saved, self._saved, self._number = self._saved, None, self._count
         if saved is not None:
             run.now = checkpoint.now_of(saved.internals.checkpoint)
             run.samples[:] = saved.internals.checkpoint["samples"]
             run.lengths[:] = saved.internals.checkpoint["lengths"]
-            run.log.restore(saved.history, saved.internals.frames)
+            run.log.restore(saved.history, self._frames_of(saved))
         return run
 
     def _doubts(self) -> list[Finding]:
@@ -361,61 +364,32 @@ class DynamicRun:
         run, state, system = self._run, self._run.state(), self._run.system
         least = (system.scale(state) / LENGTH**2 + system.load) * self._least / 100
         doubts = [*findings.about_energy(run.now.balance, least + system.noise(state))]
-        bent = run.now.pace.peak_energy > tol.AIM * run.now.balance.span
-        if (
-            isinstance(system, RodSystem)
-            and self.scaled.is_real
-            and self.scaled.model_name
-            and bent
-        ):
+        if run.now.pace.peak_energy > tol.AIM * run.now.balance.span:
             system.inertia = 0.0
-            state = state.at(run.now.peak)
-            state = state.given({"rates": None, "dashpot": (0.0, None)})
-            found = Equilibrium.of(system, state, system.plan, "undecided")
-            doubts += filter(None, [model_error.finding(system, found)])
+            state = state.at(run.now.peak).given({"rates": None, "dashpot": (0.0, None)})
+            doubts += self._model_doubts(system, state)
         return doubts
 
-    def outcome(self) -> Outcome | None:
-        """The last instant, scaled, or None before there is one."""
-        if (run := self._run) is None:
-            return None
-        state, now, system = run.state(), run.now, run.system
-        found, last = Equilibrium.of(system, state, system.plan, "undecided"), now.past[-1]
-        scaled = self._drives.stated(last.time)
-        row, driven = run.log.latest(), {}
-        if self._settings.drives:
-            interval = self._settings.duration / self._settings.frames
-            times = [k * interval for k in run.log.frames]
-            driven["driven"] = json.dumps(self._drives.on_film([*times, last.time]))
-        further = {key: row[key] for key in ("time", "kinetic_energy", "work", "dissipated_energy")}
-        own: dict[str, object] = {
-            **further,
-            "velocity": system.mesh.motion(last.v)[:, 0] * scaled.unit,
-        }
+    def _totals(self, run: Integration) -> dict[str, Any]:
+        """The attributes that only a motion's result has."""
+        row = run.log.latest()
+        totals = {key: row[key] for key in ("time", "kinetic_energy", "work", "dissipated_energy")}
         if self._errors is not None and (trace := self._traces[self._number]):
-            own["position_error"] = float(self._errors[[0, -1]].sum()) * scaled.unit
-            own["predictable_until"] = self._until(self._errors, self._size(trace))
-        outcome = Outcome(
-            method="dynamic",
-            layout=found.layout,
-            state=state,
-            steps=int(now.pace.steps),
-            energy=now.balance.kinetic + now.balance.elastic,
-            density=found.sections.density,
-            force=found.sections.force,
-            moment=found.sections.moment,
-            reactions=found.reactions,
-            constraint_error=found.constraint_error,
-            record=run.log,
-            contact=found.contact,
-            findings=tuple(self._findings),
-            checkpoint=checkpoint.packed(self._traces[: self._number], run)
-            | self._identity
-            | driven,
-            problem=scaled,
-        )
-        outcome = self._statics.completed(outcome, found, system)
-        return dataclasses.replace(outcome, further=outcome.further | own)
+            totals["position_error"] = float(self._errors[[0, -1]].sum()) * self.scaled.unit
+            totals["predictable_until"] = self._until(self._errors, self._size(trace))
+        return totals
+
+    def _checkpoint(self, run: Integration) -> dict[str, object]:
+        """All from which it can be resumed."""
+        return checkpoint.packed(self._traces[: self._number], run) | {"identity": self._identity}
+
+    def _on_film(self, drives: Drives, run: Integration) -> dict[str, object]:
+        """What a ribbon's drives have made of its case in each frame, for its checkpoint."""
+        if not drives.values(0.0):
+            return {}
+        interval = self._settings.duration / self._settings.frames
+        times = [*(k * interval for k in run.log.frames), run.now.past[-1].time]
+        return {"driven": json.dumps(drives.on_film(times))}
 
     def _release(self) -> None:
         driven, self._driven, self._run = self._driven, None, None
@@ -429,6 +403,13 @@ class DynamicRun:
 
 
 _HINT = ". A motion starts from an equilibrium: under [initial], set what holds before the start"
+
+
+def settled(system: Any, state: State, smoothing: float) -> State | None:
+    """An equilibrium with the motion's smoothing, without which it would ring by itself."""
+    state = state.given({"smoothing": smoothing})
+    state, converged = minimise(NewtonSolver(system), state, tol.TIGHT, _MOST_SETTLING)
+    return state if converged else None
 
 
 def _finer(level: _Level, free: _Level, ratio: float) -> _Level:

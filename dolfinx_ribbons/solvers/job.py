@@ -25,11 +25,11 @@ from .statics.run import NewtonRun
 from .statics.settings import Newton
 
 if TYPE_CHECKING:
-    from ..motion.run import DynamicRun
+    from ..motion.ribbon import RibbonMotion
     from ..motion.settings import Dynamic
 
 type Solver = Newton | Flow | Dynamic
-type Run = NewtonRun | FlowRun | DynamicRun
+type Run = NewtonRun | FlowRun | RibbonMotion
 
 
 def is_motion(solver: object) -> bool:
@@ -59,9 +59,9 @@ class Job:
             return run_class(self._scaled)(self._scaled, self._solver, listener)
         if isinstance(self._solver, Flow):
             return FlowRun(self._scaled, self._solver, listener, saved)
-        from ..motion.run import DynamicRun
+        from ..motion.ribbon import RibbonMotion
 
-        return DynamicRun(self._scaled, self._solver, listener, saved)
+        return RibbonMotion(self._scaled, self._solver, listener, saved)
 
     def finish(self, listener: Callback | None = None) -> Result:
         """Solve, perhaps with another `listener` in front of the user's."""

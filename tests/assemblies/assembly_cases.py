@@ -57,3 +57,15 @@ def lee_frame(load):
     return dr.Assembly(
         {"column": column, "beam": beam}, joints=[dr.Joint("column.end", "beam.start")]
     )
+
+
+NARROW = dr.Material(stiffness=1, width=0.004, thickness=0.0005, poisson_ratio=0)
+TOUCHING = {"material": NARROW, "self_contact": True, "model": "kirchhoff"}
+
+
+def crossed(load, depth=0.0025, mass=0.0, **options):
+    """Two cantilevers that cross at 0.8 of their length. The upper one is loaded there."""
+    point, shared = [dr.Free(at=0.8, force=-load * Z, mass=mass)], TOUCHING | options
+    upper = leaf(0 * X, X, end_support=dr.Free(), stations=point, **shared)
+    lower = leaf([0.8, -0.8, -depth], [0.8, 0.2, -depth], X, end_support=dr.Free(), **shared)
+    return dr.Assembly({"upper": upper, "lower": lower})

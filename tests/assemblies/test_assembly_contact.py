@@ -2,21 +2,10 @@
 
 import numpy as np
 import pytest
-from assembly_cases import X, Y, Z, leaf
+from assembly_cases import TOUCHING, X, Y, Z, crossed, leaf
 from pytest import approx
 
 import dolfinx_ribbons as dr
-
-NARROW = dr.Material(stiffness=1, width=0.004, thickness=0.0005, poisson_ratio=0)
-TOUCHING = {"material": NARROW, "self_contact": True, "model": "kirchhoff"}
-
-
-def crossed(load, depth=0.0025):
-    """Two cantilevers that cross at 0.8 of their length. The upper one is loaded there."""
-    point = [dr.Free(at=0.8, force=-load * Z)]
-    upper = leaf(0 * X, X, end_support=dr.Free(), stations=point, **TOUCHING)
-    lower = leaf([0.8, -0.8, -depth], [0.8, 0.2, -depth], X, end_support=dr.Free(), **TOUCHING)
-    return dr.Assembly({"upper": upper, "lower": lower})
 
 
 def test_two_cantilevers_share_a_load_once_the_gap_has_closed():

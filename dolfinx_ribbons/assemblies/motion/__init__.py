@@ -1,1 +1,1 @@
-"""An assembly in time, with the scheme, the drives and the energy balance of one ribbon."""
+"""What an assembly gives to the time steps of `motion`."""

@@ -1,99 +1,62 @@
-"""Solves the equations of one time step of an assembly."""
+"""An assembly's time step, within which strings may go slack or become taut."""
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
-from scipy import sparse
+import contextlib
+from typing import Any
 
 from ...core import tolerances as tol
-from ...core.checks import Array
 from ...core.errors import Breakdown
+from ...core.frames import norm
 from ...fem.state import State
+from ...motion.step import StepSolver, Unstable
+from ...solvers.analysis.redundancy import relieved
 from ...solvers.nonlinear.minimise import minimise
-from ...solvers.nonlinear.newton import MAX_TURN, NewtonSolver
-from ...solvers.setup.scaling import LENGTH
-from ..system import AssemblySystem
+from ...solvers.nonlinear.newton import NewtonSolver
 
-_MOST_PLAIN, _MOST_DAMPED = 8, 60  # Iterations.
-_QUICK = 0.05  # The factors are kept while each correction is below this part of the last.
-_ARM = 1 / 20  # Of a ribbon's length. A turn counts as the move of a point this far away.
-_OF_TOLERANCE, _OF_FIRST = 0.03, 1e-4  # What may be left to correct, beside those two.
-_FEASIBLE = 1e-8  # The violation that a step may leave.
+_MOST_DAMPED = 60  # Iterations.
+_FEASIBLE = 1e-8  # The violation that a step may leave. The slack variable goes with its root.
 
 
-class Probe:
-    """The positions and the turns of all nodes and bodies, in the assembly's scaled units."""
+class AssemblySteps(StepSolver):
+    """Where a string changes, the static solver's damped steps take over."""
 
-    def __init__(self, system: AssemblySystem) -> None:
-        blocks, size = [], system.layout.size
-        for member in system.members:
-            mesh, ratio = member.system.mesh, member.system.scaled.unit / system.scaled.unit
-            for name in "yb" if member in system.ribbons else "ytb":
-                indices, weights = mesh.at_nodes(name, np.arange(mesh.cells + 1))
-                weights = weights[..., None] * ratio * (1 if name == "y" else _ARM * LENGTH)
-                rows = np.arange(3 * len(indices)).reshape(-1, 1, 3)
-                values, *places = map(
-                    np.ravel, np.broadcast_arrays(weights, rows, indices + member.start)
-                )
-                blocks.append(sparse.csr_array((values, places), (rows.size, size)))
-        self._matrix = sparse.vstack(blocks, format="csr")
+    lenient = 2  # The last step's multipliers may make a ribbon without mass seem to buckle.
 
-    def size(self, change: Array) -> float:
-        """The largest component of the move of any of them."""
-        return float(abs(self._matrix @ change).max())
+    def solve(
+        self, system: Any, last: State, trial: State, tolerance: float, patient: bool
+    ) -> State:
+        """Without the self-stress that round-off would pile up in redundant joints."""
+        if system.strings.size:
+            return relieved(system, self._with_strings(system, last, trial, tolerance))
+        return relieved(system, super().solve(system, last, trial, tolerance, patient))
 
+    def _with_strings(self, system: Any, last: State, trial: State, tolerance: float) -> State:
+        """A taut string is expected to stay so."""
+        system.strings.put(u := trial.u.copy(), norm(system.connections.gaps(trial.u)))
+        u[system.strings.indices()[0]] *= system.tensions(last.u) <= 0
+        trial, found, self.trusted = trial.at(u), None, 0.0
+        if system.max_step(last, trial) == 1:
+            with contextlib.suppress(Unstable):
+                found = self._plain(system, trial, tolerance)
+                if found and system.violation(found)[1] > _FEASIBLE:
+                    found = NewtonSolver(system).project(found, found, _FEASIBLE)
+        if found and not system.pushing(found.u).any():
+            return found
+        return self._changing(system, last, trial.at(found.u if found else last.u))
 
-def solved(
-    system: AssemblySystem, probe: Probe, last: State, trial: State, tolerance: float, patient: bool
-) -> tuple[State, int]:
-    """The state at the end of a step, to a `tolerance` for the positions, and the factorisations.
+    def _changing(self, system: Any, last: State, trial: State) -> State:
+        def count(*_: object) -> None:
+            self.effort += 2
 
-    Plain Newton from the prediction comes first. Where a string goes slack or becomes taut, the
-    static solver's damped steps take over. If it is `patient`, they do so anywhere.
-    """
-    found, effort = _plain(system, probe, trial, tolerance)
-    if found and not system.pushing(found.u).any():
-        return found, effort
-    if not (patient or system.strings.size):
-        raise Breakdown("the equations of a time step do not converge")
-    steps: list[State] = []
-    newton = NewtonSolver(system, [system.slacken], report=lambda state, _: steps.append(state))
-    system.linearise(trial := trial.at(found.u if found else last.u.copy()))
-    shift = newton.factorise(system.least_shift)
-    if (state := newton.project(trial, trial._replace(shift=shift), tol.STILL)) is None:
-        raise Breakdown("the parts cannot follow their supports")
-    state, converged = minimise(newton, state, tol.TIGHT, _MOST_DAMPED)
-    if not converged:
-        raise Breakdown("the equations of a time step do not converge")
-    return state, effort + 2 * len(steps)
-
-
-def _plain(
-    system: AssemblySystem, probe: Probe, state: State, tolerance: float
-) -> tuple[State | None, int]:
-    last, fresh, effort, enough = math.inf, True, 0, _OF_TOLERANCE * tolerance
-    for iteration in range(_MOST_PLAIN):
-        if fresh:
-            residual, effort = system.linearise(state), effort + 1
-            # The last step's multipliers may make a ribbon without mass seem to buckle.
-            if not (stable := system.factorise(system.least_shift)) and iteration > 1:
-                break
-        else:
-            residual = system.residual(state)
-        violation, error = system.violation(state)
-        change = system.solve(residual + system.gap(violation, error), stable and not iteration)
-        if not (size := probe.size(change)) < (last if iteration > 2 else MAX_TURN):
-            break
-        state, rate = system.commit(state.at(state.u - change)), min(size / last, 1.0)
-        enough = enough if iteration else max(enough, _OF_FIRST * size)
-        settled = size <= system.precision or (iteration and size * rate <= enough)
-        if (
-            settled
-            and stable
-            and (not system.strings.size or system.violation(state)[1] < _FEASIBLE)
-        ):
-            return state, effort
-        last, fresh = size, rate > _QUICK or not stable
-    return None, effort
+        if system.max_step(last, trial) < 1:
+            raise Breakdown("an obstacle moves into a ribbon, which cannot make way")
+        newton = NewtonSolver(system, [system.slacken], report=count)
+        system.linearise(trial)
+        shift = newton.factorise(system.least_shift)
+        if (state := newton.project(trial, trial._replace(shift=shift), tol.STILL)) is None:
+            raise Breakdown("the parts cannot follow their supports")
+        state, converged = minimise(newton, state, tol.TIGHT, _MOST_DAMPED)
+        if not converged:
+            raise Breakdown("the equations of a time step do not converge")
+        return state

@@ -71,15 +71,8 @@ class MeshSequence:
             present[1].release()
 
     def expected_turns(self, plan: MeshPlan) -> Array:
-        """How far the frame may turn in each cell, judging by the guess and the state of rest."""
-        scaled, h = self._scaled, np.diff(plan.nodes)
-        turns = h * np.hypot(*scaled.curve(scaled.guess, plan.nodes).strains())
-        twists = np.subtract(scaled.twists, scaled.guess_twists)
-        turns += h / plan.nodes[-1] * (abs(twists[:2]).sum() + np.ptp(twists) * (len(twists) > 2))
-        if scaled.natural and not scaled.guess.solved_on:
-            natural = scaled.profiles.means(plan.nodes * scaled.unit)["natural_curvature"]
-            turns = np.maximum(turns, h * scaled.unit * norm(natural * [1, 1, 0.3]))
-        return turns
+        """Those of its problem."""
+        return expected_turns(self._scaled, plan)
 
     def levels(self, plan: MeshPlan, start: Equilibrium | None) -> list[MeshPlan]:
         """The meshes that lead to this one, from a guess or from the solution on another."""
@@ -246,6 +239,18 @@ class MeshSequence:
             lambda: scaled.unscaled(system.mesh.curve(state.u)),
             lambda: system.energy_density(state) * scaled.force_unit,
         )
+
+
+def expected_turns(scaled: ScaledProblem, plan: MeshPlan) -> Array:
+    """How far the frame may turn in each cell, judging by the guess and the state of rest."""
+    h = np.diff(plan.nodes)
+    turns = h * np.hypot(*scaled.curve(scaled.guess, plan.nodes).strains())
+    twists = np.subtract(scaled.twists, scaled.guess_twists)
+    turns += h / plan.nodes[-1] * (abs(twists[:2]).sum() + np.ptp(twists) * (len(twists) > 2))
+    if scaled.natural and not scaled.guess.solved_on:
+        natural = scaled.profiles.means(plan.nodes * scaled.unit)["natural_curvature"]
+        turns = np.maximum(turns, h * scaled.unit * norm(natural * [1, 1, 0.3]))
+    return turns
 
 
 def enough(plan: MeshPlan) -> float:
