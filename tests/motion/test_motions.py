@@ -5,6 +5,7 @@ import pytest
 from helpers import DATA, strip
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
+from scipy.special import ellipk
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.motion import log, scheme
@@ -175,6 +176,16 @@ def test_the_material_can_be_driven():
     result = dr.solve(problem, dr.Dynamic(3, drives=[drive], accuracy=0.01))
     exact = oscillator(lambda t: -3e-3, lambda t: 3 + 3 * t, -1e-3)
     assert result.end_position[2] == pytest.approx(exact, abs=5e-6)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize("stiffness", [30, 1e4])
+def test_a_stiff_strip_with_no_width_swings_on_a_pin_like_a_pendulum(stiffness):
+    material, loads = dr.Material(**HEAVY | {"stiffness": stiffness}), dr.Loads(gravity=(0, 0, -10))
+    problem = strip(None, material=material, start=dr.Pinned(), end=dr.Free(), loads=loads)
+    half = 2 * ellipk(0.5) / np.sqrt(15)
+    result = dr.solve(problem, dr.Dynamic(half, initial={"loads.gravity.2": 0}, max_steps=2000))
+    assert result.end_position == pytest.approx([-1, 0, 0], abs=1e-4 + 0.1 / stiffness)
     assert result.warnings == []
 
 

@@ -18,6 +18,9 @@ from ...ribbon.loads import line_force_at
 from ..setup.scaling import LENGTH, ScaledProblem
 
 type RibbonSystem = Any  # That class lists these terms, so it cannot be imported here.
+# Of the length. With no width, a strip that can roll about its own axis would flip in no time. This
+# one adds a ten-thousandth to the inertia of its other motions.
+_ROLLING_WIDTH = 0.02
 
 
 def masses(scaled: ScaledProblem, nodes: Array) -> tuple[Array, Array]:
@@ -30,7 +33,9 @@ def masses(scaled: ScaledProblem, nodes: Array) -> tuple[Array, Array]:
         scaled.unit**2 / scaled.energy_unit,
     )
     line = section.get("mass_per_length", np.zeros(len(nodes) - 1)) * scaled.unit * factor
-    radius = np.hypot(section.get("width", 0), section.get("thickness", 0)) / scaled.unit
+    rolls = scaled.moves and not scaled.joint and not any("b" in h.held_vectors for h in scaled.bcs)
+    width = section.get("width", _ROLLING_WIDTH * scaled.length * rolls)
+    radius = np.hypot(width, section.get("thickness", 0)) / scaled.unit
     return np.c_[line, line * radius**2 / 12], factor * np.array([bc.mass for bc in scaled.bcs])
 
 
