@@ -57,6 +57,8 @@ def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
 
 def off_saddle(newton: NewtonSolver, preferred: Preference, state: State) -> State | None:
     """Push a ribbon off a balance, as where an obstacle meets it end on. Give None if it stays."""
+    if state.proven_shift <= tol.HARMLESS:
+        return None
     (system := newton.system).linearise(state)
     if system.factorise(tol.HARMLESS):
         return None

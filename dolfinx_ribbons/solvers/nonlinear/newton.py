@@ -33,6 +33,7 @@ _SHORTEST = 0.1  # Rather than a smaller part of a step, take a new one with a l
 _BACKTRACK, _MOST_TRIALS = 2.5, 3
 _SHORT_OF_COLLISION = 0.8  # The projection moves a state a little further.
 _LEAST_STIFFNESS = 1e-3  # Energy per squared turn, well below that of bending.
+_SHORT = 1e-3  # A step, in radians or scaled lengths, over which the tangent hardly changes.
 _FAR = 1e-4  # While this part of the energy is left to gain, the shift falls slowly.
 
 
@@ -149,6 +150,8 @@ class NewtonSolver[S: System]:
         proven = shift if exact and system.symmetric and not changed else np.inf
         if fraction == 1:
             fall = 2 if indefinite else 5 if left > _FAR * scale else 30
+            if not indefinite and shift > NEAR_SHIFT:  # Even a free motion's next step stays short.
+                fall = max(fall, 1 / (float(abs(step).max()) / _SHORT + NEAR_SHIFT / shift))
             shift = max(shift / fall, system.least_shift)
         elif fraction <= 1 / _BACKTRACK:
             shift = _raised(shift, 2)
