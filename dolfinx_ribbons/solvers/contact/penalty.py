@@ -26,7 +26,7 @@ _DEEPEST = 0.5  # Of an obstacle's inradius. A step that leads deeper could come
 _OF_RADIUS = 0.3  # Of that, the depth from which the springs are too soft for it.
 _STRIDE = 0.25  # The most that an obstacle moves into the ribbon at once, or that part again.
 _SOFTEST = LENGTH / 20  # The length over which a point force spreads in the first stage.
-_STIFFEN, _AT_ONCE = 100.0, 30.0  # The largest factors from stage to stage, and from mesh to mesh.
+_STIFFEN = 100.0  # The largest factor from stage to stage, and from mesh to mesh.
 _FOR_THIN = 10.0  # The factor for each step that sinks further than `_OF_RADIUS` into an obstacle.
 _SETTLED = 0.1  # A stage ends once this part of the penalty's own energy is left to gain.
 
@@ -96,6 +96,7 @@ class PenaltyContact(ContactTerm, Unilateral):
             for k, body in bodies.items()
         }
         self._indices = next(iter(self._lattices.values())).indices
+        self.key = self._indices.shape
         self._surfaces = [
             (k, surface, clearances[k], _pressure(loads, surface))
             for k, body in bodies.items()
@@ -245,7 +246,7 @@ class PenaltyContact(ContactTerm, Unilateral):
         earlier = state.parameters.get(self.name, 0.0)  # On another mesh, or at another load.
         depths = self._look(state.given({self.name: stiffness})).depths
         state = state.noting(soft=stiffness)
-        stiffness = max(stiffness, earlier * min(self._stiffening(depths.max()), _AT_ONCE))
+        stiffness = max(stiffness, earlier * min(self._stiffening(depths.max()), _STIFFEN))
         retreats = np.zeros(self._count)
         for k, body in self._bodies.items():
             retreats[k] = depths[k] if depths[k] > _STRIDE and body.inradius == np.inf else 0.0

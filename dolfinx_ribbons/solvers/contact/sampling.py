@@ -117,6 +117,8 @@ class Lattice:
         self._along = 2 * np.maximum(np.ceil(mesh.h / spacing / 2), 1).astype(np.intp)
         lines = min(self._across, 2 if mesh.least_across == 2 else _LINES_ON_SPHERE)
         self.indices, shapes = mesh.surface(_KNOTS, np.outer(widths, _etas(lines)))
+        used = shapes.any(axis=(0, 1))  # With no width, the director moves no point.
+        self.indices, shapes = self.indices[:, used], shapes[:, :, used]
         controls = _CONTROLS @ shapes.reshape(mesh.cells, len(_KNOTS), -1)
         self._shapes = controls.reshape(mesh.cells, len(_KNOTS), lines, -1)
         ones = np.ones(mesh.cells, dtype=np.intp)
