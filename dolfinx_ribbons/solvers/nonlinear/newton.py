@@ -149,7 +149,7 @@ class NewtonSolver[S: System]:
         new = self.accept(state, new._replace(shift=shift))
         proven = shift if exact and system.symmetric and not changed else np.inf
         if fraction == 1:
-            fall = 2 if indefinite else 5 if left > _FAR * scale else 30
+            fall = 2.0 if indefinite else 5 if left > _FAR * scale else 30
             if not indefinite and shift > NEAR_SHIFT:  # Even a free motion's next step stays short.
                 fall = max(fall, 1 / (float(abs(step).max()) / _SHORT + NEAR_SHIFT / shift))
             shift = max(shift / fall, system.least_shift)
