@@ -110,3 +110,19 @@ def test_a_thin_strip_on_a_coarse_mesh_never_enters_a_box():
         problem, motion, callback=lambda step: lowest.append(step.position[:, 2].min()), check=False
     )
     assert -0.01 < min(lowest) < -0.008
+
+
+def test_a_hoop_rolls_down_a_slope_at_half_the_acceleration_of_sliding():
+    circle = dr.shapes.from_functions(
+        lambda s: (np.sin(s), 0 * s, 1 - np.cos(s)), lambda s: (0, 1, 0), 2 * np.pi
+    )
+    hoop = dr.RibbonProblem(
+        circle,
+        closed=True,
+        material=dr.Material(stiffness=1e3, mass_per_length=1, width=0.5, relaxation_time=0.01),
+        loads=dr.Loads(gravity=(2, 0, -10)),
+        obstacles=[Plane((0, 0, 0), (0, 0, 1), friction=0.5)],
+    )
+    result = dr.solve(hoop, dr.Dynamic(1, initial={"loads.gravity.0": 0}, accuracy=0.03))
+    assert result.position[:-1, 0].mean() == pytest.approx(0.5, abs=0.005)
+    assert result.position[0, 0] == pytest.approx(0.5 - np.sin(0.5), abs=0.005)

@@ -13,6 +13,7 @@ from ...core.checks import Array
 from ...core.frames import cross
 from ...fem.state import State
 from ..equilibrium.system import RibbonSystem
+from ..setup.obstacles import HalfSpace
 
 _OTHER = 0.05  # The most of a mode's square that may be another motion.
 _UNDAMPED = 0.1  # With a larger shift a step does not show where the other motions lead.
@@ -37,6 +38,16 @@ def circulates(
     own = (roots * np.r_[change.y, change.b]).ravel()
     rest = own - basis @ np.linalg.lstsq(basis, own, rcond=1e-8)[0]
     return bool(rest @ rest < _OTHER * (own @ own))
+
+
+def rolls(system: RibbonSystem, state: State, mode: Array) -> bool:
+    """Whether a mode is that motion on obstacles. With friction on planes, the loop moves on."""
+    scaled, shifts = system.scaled, np.zeros((3, len(mode)))
+    planes = all(isinstance(s, HalfSpace) for body in scaled.bodies for s in body.surfaces[:1])
+    if travels := scaled.frictions.any() and planes and not scaled.has_triangles:
+        indices, are_points = system.mesh.vectors()
+        shifts[np.arange(3), indices[are_points > 0]] = 1
+    return scaled.touches and circulates(system, state, mode, shifts if travels else ())
 
 
 def drifts(system: RibbonSystem, before: State, state: State, left: float) -> bool:

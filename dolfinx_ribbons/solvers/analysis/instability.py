@@ -21,7 +21,7 @@ from ..nonlinear.eigensolver import lowest_modes
 from ..nonlinear.minimise import minimise
 from ..nonlinear.newton import NewtonSolver
 from .flutter import lowest_real_modes
-from .free_motions import circulates
+from .free_motions import circulates, rolls
 
 _PUSHES = 0.3 / 3.0 ** np.arange(8)  # Turns in radians, down to where their energy is round-off.
 _BEND = 0.2  # The turn that a straight ribbon is given, to see whether it returns.
@@ -29,6 +29,7 @@ _BENT_SMOOTHING = 1e-3  # A squared strain that is small beside that bend.
 _RETURNED = 1e-2  # ∫ κ² + τ² of a ribbon that has come most of the way back.
 
 type Preference = Callable[[Any, Array], Array]  # Like `preferred_motion`, for any system.
+type Freedom = Callable[[Any, State, Array], bool]  # Like `rolls`.
 
 
 def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
@@ -37,8 +38,7 @@ def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
     value, mode = lowest_mode(system, preferred_motion(system, state.u))
     if value > 0 and not system.symmetric:  # Its pivots have misled.
         return None, "stable"
-    runs = system.scaled.touches and circulates(system, state, mode, free=())
-    if runs and system.negative_modes(system.neutral) == 1:
+    if rolls(system, state, mode) and system.negative_modes(system.neutral) == 1:
         return None, "stable"
     lower, returns = pushed(newton, state, mode), False
     if (
@@ -55,7 +55,9 @@ def probe(newton: RibbonNewton, state: State) -> tuple[State | None, str]:
     return None, "stable" if system.negative_modes(tol.HARMLESS) == 1 else "undecided"
 
 
-def off_saddle(newton: NewtonSolver, preferred: Preference, state: State) -> State | None:
+def off_saddle(
+    newton: NewtonSolver, preferred: Preference, is_free: Freedom, state: State
+) -> State | None:
     """Push a ribbon off a balance, as where an obstacle meets it end on. Give None if it stays."""
     if state.proven_shift <= tol.HARMLESS:
         return None
@@ -63,6 +65,8 @@ def off_saddle(newton: NewtonSolver, preferred: Preference, state: State) -> Sta
     if system.factorise(tol.HARMLESS):
         return None
     mode = lowest_mode(system, preferred(system, state.u))[1]
+    if is_free(system, state, mode):
+        return None
     lower = pushed(newton, state._replace(shift=1.0), mode)
     return lower and newton.accept(lower, lower.noting(escaped=True))
 

@@ -11,7 +11,7 @@ from ...fem.state import State
 from ..nonlinear.minimise import minimise
 from ..nonlinear.newton import NewtonSolver
 from . import instability
-from .free_motions import drifts
+from .free_motions import drifts, rolls
 from .redundancy import without_self_stress
 
 
@@ -23,15 +23,17 @@ class Escapes(NamedTuple):
         preferred: The motion that breaks ties between modes.
         drifts: Tells the steps that are a free motion, as in `minimise`.
         most: How many saddle points it may leave.
+        is_free: Tells the modes that are a free motion, to which only the mesh gives a stiffness.
     """
 
     probe: Callable[[Any, State], tuple[State | None, str]] = instability.probe
     preferred: instability.Preference = instability.preferred_motion
     drifts: Callable[[Any, State, State, float], bool] = drifts
     most: int = 20
+    is_free: instability.Freedom = lambda *_: False
 
 
-_OF_RIBBON = Escapes()
+_OF_RIBBON = Escapes(is_free=rolls)
 
 
 def settle(
@@ -43,10 +45,10 @@ def settle(
     """
     system = newton.system
     positive = "stable" if system.conservative else "undecided"
-    leave = functools.partial(instability.off_saddle, newton, ways.preferred) if escape else None
+    leave = functools.partial(instability.off_saddle, newton, ways.preferred, ways.is_free)
     drift = functools.partial(ways.drifts, system)
     for _ in range(ways.most):
-        state, _ = minimise(newton, state, tolerance, None, leave, drift)
+        state, _ = minimise(newton, state, tolerance, None, leave if escape else None, drift)
         if system.least_bend(state) < tol.STRAIGHT_SPAN:
             state, notable = without_self_stress(system, state)
             state = minimise(newton, state, tolerance)[0] if notable else state
