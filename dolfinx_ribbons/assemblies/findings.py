@@ -9,7 +9,7 @@ import numpy as np
 from ..core import tolerances as tol
 from ..results.findings import Finding, Kind
 from ..solvers.analysis.uniqueness import ambiguity
-from ..solvers.statics.findings import NO_ESTIMATE, TAUT
+from ..solvers.statics.findings import NO_ESTIMATE, TAUT, about_clamps
 from . import model_error
 from .run import AssemblyRun
 from .solution import Solution
@@ -40,6 +40,9 @@ def about_whole(run: AssemblyRun, found: Solution, checked: bool) -> Iterator[Fi
     if found.vibrations and (doubtful := found.vibrations.doubtful):
         modes = f"mode {', '.join(str(k + 1) for k in doubtful)}"
         yield Finding(Kind.MODEL_RANGE, _TORSION.format(modes))
+    if found.vibrations and found.stability == "stable" and (found.vibrations.values < 0).any():
+        note = "The first mode is free, or nearly so. Its negative frequency is the meshes' error."
+        yield Finding(Kind.COARSE_MESH, note)
     for name, compliance in zip(run.scaled.assembly.stiffness_at, found.compliances, strict=False):
         if compliance.doubtful:
             yield Finding(Kind.MODEL_RANGE, _TORSION.format(f"the stiffness at {name}"))
@@ -59,6 +62,10 @@ def about_ribbon(system: AssemblySystem, found: Solution, part: int) -> Iterator
     yield from [TAUT] * bool(member.system.taut)
     if member in system.plates:
         return
+    if found.vibrations:
+        bcs, continued = system.scaled.with_clamps(part).bcs, system.scaled.topology.continued
+        ends = [k for k in (0, 1) if bcs[k].holds_frame and (part, k) not in continued]
+        yield from about_clamps(own, ribbon, ends)
     if ribbon.is_nonconvex and (unsure := ambiguity(member.system, own.state)):
         yield unsure
     yield from model_error.about_shape(system, found, part)

@@ -53,7 +53,10 @@ def as_ribbons(scaled: ScaledAssembly) -> Iterator[ScaledAssembly]:
         for k, names in starters.items():
             problem = assembly.ribbons[scaled.names[k]] = copy.copy(scaled.ribbons[k].problem)
             problem.model, problem.cells_across = names[min(choice, len(names) - 1)], None
-        yield ScaledAssembly(assembly)
+        models = ScaledAssembly(assembly)
+        for own, part in zip(models.parts, scaled.parts, strict=True):
+            own.counted_turns = part.counted_turns
+        yield models
 
 
 def has_no_rulings(scaled: ScaledAssembly) -> bool:

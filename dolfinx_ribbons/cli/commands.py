@@ -48,7 +48,7 @@ def run(
 ) -> None:
     """Solve one case."""
     if resume and out is None:
-        raise InputError("--resume needs --out, the folder of the motion or the flow to go on with")
+        raise InputError("--resume needs --out, the folder of the solve to go on with")
     with drawing_later() if plot else contextlib.nullcontext() as draw_:
         _run(case, settings, out, draw_, as_json, {"overwrite": overwrite, "resume": resume})
 
@@ -103,7 +103,7 @@ def _run(
     terminal.say(f"{'results':<17}{place}", error=as_json)
     if place != folder:
         terminal.say(KEPT.format(folder), error=True)
-    if result.status == "interrupted" and result.method != "newton":
+    if result.status == "interrupted" and (result.method != "newton" or hasattr(result, "ribbons")):
         terminal.say(f"To go on, repeat the command with --out {folder} --resume.", error=True)
     if draw_ and result.status != "interrupted":
         draw_(place, as_json)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from assembly_cases import X, Z, leaf, lee_frame, stage
+from assembly_cases import UNIT, X, Z, cut_up, leaf, lee_frame, stage
 from helpers import DATA
 from pytest import approx
 
@@ -17,8 +17,8 @@ SWAY = 2 * np.pi**2  # Euler's load of two columns whose tops sway without turni
 STAGE = DATA / "assemblies" / "stage.toml"
 
 
-def column(load):
-    return stage(dr.Body([1, 0, 0.2], force=-load * X), cells=30)
+def column(load, **options):
+    return stage(dr.Body([1, 0, 0.2], force=-load * X), cells=30, **options)
 
 
 def test_lees_frame_has_its_limit_load(tmp_path):
@@ -88,3 +88,34 @@ def test_a_path_is_saved_and_resumed(cli):
     assert record["curve"][-1] == approx([0.410978, 12], abs=1e-4)
     assert len(list(Path("p/frames").iterdir())) == 3 and dr.load("p").steps == 2
     assert follow("0,6,12,13", "--resume", "--set", "ribbons.upper.stiffness=2") == 2
+
+
+@pytest.mark.slow
+def test_wunderlichs_strips_buckle_on_a_load_path():
+    options = {"model": "wunderlich", "material": dr.Material(stiffness=1, width=0.1)}
+    path = dr.follow(lambda load: column(load, **options), {"load": [19.5, 19.8]})
+    assert [event[:2] for event in path.events] == [("buckling", approx(SWAY, rel=2e-3))]
+
+
+@pytest.mark.slow
+def test_a_diagram_moves_the_jumps_of_a_twisted_band_through_its_cells():
+    def band(degrees):
+        pieces = cut_up(dr.shapes.arch(4.4), [0.4], cells=50)
+        pieces.ribbons["p1"].end = dr.Clamped(twist_degrees=degrees)
+        return pieces
+
+    found = dr.diagram(band, {"degrees": [150, 180]})
+    whole = dr.solve(dr.RibbonProblem(dr.shapes.arch(4.4), end=dr.Clamped(twist_degrees=180)))
+    assert not found.events and found.results[-1].energy == approx(whole.energy, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_diagram_refines_its_meshes_as_a_bend_tightens():
+    def bent(force):
+        pieces = cut_up(dr.shapes.straight(1), [0.5], material=UNIT)
+        pieces.ribbons["p1"].end = dr.Free(force=-force * Z)
+        return pieces
+
+    first, *_, last = dr.diagram(bent, {"force": [500, 5000]}).results
+    assert last.ribbons["p0"].start_moment[1] == approx(-100, rel=1e-3)  # √(2 B F).
+    assert last.cells > first.cells and not last.warnings

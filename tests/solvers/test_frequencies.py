@@ -137,3 +137,9 @@ def test_they_do_not_depend_on_where_in_its_cell_the_curvature_jumps():
         for cells in (200, 201, 230)
     ]
     assert found[1:] == [pytest.approx(found[0], rel=1e-3)] * 2
+
+
+def test_a_jump_of_curvature_at_a_clamp_is_named():
+    """A Moebius band can run round itself at no cost, but this one's jump is held in its clamp."""
+    result = dr.solve(dr.RibbonProblem(dr.shapes.ring(1), 100, material=HEAVY), dr.Newton(modes=1))
+    assert result.frequencies[0] > 0.05 and "jumps right at the start" in result.warnings[0]

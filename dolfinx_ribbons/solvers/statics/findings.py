@@ -7,10 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core import tolerances as tol
+from ...core.frames import dot, mean
 from ...results.findings import Finding, Kind
 from ..analysis.error_estimate import Errors
 from ..equilibrium.solution import Equilibrium
 from ..setup.scaling import ScaledProblem
+
+# Beside a jump the twist is as large as the curvature. It matters from a part of the largest one.
+_ON_EDGE, _NOTABLE = 1.2, 0.1
 
 PINNED_BY_MESH = Finding(
     Kind.COARSE_MESH,
@@ -83,8 +87,37 @@ def about(
             f"as in mode {', '.join(str(k + 1) for k in doubtful)}. Use "
             'model = "plate", or without a width and a thickness model = "kirchhoff".',
         )
+    if found.vibrations:
+        yield from about_clamps(found, scaled, [k for k in (0, 1) if scaled.bcs[k].holds_frame])
     if found.instability:
         yield found.instability
     elif found.stability != "stable":
         note = f"The equilibrium's stability is '{found.stability}': a small push may move it."
         yield Finding(Kind.NOT_STABLE, note)
+
+
+def about_clamps(found: Equilibrium, scaled: ScaledProblem, ends: list[int]) -> Iterator[Finding]:
+    """Warns if Sadowsky's curvature is about to jump within the cell at one of these held ends.
+
+    A moment of one sign draws the jump into the ribbon, where it yields like a spring. One of the
+    other sign does not.
+    """
+    if scaled.model_name != "sadowsky" or scaled.natural or scaled.joint:
+        return
+    bending, (kappa, tau) = (
+        dot(found.sections.moment, mean(found.curve.b)),
+        found.sections.strains.T,
+    )
+    for end in ends:
+        cell, inner = ((0, 2), (-1, -3))[end]
+        vanishes = abs(bending[cell]) < abs(bending[inner] - bending[cell]) * 0.75
+        if vanishes and _NOTABLE * abs(kappa).max() < abs(tau[inner]) < _ON_EDGE * abs(
+            kappa[inner]
+        ):
+            yield Finding(
+                Kind.MODEL_RANGE,
+                f"Sadowsky's curvature jumps right at the {('start', 'end')[end]}, so the ribbon "
+                "is softer one way than the other, and the frequencies may be too high. Use "
+                'model = "plate".',
+            )
+            return
