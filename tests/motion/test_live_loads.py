@@ -75,6 +75,18 @@ def test_leipholzs_column_flutters():
     assert flutter(column, [30, 45]).value == pytest.approx(40.05374, rel=1e-3)
 
 
+def test_a_hinged_column_under_a_tangential_load_buckles_and_does_not_flutter():
+    """By shooting, w'''' + q (1 − s) w'' = 0 has a solution at q = 18.96."""
+
+    def column(load):
+        ends = {"start": dr.Hinged(), "end": dr.Hinged(moves=[(1, 0, 0)])}
+        loads = dr.Loads(follower_line_force=(-load, 0, 0))
+        return strip(60, material=dr.Material(**HEAVY), loads=loads, **ends)
+
+    assert {quietly(column(load)).stability for load in np.linspace(2, 18.9, 8)} == {"stable"}
+    assert quietly(column(19.02), dr.Newton(escape=False)).stability == "unstable"
+
+
 @pytest.mark.slow
 def test_a_ring_under_pressure_buckles():
     def ring(load):

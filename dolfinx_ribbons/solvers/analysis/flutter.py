@@ -27,9 +27,9 @@ _WATCHED = 10  # Modes beside the free motions. Higher ones are damped in any re
 _FREE = 6  # The most free motions.
 _FASTEST = 1e4  # Scaled. A quicker mode only stands in for a constraint.
 _GROWING = 0.02  # Times the system's `neutral`: the growth in a radian that is not round-off.
-_ROUND_OFF = (
-    2e-14  # And this, times the squared ratio to the slowest mode, which may be a free one.
-)
+# Round-off adds this, times the squared ratio to the slowest mode, but never more than `_REAL`.
+# That is a hundred times what was seen with redundant supports, and with free motions.
+_ROUND_OFF = 1e-10
 _REAL = 1e-4  # An eigenvalue with a smaller imaginary part is real. Double ones split by so much.
 
 _NO_MASS = Finding(
@@ -99,7 +99,7 @@ def _motions(system: Any, state: State, count: int, damped: bool) -> tuple[Any, 
 
     values, modes = _largest(apply, 2 * size, 2 * count)
     noise = _GROWING * system.neutral + _ROUND_OFF * abs(values / values[0]) ** 2
-    values.real[abs(values.real) < np.minimum(noise, tol.AIM) * abs(values)] = 0
+    values.real[abs(values.real) < np.minimum(noise, _REAL) * abs(values)] = 0
     kept = (abs(values) < _FASTEST) & (values.imag >= 0)
     values, modes = values[kept], _real(modes[kept, :size], mass)
     stiffness = system.neutral * np.vecdot(
