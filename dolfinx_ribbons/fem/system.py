@@ -244,9 +244,10 @@ class System:
     def factorise(self, shift: float, product: Product | None = None) -> bool:
         """Likewise, and say if the matrix is positive where the constraints hold.
 
-        A follower force turns a pair of pivots negative long before any eigenvalue.
+        A follower force or a wind changes the signs of a pair of pivots, either way, long before
+        that of any eigenvalue.
         """
-        return self.negative_modes(shift, product) in (0, 2 * (not self.symmetric))
+        return self.negative_modes(shift, product) in ((0,) if self.symmetric else (-2, 0, 2))
 
     def solve(self, rhs: Array, check: bool = False) -> Array:
         """Apply the last factors. Without a `check`, the caller measures a residual of its own."""

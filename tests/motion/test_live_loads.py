@@ -75,6 +75,19 @@ def test_leipholzs_column_flutters():
     assert flutter(column, [30, 45]).value == pytest.approx(40.05374, rel=1e-3)
 
 
+def test_in_a_gale_the_drag_grows_with_the_speed_to_the_four_thirds():
+    """Only a short stretch at the clamp faces the wind. Its length is (B / ρ w u²)^(1/3)."""
+
+    def drag(speed):
+        loads, material = (
+            dr.Loads(wind=(0, 0, speed), fluid_density=1),
+            dr.Material(**HEAVY, **THIN),
+        )
+        return quietly(strip(None, material=material, end=dr.Free(), loads=loads)).start_force[2]
+
+    assert drag(2400) / drag(300) == pytest.approx(16, rel=3e-3)
+
+
 def test_a_hinged_column_under_a_tangential_load_buckles_and_does_not_flutter():
     """By shooting, w'''' + q (1 − s) w'' = 0 has a solution at q = 18.96."""
 
