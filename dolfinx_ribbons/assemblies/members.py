@@ -173,7 +173,7 @@ class Group(Term):
         if not parts:
             return None
         values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.coo_array((values, (rows, columns)))
+        return sparse.coo_array((values, (rows, columns)), shape=(len(state.u),) * 2)
 
     def can_be_convex(self, state: State) -> bool:
         """Whether any can."""

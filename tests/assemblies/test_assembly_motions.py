@@ -135,10 +135,10 @@ def test_a_body_that_is_let_go_in_a_spinning_frame_flies_straight_on():
     assert result.bodies["bob"]["position"] == approx([seen.real, seen.imag, 0], abs=1e-3)
 
 
-def sledge():
+def sledge(floor=None):
     """Two ribbons with a weight between them, on a rough floor."""
     heavy = dr.Material(stiffness=1, mass_per_length=1, width=0.1, relaxation_time=0.01)
-    shared = {"material": heavy, "obstacles": [dr.obstacles.Plane(0 * Z, Z, friction=0.4)]}
+    shared = {"material": heavy, "obstacles": [floor or dr.obstacles.Plane(0 * Z, Z, friction=0.4)]}
     parts = {"a": leaf(0 * X, X / 3, start_support=dr.Free(), **shared)}
     parts["b"] = leaf(X / 3, X, end_support=dr.Free(), **shared)
     joints = [dr.Joint("a.end", "load"), dr.Joint("b.start", "load")]
@@ -161,6 +161,14 @@ def test_a_sledge_slides_to_a_halt_even_if_it_is_resumed(tmp_path):
     assert result.dissipated_energy == approx(1, rel=0.01)
     forces = (result.history[f"ribbons_{name}_obstacle_0_force_z"][-1] for name in "ab")
     assert sum(forces) == approx(20, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_box_catches_a_sledge_that_is_dropped():
+    box, start = dr.obstacles.Box([-1, -1, -1], [2, 1, -0.05]), {"loads.gravity": 0 * Z}
+    result = dr.solve(sledge(box), dr.Dynamic(0.15, initial=start, accuracy=0.2))
+    assert result.history["bodies_load_position_z"].min() == approx(-0.05, abs=0.005)
+    assert result.dissipated_energy == approx(2 * 10 * 0.05, rel=0.1)
 
 
 @pytest.mark.slow

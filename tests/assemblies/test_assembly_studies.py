@@ -21,6 +21,7 @@ def column(load, **options):
     return stage(dr.Body([1, 0, 0.2], force=-load * X), cells=30, **options)
 
 
+@pytest.mark.slow
 def test_lees_frame_has_its_limit_load(tmp_path):
     found = dr.diagram(lee_frame, {"load": [18, 19]}, tmp_path)
     assert [event[:2] for event in found.events] == [("fold", approx(LEE, rel=2e-4))]
