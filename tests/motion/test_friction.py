@@ -137,3 +137,17 @@ def test_friction_is_checked():
         Plane((0, 0, 0), (0, 0, 1), friction=-0.1)
     with pytest.raises(dr.InputError, match="self_contact"):
         dr.solve(strip(self_friction=0.3))
+
+
+@pytest.mark.parametrize(("drop", "warns"), [(0.1, True), (0, False)])
+def test_frequencies_warn_of_a_tip_that_is_about_to_slide(drop, warns):
+    floor = Plane((0, 0, -drop), (0, 0, 1), friction=0.3)
+    problem = strip(
+        60,
+        material=dr.Material(stiffness=1, mass_per_length=1),
+        end=dr.Free(),
+        loads=dr.Loads(gravity=(0, 0, -10)),
+        obstacles=[floor],
+    )
+    result = dr.solve(problem, dr.Newton(modes=1), check=False)
+    assert any("about to slide" in w for w in result.warnings) == warns

@@ -10,6 +10,7 @@ from ...core import tolerances as tol
 from ...core.frames import dot, mean
 from ...results.findings import Finding, Kind
 from ..analysis.error_estimate import Errors
+from ..contact.friction import slides
 from ..equilibrium.solution import Equilibrium
 from ..setup.scaling import ScaledProblem
 
@@ -34,6 +35,11 @@ _SLIPPED = Finding(
     Kind.SLIPPED,
     "A loop has slipped over a support, which is only a point in space, so the ribbon's twist and "
     "writhe have changed by two turns. Put an obstacle there to stop that.",
+)
+_SLIDING = Finding(
+    Kind.CONTACT,
+    "The frequencies assume that what is about to slide against friction does so both ways. In a "
+    "small vibration it would stick, and they would differ.",
 )
 NO_ESTIMATE = Finding(
     Kind.NO_ESTIMATE,
@@ -88,6 +94,8 @@ def about(
             'model = "plate", or without a width and a thickness model = "kirchhoff".',
         )
     if found.vibrations:
+        if found.contact and (slips := found.contact.slips) is not None and slides(slips).any():
+            yield _SLIDING
         yield from about_clamps(found, scaled, [k for k in (0, 1) if scaled.bcs[k].holds_frame])
     if found.instability:
         yield found.instability
