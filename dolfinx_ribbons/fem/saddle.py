@@ -59,7 +59,8 @@ def _use_mumps(pc: PETSc.PC) -> None:
     pc.setFactorSolverType("mumps")
     pc.setFactorSetUpSolverType()
     # An ordering that repeats exactly, an exact inertia, and room for the pivots to move.
-    for control, value in {7: 2, 13: 1, 24: 1, 14: 200}.items():
+    ordering = 5 if PETSc.Sys.hasExternalPackage("metis") else 2
+    for control, value in {7: ordering, 13: 1, 24: 1, 14: 200}.items():
         pc.getFactorMatrix().setMumpsIcntl(control, value)
     pc.getFactorMatrix().setMumpsCntl(3, 1e-100)  # Only a pivot that is exactly zero is one.
 
