@@ -90,6 +90,7 @@ class ScaledAssembly:
         for part, (name, ribbon) in enumerate(assembly.ribbons.items()):
             with about(name):
                 self.ribbons.append(ScaledProblem(self._in_place(part, ribbon)))
+                self.ribbons[-1].faceted = True
         units = np.log([[each.unit, each.energy_unit] for each in self.ribbons])
         if np.ptp(units[:, 1]) > np.log(_MOST_CONTRAST):
             soft, stiff = (self.names[k] for k in (units[:, 1].argmin(), units[:, 1].argmax()))

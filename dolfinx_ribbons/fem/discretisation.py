@@ -44,7 +44,9 @@ class Discretisation(Strip):
         nodes = ordering.count + np.arange(self.cells + 1)
         for name, rank in ranks.items():
             pairs = np.c_[nodes[:-1], nodes[1:]] if name in ON_CELLS else np.c_[nodes, nodes]
-            ordering.add(self.indices(name), pairs, rank, name in MULTIPLIERS, name in ("y", "b"))
+            ordering.add(
+                self.indices(name), pairs, rank, name in MULTIPLIERS, name in {*self.touches_by}
+            )
 
     def at_nodes(self, name: str, nodes: Indices) -> Map:
         """These are unknowns themselves."""

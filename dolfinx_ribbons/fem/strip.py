@@ -22,9 +22,11 @@ class Strip(Block, ABC):
         h: The lengths of the cells.
         corners: The arclengths at which triangles that stand in for it may have corners.
         least_across: The fewest points that show the shape of a section.
+        touches_by: The nodal fields that contact between distant parts may couple.
     """
 
     least_across = 2
+    touches_by = "yb"
 
     def __init__(self, size: int, nodes: Array) -> None:
         super().__init__(size)

@@ -175,6 +175,10 @@ class System:
             self.terms[name].add_residual(residual, state)
         return residual
 
+    def moved(self, state: State, step: Array) -> Array:
+        """Where a step leads, before the constraints are restored."""
+        return state.u + step
+
     def max_step(self, state: State, target: State) -> float:
         """The fraction of the straight way to a target that all terms allow."""
         return min([term.max_step(state, target) for term in self.terms.values()])

@@ -70,6 +70,7 @@ class Drives:
         self.start = self.scaled(self._first)
         given = {address(problem, key): value for key, value in (settings.initial or {}).items()}
         self.initial = ScaledProblem(changed(self._at_start, given), like=scaled)
+        self.initial.faceted = True
         probes = [*map(self._checked, probed_times(settings))]
         stages = [self.start, self.initial]
         for where in self._drives:

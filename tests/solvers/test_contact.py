@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import touching
 from helpers import script, strip
+from scipy.spatial import KDTree
 from touching import FLOOR, WEIGHT
 
 import dolfinx_ribbons as dr
@@ -296,3 +297,12 @@ def test_the_toolkit_is_loaded_only_when_it_is_needed(tmp_path):
     code += "p.obstacles = [dr.obstacles.Plane((0, 0, -0.5), (0, 0, 1))]\n"
     code += "dr.solve(p)\nprint('ipctk' in sys.modules)"
     assert script(code, tmp_path).stdout == "False\n"
+
+
+@pytest.mark.slow
+def test_a_tight_spiral_is_right_on_a_mesh_whose_facets_would_be_20_percent_off():
+    """On triangles alone, 100 and 200 cells give 2.894 and 2.338, and so 2.152 in the limit."""
+    result = dr.solve(touching.spiral(120))
+    assert result.energy == pytest.approx(2.152, rel=0.01)
+    y = dr.shapes.from_result(result).frames(np.linspace(0, 2 * np.pi, 20_001))[0]
+    assert KDTree(y[:9000]).query(y[10_000:12_000])[0].min() == pytest.approx(0.01, rel=0.02)

@@ -37,6 +37,20 @@ def touching(model, *obstacles):
     )
 
 
+def coil():
+    """Its natural curvature presses its layers on each other."""
+    u = np.linspace(0, 3.2 * np.pi, 100)
+    points = (0.6 + u / 300)[:, None] * np.c_[np.cos(u), 0 * u, np.sin(u)]
+    return dr.RibbonProblem(
+        dr.shapes.from_points(points, np.tile([0, 1, 0], (100, 1))),
+        36,
+        material=dr.Material(**REAL | {"thickness": 0.02, "natural_curvature": (1.65, 0, 0)}),
+        model="kirchhoff",
+        end=dr.Free(),
+        self_contact=True,
+    )
+
+
 # A term is covered as soon as one of these problems has it.
 PROBLEMS = {
     **{model: lambda model=model: with_springs(model) for model in (*BUILT_IN, "plate")},
@@ -53,6 +67,7 @@ PROBLEMS = {
         "kirchhoff", Cylinder((0.5, 0, -0.2), (0, 1, 0), 0.15), Plane((0, 0, -0.2), (0, 0, 1))
     ),
     "barrier": lambda: touching("kirchhoff", Box((0.3, -1, -1), (0.6, 1, -0.1))),
+    "coil": coil,
     "plate on a floor": lambda: touching("plate", Plane((0, 0, -0.2), (0, 0, 1))),
 }
 MOVING = ["moving kirchhoff", "moving plate"]
@@ -100,6 +115,11 @@ def in_motion(model):
 
 def test_every_listed_term_is_in_one_of_the_problems(solved):
     assert set(TERMS) <= {name for _, system, _ in solved.values() for name in system.terms}
+
+
+def test_the_coil_rests_on_its_smooth_layers(solved):
+    _, system, state = solved["coil"]
+    assert system.terms["layers"].energy(state) > 0
 
 
 def lagrangian(term, state):

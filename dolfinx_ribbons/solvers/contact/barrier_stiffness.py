@@ -31,15 +31,24 @@ class BarrierContact(BarrierPotential, ContactTerm):
     Attributes:
         clearance: The true distance of contact. In the last stage the barrier begins there.
         final: That stage's reach.
+        share: The part of the ribbon's forces that a pair exerts at first.
         weight: What presses each corner on an obstacle that a support holds the ribbon on. The
             barrier is raised by what that sinks in, or else the support would carry the ribbon.
     """
 
     clearance = final = weight = 0.0
+    share = _PAIR_FORCE
 
-    def _wall(self, stage: float, force: float) -> float:
+    def recess(self, state: State) -> float:
+        """How far it lies beneath another term, for which it is then only a safeguard."""
+        return float(state.parameters.get(f"{self.name} recess", 0.0))
+
+    def _widest(self, state: State) -> float:
+        return self.final if self.recess(state) else WIDEST
+
+    def _wall(self, state: State, stage: float, force: float) -> float:
         """The wall's place in a stage. A loaded pair stays about where it is as that narrows."""
-        clearance = self.clearance
+        clearance = self.clearance - self.recess(state)
         if not self.weight:
             return max(clearance - self.final - _BEST * (stage - self.final), clearance / 2)
 
@@ -58,22 +67,29 @@ class BarrierContact(BarrierPotential, ContactTerm):
     def staged(self, state: State, stage: float) -> Parameters:
         """The parameter for a stage, with the wall as near to its place as a step can mend."""
         own = state.parameters[self.name]
-        if (wall := (goal := self._wall(stage, own.force))) > own.wall:
+        if (wall := (goal := self._wall(state, stage, own.force))) > own.wall:
             gap = min(self.gap(state), own.reach)
             wall = min(goal, own.wall + gap / 2 * (gap > _PRESSED * min(own.reach, stage)))
         return {self.name: own._replace(wall=wall, reach=goal + stage - wall, stage=stage)}
 
-    def _near_stage(self) -> float:
-        return max(min(_NARROWING * self.final, WIDEST), self.final)
+    def _near_stage(self, state: State) -> float:
+        return max(min(_NARROWING * self.final, self._widest(state)), self.final)
+
+    def touches(self, state: State) -> bool:
+        """Whether any two triangles cut each other."""
+        return self.intersects(self.corners(state))
 
     def start(self, state: State, force: float, near: bool, least_reach: float) -> State:
         """The wall starts inside the narrowest gap, however narrow that is."""
         way = float(norm(state.parameters["lags"][self.number]).max())
-        stage = self._near_stage() if near else WIDEST
+        stage = self._near_stage(state) if near else self._widest(state)
         stage = max(stage, min(way / _IN_REACHES, WIDEST), self.final, least_reach)
-        own = BarrierStiffness(0.0, self.clearance + stage, _PAIR_FORCE * force, stage)
-        distance, wall = self.distance(state.given({self.name: own})), self._wall(stage, own.force)
-        if distance <= tol.TOUCHING or self.intersects(self.corners(state)):
+        own = BarrierStiffness(0.0, self.clearance + stage, self.share * force, stage)
+        distance, wall = (
+            self.distance(state.given({self.name: own})),
+            self._wall(state, stage, own.force),
+        )
+        if distance <= tol.TOUCHING or self.touches(state):
             raise Penetration(
                 "the first guess cuts or touches itself. Give one that is clear of it"
             )
@@ -106,7 +122,7 @@ class BarrierContact(BarrierPotential, ContactTerm):
                 )
         state = state.given({self.name: own})
         state = state.given(self.staged(state, own.stage))
-        return state, state.parameters[self.name].wall == self._wall(own.stage, own.force)
+        return state, state.parameters[self.name].wall == self._wall(state, own.stage, own.force)
 
     def _is_settled(self, state: State, progress: Progress, force: float) -> bool:
         return (
@@ -155,4 +171,4 @@ class BarrierContact(BarrierPotential, ContactTerm):
             return False
         probe = state.given({self.name: BarrierStiffness(0.0, self.clearance + self.final)})
         force = state.parameters[self.name].force
-        return not roomy or self.distance(probe) > self._wall(self._near_stage(), force)
+        return not roomy or self.distance(probe) > self._wall(state, self._near_stage(state), force)

@@ -6,6 +6,7 @@ falls with h², like the mesh's own error.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from .barrier_stiffness import WIDEST, BarrierContact
 from .base import ContactTerm
 from .depenetration import depenetrated
 from .friction import friction_terms
+from .layers import LayerContact, is_coil
 from .penalty import PenaltyContact
 
 _MOST_WAITS = 400  # Steps in which an obstacle or the thickness finds hardly any room.
@@ -62,6 +64,8 @@ class Contact:
         stand_ins: All of these by name. Their energies only stand in for constraints.
     """
 
+    _layers: Sequence[LayerContact] = ()
+
     def __init__(
         self, scaled: ScaledProblem, mesh: Strip, stiffness: Array, traced: bool = False
     ) -> None:
@@ -90,7 +94,8 @@ class Contact:
                     mesh, smooth, widths, clearances, loads, depth, self._bending, traced
                 )
             ]
-        self.terms = {term.name: term for term in (*terms, *self.barriers)}
+        self._layers = self._of_coil(widths, thickness.max())
+        self.terms = {term.name: term for term in (*terms, *self.barriers, *self._layers)}
         self.frictions = friction_terms(self.terms.values(), mesh, scaled.frictions)
         self.stand_ins: dict[str, Any] = {**self.terms, **{t.name: t for t in self.frictions}}
 
@@ -129,6 +134,31 @@ class Contact:
             barriers[-1].clearance, barriers[-1].final = thickness, gap
         return barriers
 
+    def _of_coil(self, widths: Array, thickness: float) -> list[LayerContact]:
+        """Smooth layers, if the guess is a coil. Friction and impacts need the triangles' pairs."""
+        mesh, scaled = self._mesh, self._scaled
+        own = scaled.problem.self_contact and thickness and not (scaled.welded or scaled.stretches)
+        if not own or scaled.frictions[-1] or scaled.moves or scaled.faceted:
+            return []
+        if not is_coil(scaled.curve(scaled.guess, mesh.nodes)):
+            return []
+        return [LayerContact(mesh, widths, self.barriers[-1], scaled.natural)]
+
+    def covering(self, state: State) -> State:
+        """The state with the choice between smooth layers and triangles, for this mesh."""
+        return self._layers[0].covering(state) if self._layers else state
+
+    def is_coiled(self, state: State) -> bool:
+        """Whether smooth layers have been chosen."""
+        return any(layers.covers(state) for layers in self._layers)
+
+    def moved(self, state: State, step: Array) -> Array:
+        """Where a step leads. A straight one would not keep a coil's layers parallel."""
+        if not self.is_coiled(state):
+            return state.u + step
+        bc = max(self._scaled.bcs, key=lambda bc: len(bc.held_directions))
+        return self._layers[0].wound(state.u, step, bc.at if len(bc.held_directions) else None)
+
     def start(
         self, state: State, near: bool, lags: Array | None = None, reach: float = 0.0
     ) -> State:
@@ -161,12 +191,12 @@ class Contact:
         if near and not np.any(lags) and (self.frictions or self._scaled.problem.internals.passing):
             last = state.parameters.get(PenaltyContact.name, self._scaled.guess.stiffness)
             state = state.given({PenaltyContact.name: last})
-        force = self._force(state)
+        state, force = self.covering(state), self._force(state)
         for term in self.terms.values():
             state = term.start(state, force, near, reach)
         for friction in self.frictions:
-            state = friction.start(state, self._scaled.guess.slips).noting(soft=0.0)
-        return state
+            state = friction.start(state, self._scaled.guess.slips)
+        return state.noting(soft=0.0) if self.frictions or self.barriers else state
 
     def final(self, state: State) -> State:
         """The parameters of a traced branch: smooth obstacles in their places, and a fixed k."""
@@ -257,7 +287,11 @@ class Contact:
         slips = (
             np.vstack([each.history(state) for each in self.frictions]) if self.frictions else None
         )
-        with_itself = self.barriers[-1].pair_forces(state) if itself else 0.0
+        with_itself = (
+            sum(each.pair_forces(state) for each in (*self.barriers[-1:], *self._layers))
+            if itself
+            else 0.0
+        )
         return ContactForces(
             nodal, with_itself, slips, state.parameters.get(PenaltyContact.name, 0.0)
         )

@@ -137,6 +137,10 @@ class RibbonSystem(System, ABC):
         """The terms that depend on the frame or on the motion, and the unit of time."""
         return live_terms(self, True), time_unit(self.scaled)
 
+    def moved(self, state: State, step: Array) -> Array:
+        """Contact may bend the step."""
+        return self.contact.moved(state, step) if self.contact else state.u + step
+
     def newton(self, **observers: Any) -> RibbonNewton:
         """Newton's method with this problem's schedules, and any `monitor` and `report`."""
         contact = [self.contact.tighten] if self.contact else []

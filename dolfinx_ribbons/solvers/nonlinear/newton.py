@@ -181,15 +181,19 @@ class NewtonSolver[S: System]:
         self, state: State, u: Array, step: Array, gain: float, bar: float
     ) -> tuple[State, float] | None:
         """Armijo's backtracking from u: the first state well below `bar`, and its fraction."""
-        turn = self.system.layout.largest_turn(step)
+        turn, start = self.system.layout.largest_turn(step), state.at(u)
         if not (fraction := MAX_TURN / max(turn, MAX_TURN)) >= _SHORTEST:
             return None
-        if (free := self.system.max_step(state, state.at(u + fraction * step))) < 1:
+        if (
+            free := self.system.max_step(state, state.at(self.system.moved(start, fraction * step)))
+        ) < 1:
             fraction *= _SHORT_OF_COLLISION * free
         for _ in range(_MOST_TRIALS):
             # A violation well below the step's square cannot spoil quadratic convergence.
             tolerance = min(1e-4, 1e-2 * (fraction * turn) ** 2)
-            found = self.project(state, state.at(u + fraction * step), tolerance)
+            found = self.project(
+                state, state.at(self.system.moved(start, fraction * step)), tolerance
+            )
             if found and found.energy <= bar - _ARMIJO * fraction * gain:
                 return found, fraction
             if found and fraction == 1 and not self.system.symmetric:

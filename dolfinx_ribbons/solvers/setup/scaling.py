@@ -96,12 +96,13 @@ class ScaledProblem:
         has_live_loads: Whether any depends on the shape.
         frictions: Coulomb's coefficient for each obstacle, and then for the ribbon itself.
         moves: Whether its systems have inertia and damping.
+        faceted: Whether it touches itself by triangles alone, as a motion or an assembly needs.
         stages: In a motion, the problem before the start and where the drives are largest.
         straight_sections: The scaled arclengths at which an assembly's joints keep it flat across.
         dead_moments: By support, the scaled moments that a motion's drives change.
     """
 
-    moves = False
+    moves = faceted = False
     straight_sections: tuple[float, ...] = ()
     stages: tuple[ScaledProblem, ...] = ()
     dead_moments: Mapping[int, Array] = MappingProxyType({})

@@ -37,7 +37,7 @@ def transferred(
             outlines = [(each.arclengths, each.outline(old.u)) for each in system.contact.barriers]
         system = system_on(plan)
         assert system.contact is not None
-        state = source.state.at(system.transfer(source.layout, old.u))
+        state = system.contact.covering(source.state.at(system.transfer(source.layout, old.u)))
         pairs = zip(system.contact.barriers, outlines, strict=True)
         if all(new.admits(state, *outline, attempt < _ROOMY_ATTEMPTS) for new, outline in pairs):
             return system.contact.start(state, near=True, reach=reach)

@@ -66,6 +66,8 @@ def _cause(system: RibbonSystem, state: State) -> str:
                     f"{barrier.number}, and each step is tested against those that are near"
                 )
             return "parts of the ribbon slide on each other, which allows only short steps"
+    if system.contact and system.contact.is_coiled(state):
+        return "the layers of the coil slide on each other, which allows only short steps"
     if system.contact:
         return "the contact is made stiffer in stages, and the ribbon slides after each"
     if system.mesh.cells > _MANY_CELLS or system.scaled.stretches:

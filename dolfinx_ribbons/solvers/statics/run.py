@@ -194,6 +194,8 @@ class NewtonRun:
         if near and not rough:
             yield coarser[-1]
         halves = plan.cells >= 2 * max(COARSEST, len(plan.fixed)) and not near and not rough
+        if halves and (contact := self.meshes.system_on(plan).contact):
+            halves = not contact.is_coiled(found.state)  # Coarser layers would have no room.
         if plan.cells > _MOST_TO_DOUBLE or (halves and found.curve.sharpest_turn() < RESOLVED / 2):
             plans.append(plan.resized(plan.cells // 2))
         if plan.cells <= _MOST_TO_DOUBLE or rough:
