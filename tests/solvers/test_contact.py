@@ -4,7 +4,7 @@ import contact
 import numpy as np
 import pytest
 import touching
-from helpers import script, strip
+from helpers import DATA, script, strip
 from scipy.spatial import KDTree
 from touching import FLOOR, WEIGHT
 
@@ -306,3 +306,18 @@ def test_a_tight_spiral_is_right_on_a_mesh_whose_facets_would_be_20_percent_off(
     assert result.energy == pytest.approx(2.152, rel=0.01)
     y = dr.shapes.from_result(result).frames(np.linspace(0, 2 * np.pi, 20_001))[0]
     assert KDTree(y[:9000]).query(y[10_000:12_000])[0].min() == pytest.approx(0.01, rel=0.02)
+
+
+def test_load_steps_that_start_inside_a_roller_do_not_pile_up_stiffness():
+    def punch(depth):
+        position = {"station.0.position": ["80 mm", 0, f"{-depth} mm"]}
+        return dr.read_case(DATA / "statics" / "punch.toml", {**position, "ribbon.cells": 40})[0]
+
+    results = [dr.solve(punch(0.5), check=False)]
+    for depth in (1, 1.5, 2, 2.5):
+        problem = punch(depth)
+        problem.internals.resume(dr.shapes.from_result(results[-1]), (0.0, 0.0, 0.0))
+        problem.internals.passing = True
+        results.append(dr.solve(problem, check=False))
+    stiffnesses = [result.internals.checkpoint["stiffness"] for result in results]
+    assert max(stiffnesses) < 100 * stiffnesses[0]

@@ -187,16 +187,27 @@ class Contact:
                     state.given({"lags": ways}).noting(displaced=True),
                     max(reach, WIDEST),
                 )
-        # On a softer bed, what sticks would forget its history. A load step slides only a little.
-        if near and not np.any(lags) and (self.frictions or self._scaled.problem.internals.passing):
-            last = state.parameters.get(PenaltyContact.name, self._scaled.guess.stiffness)
-            state = state.given({PenaltyContact.name: last})
+        if near and not np.any(lags) and PenaltyContact.name not in state.parameters:
+            state = self._resumed(state)
         state, force = self.covering(state), self._force(state)
         for term in self.terms.values():
             state = term.start(state, force, near, reach)
         for friction in self.frictions:
             state = friction.start(state, self._scaled.guess.slips)
         return state.noting(soft=0.0) if self.frictions or self.barriers else state
+
+    def _resumed(self, state: State) -> State:
+        """With the last solve's penalty, if that is needed or is likely to fit."""
+        penalty, stiffness = self.terms.get(PenaltyContact.name), self._scaled.guess.stiffness
+        if not (stiffness and isinstance(penalty, PenaltyContact)):
+            return state
+        stiff = state.given({penalty.name: stiffness})
+        if self.frictions:  # On a softer bed, what sticks would move and forget its history.
+            return stiff
+        # A load step slides only a little, unless its supports have put it into an obstacle.
+        return (
+            stiff if self._scaled.problem.internals.passing and penalty.excess(stiff) < 2 else state
+        )
 
     def final(self, state: State) -> State:
         """The parameters of a traced branch: smooth obstacles in their places, and a fixed k."""
