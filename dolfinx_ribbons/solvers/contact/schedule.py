@@ -204,9 +204,11 @@ class Contact:
         stiff = state.given({penalty.name: stiffness})
         if self.frictions:  # On a softer bed, what sticks would move and forget its history.
             return stiff
-        # A load step slides only a little, unless its supports have put it into an obstacle.
+        # A load step slides only a little, unless its supports have moved it in or away.
         return (
-            stiff if self._scaled.problem.internals.passing and penalty.excess(stiff) < 2 else state
+            stiff
+            if self._scaled.problem.internals.passing and 0 < penalty.excess(stiff) < 2
+            else state
         )
 
     def final(self, state: State) -> State:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.checks import Array
 from ...core.frames import norm
 from ...results.data import curve_of
 from ...results.findings import Kind, noted
@@ -110,6 +111,8 @@ def advance(
     changed = np.inf  # The z by which the contact is known to have changed.
     overall = 0.0  # The shape's speed over the last step that was tried.
 
+    pushes: list[tuple[float, Array]] = []  # Each solve's value, with the obstacles' forces.
+
     def attempt(z: float) -> bool | None:
         """Add a step to the leg, unless it hides an event that a shorter one could locate."""
         nonlocal changed, overall
@@ -123,6 +126,9 @@ def advance(
         family.at(target).scaled.problem.internals.passing = not (kept := final and z == 1)
         result = solved(family, target, here, last, refines=kept)
         failed = result.status != "converged"
+        pushes.extend(
+            [] if failed else [(target, norm(np.reshape(result.obstacle_forces, (-1, 3))))]
+        )
         moved = 0.0 if failed else curve_of(result).distance(curve_of(last))
         grain, expected = graininess(last, facets), speed * way
         allowed = min(max(grain, SUDDEN * expected), expected + 1.5 * grain, LONGEST_TURN)
@@ -151,10 +157,36 @@ def advance(
         return not failed
 
     while stepper.z < 1:
+        if changed < np.inf:
+            ends = leg.value, start + changed * (goal - start)
+            if (aim := _beside_touch(pushes, *ends, resolution(leg.value))) is not None:
+                stepper.stride = (aim - leg.value) / (goal - start)
         stride = stepper.stride
         if not stepper.advance(attempt):
             return
         stepper.grow(2 if stepper.stride == stride else 1)
+
+
+def _beside_touch(
+    pushes: list[tuple[float, Array]], here: float, there: float, resolution: float
+) -> float | None:
+    """A value on this side of where an obstacle's force vanishes, or else just across it.
+
+    That place comes from the secant through the two smallest forces, if it lies between two values.
+    """
+    values, forces = (np.array(each) for each in zip(*pushes, strict=True))
+    way, step = there - here, np.copysign(resolution, there - here)
+    for own in forces.T if abs(way) > resolution else ():
+        two = np.argsort(own)[np.count_nonzero(own == 0) :][:2]
+        if len(two) < 2 or own[two[0]] == own[two[1]]:
+            continue
+        (first, second), (least, more) = values[two], own[two]
+        if 0 < (left := first - least * (second - first) / (more - least) - here) / way < 1:
+            if abs(left) < resolution / 2:
+                return float(here + 0.9 * step)
+            # Before a lift-off it stays well short, since only a force improves the secant.
+            return float(here + left - max(0.4, 0.05 * left / step * (first == here)) * step)
+    return None
 
 
 def _has_unbuckled(last: Result, result: Result, scaled: ScaledProblem) -> bool:

@@ -52,6 +52,8 @@ class MeshSequence:
     ) -> None:
         self._scaled, self._settings, self._taut, self._record = scaled, settings, taut, record
         self._options = Options(settings.petsc_options or {}, settings.petsc_options_prefix)
+        if scaled.problem.internals.passing and scaled.touches and not scaled.frictions.any():
+            self.tolerance = max(self.tolerance, enough(scaled.plan))  # It only leads to the next.
         self._limit = StepLimit(settings.max_steps)
         self._open: tuple[MeshPlan, RibbonSystem] | None = None
         self._reported: State | None = None
