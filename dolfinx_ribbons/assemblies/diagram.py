@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core import tolerances as tol
-from ..core.errors import Breakdown, Stalled
+from ..core.errors import Breakdown, InputError, Stalled
 from ..results.data import curve_of
 from ..results.findings import Finding, Kind, noted
 from ..solvers.continuation import restarts
@@ -25,6 +25,8 @@ from .run import MOST_CELLS, AssemblyRun, Plans
 from .solution import Solution
 
 _MOST_REFINEMENT = 8  # Of a point's result. Near a critical load any mesh leaves it uncertain.
+_ONWARDS = 0.02  # Of the span. At the first value itself there may be no load yet.
+_STRAIGHT = 1 - 1e-9  # Of its length: the distance between the ends of a string.
 
 
 def _from_result(stepper: Any, value: float, result: Any) -> BranchPoint:
@@ -85,6 +87,24 @@ def _curves(result: Any) -> Any:
     return Curves([*map(curve_of, result.ribbons.values())])
 
 
+def _require_tension(family: AssemblyFamily, first: float, last: float) -> None:
+    """Refuse a string that stays straight without tension. The branch has no tangent there."""
+    idle = set(range(len(family.at(first).scaled.lengths)))
+    for value in (first, first + _ONWARDS * (last - first)):
+        if not idle:
+            return
+        case = family.at(value)
+        settings = dataclasses.replace(case.settings, escape=False)
+        result = finished(AssemblyRun(case.scaled, settings, None, None, False))
+        pairs = enumerate(zip(result.strings, case.scaled.lengths, strict=True))
+        idle &= {k for k, (s, own) in pairs if not s["tension"] and s["distance"] > _STRAIGHT * own}
+    if idle:
+        raise InputError(
+            f"string.{min(idle)} stays straight without any tension, so it resists one way only, "
+            "which a diagram cannot follow. Change its length a little, or use a load path"
+        )
+
+
 class AssemblyExplorer(Explorer):
     """Traces the branches of an assembly."""
 
@@ -93,6 +113,7 @@ class AssemblyExplorer(Explorer):
     _solved, _curve_of = staticmethod(_solved), staticmethod(_curves)
 
     def __init__(self, family: AssemblyFamily, first: float, last: float, branches: int) -> None:
+        _require_tension(family, first, last)
         as_ribbons: Any = BranchFamily(family)
         super().__init__(as_ribbons, first, last, branches)
 

@@ -47,7 +47,14 @@ def about_whole(run: AssemblyRun, found: Solution, checked: bool) -> Iterator[Fi
         if compliance.doubtful:
             yield Finding(Kind.MODEL_RANGE, _TORSION.format(f"the stiffness at {name}"))
     if found.vibrations or found.compliances:
-        yield from model_error.about_small_motions(run.meshes.system_on(found.plans), found)
+        system = run.meshes.system_on(found.plans)
+        for k in np.flatnonzero(system.idle(found.state.u))[:1]:
+            yield Finding(
+                Kind.MODEL_RANGE,
+                f"string.{k} is straight but has no tension, so it resists one way only. The "
+                "frequencies and the stiffness count it both ways. Make it a little shorter.",
+            )
+        yield from model_error.about_small_motions(system, found)
     if found.instability:
         yield found.instability
     elif found.stability != "stable":

@@ -45,9 +45,17 @@ def _mass(system: AssemblySystem, trace: float) -> Product:
     return _product(system, blocks)
 
 
+def _linearise(system: AssemblySystem, state: State) -> None:
+    """The slack variable of an `idle` string has no stiffness and no mass, so it is held."""
+    system.linearise(state)
+    if not system.traced:
+        slack = system.strings.indices()[0][system.idle(state.u)]
+        system.matrix.values[system.matrix.diagonal(slack)] += 1
+
+
 def stiffnesses(system: AssemblySystem, state: State, count: int) -> tuple[Array, Array]:
     """The lowest eigenpairs in the L² product of strips a tenth as wide as they are long."""
-    system.linearise(state)
+    _linearise(system, state)
     blocks = []
     for own in (member.system for member in system.ribbons):
         cells = np.tile([1, (LENGTH / 10) ** 2 / 12], (own.mesh.cells, 1))
@@ -67,7 +75,7 @@ def vibrations(system: AssemblySystem, state: State, count: int) -> Vibrations:
     if scaled.has_live_loads or any(any(point.rotary_inertia) for point in points):
         values, modes, real = flutter.oscillations(system, state, count)
     else:
-        system.linearise(state)
+        _linearise(system, state)
         real = system.matrix.operator(*_mass(system, 0.0))
         values, modes = lowest_modes(system, _mass(system, TRACE), count, tol.EIGENVALUES)
     metric = system.matrix.operator(*system.metric)

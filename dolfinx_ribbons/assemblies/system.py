@@ -38,6 +38,7 @@ from .ordering import JunctionOrdering
 from .scaling import ScaledAssembly
 
 _SEED = 1e-2  # Of its length: the slack variable from which a string that pushes can go slack.
+_NO_TENSION = 1e-10  # Of the loads: the round-off in that of a string which is just straight.
 _MOST_SOFTNESS = 1e3  # More would slow Newton's method down.
 
 type AssemblyNewton = NewtonSolver[AssemblySystem]
@@ -266,10 +267,15 @@ class AssemblySystem(System):
         return NewtonSolver(self, schedules, **observers)
 
     def tensions(self, u: Array) -> Array:
-        """The strings', without the round-off of those that are slack."""
+        """The strings', without the round-off of those that have none."""
         tensions = self.connections.tensions(u)
         none = self.strings.is_slack(u) | (tensions < 0)
-        return np.where(none & (abs(tensions) < tol.NEUTRAL * (1 + self.load)), 0.0, tensions)
+        least = np.where(none, tol.NEUTRAL, _NO_TENSION) * (1 + self.load)
+        return np.where(abs(tensions) < least, 0.0, tensions)
+
+    def idle(self, u: Array) -> np.ndarray:
+        """For each string, whether it is straight but has no tension."""
+        return (self.tensions(u) == 0) & ~self.strings.is_slack(u)
 
     def pushing(self, u: Array) -> np.ndarray:
         """For each string."""

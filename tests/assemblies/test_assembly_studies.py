@@ -120,3 +120,31 @@ def test_a_diagram_refines_its_meshes_as_a_bend_tightens():
     first, *_, last = dr.diagram(bent, {"force": [500, 5000]}).results
     assert last.ribbons["p0"].start_moment[1] == approx(-100, rel=1e-3)  # √(2 B F).
     assert last.cells > first.cells and not last.warnings
+
+
+def guyed(load, sides=(-1, 1)):
+    mast = dr.RibbonProblem(
+        dr.shapes.line([0, 0, 0], Z, director=(0, 1, 0)),
+        24,
+        material=dr.Material(stiffness=1, mass_per_length=1),
+        end=dr.Free(force=-load * Z),
+    )
+    guys = [dr.String("mast.end", [x, 0, 1], stiffness=2) for x in sides]
+    return dr.Assembly({"mast": mast}, strings=guys)
+
+
+@pytest.mark.parametrize(("sides", "load"), [((-1, 1), 4.070028), ((1,), np.pi**2 / 4)])
+def test_guys_without_tension_hold_a_mast_one_way_only(sides, load):
+    """With one spring k at its top it buckles at u², where u³ = k (u − tan u)."""
+    below, above = (
+        dr.solve(guyed(factor * load, sides), dr.Newton(escape=False, modes=1), check=False)
+        for factor in (0.995, 1.005)
+    )
+    assert (below.stability, above.stability) == ("stable", "unstable")
+    assert any("resists one way only" in warning for warning in below.warnings)
+
+
+def test_such_guys_cause_no_events_and_are_refused_in_a_diagram():
+    assert dr.follow(guyed, {"load": [1, 3.3, 3.4, 4]}).events == []
+    with pytest.raises(dr.InputError, match=r"string\.0 stays straight without any tension"):
+        dr.diagram(guyed, {"load": [0, 5]})

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...core import tolerances as tol
 from ...core.checks import Array
 from ...core.errors import Stalled
 from ...fem.rates import Rates
@@ -22,6 +21,7 @@ from ...fem.state import State
 from ...fem.system import Product, System
 from ...results.findings import Finding, Kind
 from ..equilibrium.live_terms import matrix_of
+from ..nonlinear.eigensolver import below_spectrum
 
 _WATCHED = 10  # Modes beside the free motions. Higher ones are damped in any real strip.
 _FREE = 6  # The most free motions.
@@ -66,10 +66,7 @@ def _real(modes: Any, matrix: Any) -> Array:
 
 def lowest_real_modes(system: System, product: Product, count: int) -> tuple[Array, Array]:
     """Like `lowest_modes`, for a K that is not symmetric. A complex eigenvalue gives its size."""
-    shift, matrix = tol.HARMLESS, system.matrix.operator(*product)
-    while system.negative_modes(shift, product) != 0:
-        shift *= 4
-    system.factorise(shift := 1.5 * shift, product)
+    shift, matrix = below_spectrum(system, product), system.matrix.operator(*product)
     values, modes = _largest(lambda x: system.solve(matrix @ x), system.layout.size, count + 3)
     values = np.where(
         abs(values.imag) < _REAL * abs(values), values.real - shift, abs(values - shift)

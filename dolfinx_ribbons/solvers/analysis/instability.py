@@ -23,7 +23,7 @@ from ..nonlinear.newton import NewtonSolver
 from .flutter import lowest_real_modes
 from .free_motions import circulates, rolls
 
-_PUSHES = 0.3 / 3.0 ** np.arange(8)  # Turns in radians, down to where their energy is round-off.
+PUSHES = 0.3 / 3.0 ** np.arange(8)  # Turns in radians, down to where their energy is round-off.
 _BEND = 0.2  # The turn that a straight ribbon is given, to see whether it returns.
 _BENT_SMOOTHING = 1e-3  # A squared strain that is small beside that bend.
 _RETURNED = 1e-2  # ∫ κ² + τ² of a ribbon that has come most of the way back.
@@ -111,7 +111,7 @@ def pushed(newton: NewtonSolver, state: State, mode: Array) -> State | None:
     """A lower state along a mode. Finding none proves nothing."""
     system, state = newton.system, state._replace(shift=newton.factorise(max(state.shift, 1.0)))
     energy = system.lagrangian(state) - 10 * system.noise(state)
-    for size in _PUSHES:
+    for size in PUSHES:
         for sign in (1, -1):
             found = newton.project(
                 state, state.at(state.u + sign * size * mode), tol.NEUTRAL * size**2

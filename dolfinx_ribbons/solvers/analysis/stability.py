@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ...core import tolerances as tol
 from ...fem.state import State
+from ...fem.system import System
 from ..nonlinear.minimise import minimise
 from ..nonlinear.newton import NewtonSolver
 from . import instability
@@ -24,6 +25,8 @@ class Escapes(NamedTuple):
         drifts: Tells the steps that are a free motion, as in `minimise`.
         most: How many saddle points it may leave.
         is_free: Tells the modes that are a free motion, to which only the mesh gives a stiffness.
+        one_way: Gives a lower state beside one whose K is positive, if K holds both ways what
+            only holds one way.
     """
 
     probe: Callable[[Any, State], tuple[State | None, str]] = instability.probe
@@ -31,6 +34,7 @@ class Escapes(NamedTuple):
     drifts: Callable[[Any, State, State, float], bool] = drifts
     most: int = 20
     is_free: instability.Freedom = lambda *_: False
+    one_way: Callable[[Any, State], State | None] = lambda *_: None
 
 
 _OF_RIBBON = Escapes(is_free=rolls)
@@ -52,15 +56,21 @@ def settle(
         if system.least_bend(state) < tol.STRAIGHT_SPAN:
             state, notable = without_self_stress(system, state)
             state = minimise(newton, state, tolerance)[0] if notable else state
-        if state.proven_shift <= system.neutral:
-            return state, positive
-        system.linearise(state)
-        if (count := system.negative_modes(system.neutral)) and count < 0:
-            count = system.negative_modes(tol.HARMLESS / 10)  # Round-off, from redundant supports.
-        if count == 0:
-            return state, positive
-        lower, verdict = ways.probe(newton, state)
+        lower, verdict = (
+            (None, "stable") if _is_positive(system, state) else ways.probe(newton, state)
+        )
+        if verdict == "stable" and (lower := ways.one_way(newton, state)):
+            verdict = "unstable"
         if not (lower and escape):
             return state, positive if verdict == "stable" else verdict
         state = newton.accept(lower, lower.noting(escaped=True))
     return minimise(newton, state, tolerance)[0], "undecided"
+
+
+def _is_positive(system: System, state: State) -> bool:
+    if state.proven_shift <= system.neutral:
+        return True
+    system.linearise(state)
+    if (count := system.negative_modes(system.neutral)) and count < 0:
+        count = system.negative_modes(tol.HARMLESS / 10)  # Round-off, from redundant supports.
+    return count == 0

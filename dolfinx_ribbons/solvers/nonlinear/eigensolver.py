@@ -18,7 +18,7 @@ from ...fem.system import Product, System
 
 _FIRST_SHIFT = 1e-3  # Small beside the bending stiffness, and large beside round-off.
 _SPARE = 6  # Vectors beyond one and a half times those that are wanted. They speed up the rest.
-_MOST_ROUNDS, _ROUNDS_PER_SHIFT = 200, 5
+_MOST_SHIFTS, _MOST_ROUNDS, _ROUNDS_PER_SHIFT = 60, 200, 5
 
 
 def inverse_iteration(
@@ -51,6 +51,15 @@ def inverse_iteration(
     return 1 / inverses, modes / np.sqrt(squares)[:, None], errors
 
 
+def below_spectrum(system: System, product: Product) -> float:
+    """Factorise K + σ M with a σ that puts every eigenvalue well above zero, and return it."""
+    for shift in _FIRST_SHIFT * 4.0 ** np.arange(_MOST_SHIFTS):
+        if system.negative_modes(shift, product) == 0:
+            system.factorise(1.5 * shift, product)
+            return float(1.5 * shift)
+    raise Stalled("a motion that has no mass has no positive stiffness either")
+
+
 def lowest_modes(
     system: System, product: Product, count: int, accuracy: float, first: Array | None = None
 ) -> tuple[Array, Array]:
@@ -58,10 +67,7 @@ def lowest_modes(
 
     Of the modes that share the lowest eigenvalue, the one nearest to `first` is put first.
     """
-    shift = _FIRST_SHIFT
-    while not system.factorise(shift, product):
-        shift *= 4
-    system.factorise(shift := 1.5 * shift, product)  # Keeps the lowest well away from the pole.
+    shift = below_spectrum(system, product)
     matrix, last = system.matrix.operator(*product), np.inf
     modes = np.random.default_rng(0).standard_normal((3 * count // 2 + _SPARE, system.layout.size))
     for k in range(1, _MOST_ROUNDS):
