@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..core.checks import Array
 from ..results import spectrum as spectra
 from ..results.data import ResultData
 from .charts import dress, new_figure
@@ -59,8 +60,6 @@ def _without_spikes(axes: Any, lines: list[Any], times: Any) -> None:
 
 def spectrum(result: ResultData, column: str | None = None) -> Figure:
     """The amplitudes of a column, with the frequencies of the highest peaks."""
-    from scipy.signal import find_peaks
-
     frequencies, amplitudes = spectra.spectrum(result, column)
     figure, name = new_figure(), (column or spectra.liveliest(result)).replace("_", " ")
     dress(axes := figure.subplots(), _label(result, "frequency", "Hz"), f"amplitude of {name}")
@@ -70,15 +69,21 @@ def spectrum(result: ResultData, column: str | None = None) -> Figure:
     shown = frequencies <= max(1.5 * frequencies[amplitudes > _FAINT * top].max(), 10 * width)
     axes.semilogy(frequencies[shown], amplitudes[shown], linewidth=1.1)
     axes.set_ylim(_FAINT * top / 10, 3 * top)
-    named: list[int] = []
-    peaks = find_peaks(np.log(amplitudes / top + 1e-12), math.log(_FAINT), prominence=1)[0]
-    for k in sorted(peaks, key=lambda k: -amplitudes[k]):
-        # The side lobes of Hann's window fall with the cube of their distance.
-        apart = [abs(frequencies[k] - frequencies[j]) / width for j in named]
-        lobe = any(amplitudes[k] < amplitudes[j] / d**3 for j, d in zip(named, apart, strict=True))
-        if not lobe and frequencies[k] > 2 * width and len(named) < _MOST_PEAKS:
-            named.append(k)
-            digits = max(3, math.ceil(math.log10(10 * frequencies[k] / width)))
-            place = frequencies[k], 1.2 * amplitudes[k]
-            axes.annotate(f"{frequencies[k]:.{digits}g}", place, ha="center")
+    for frequency, amplitude in _peaks(frequencies, amplitudes, width)[:_MOST_PEAKS]:
+        digits = max(3, math.ceil(math.log10(10 * frequency / width)))
+        axes.annotate(f"{frequency:.{digits}g}", (frequency, 1.2 * amplitude), ha="center")
     return figure
+
+
+def _peaks(frequencies: Array, amplitudes: Array, width: float) -> list[tuple[float, float]]:
+    """Those that the duration, which is 1 / `width`, resolves. The highest comes first."""
+    from scipy.signal import find_peaks
+
+    levels = np.log(amplitudes / amplitudes.max() + 1e-12)
+    found = find_peaks(levels, math.log(_FAINT), prominence=1)[0]
+    peaks = [(frequencies[amplitudes.argmax()], amplitudes.max())]
+    for k in sorted(found, key=lambda k: -amplitudes[k]):
+        # The side lobes of Hann's window fall with the cube of their distance.
+        if all(amplitudes[k] * (abs(frequencies[k] - f) / width) ** 3 > 2 * a for f, a in peaks):
+            peaks.append((frequencies[k], amplitudes[k]))
+    return [peak for peak in peaks if peak[0] > 2 * width]

@@ -183,3 +183,10 @@ def test_a_film_shows_a_driven_obstacle_where_it_is(tmp_path):
     heights = [instants.at_frame(result, k).case["obstacle"][0]["point"][2] for k in range(5)]
     assert heights == pytest.approx([-2, -1.75, -1.5, -1.25, -1])
     assert json.loads((tmp_path / "case.json").read_text())["drive"][0]["values"] == [-2, -1]
+
+
+@pytest.mark.parametrize(("duration", "labels"), [(0.7, []), (20, [np.sqrt(3) / (2 * np.pi)])])
+def test_a_spectrum_names_no_side_lobe_of_its_window(duration, labels):
+    motion = dr.Dynamic(duration, initial={"end.force": (0, 0, -0.01)}, time_step=duration / 200)
+    figure = dr.solve(strip(4, end=dr.Free(mass=1)), motion, check=False).plot_spectrum()
+    assert [float(text.get_text()) for text in figure.axes[0].texts] == pytest.approx(labels, 0.01)
