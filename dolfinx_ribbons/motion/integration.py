@@ -32,7 +32,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 _SOLVED = 0.03  # The error that Newton's method may leave, as a part of a step's own.
 _FIXED_TOLERANCE = 1e-7  # That part of the motion's size stands for it, if the step is fixed.
 _REJECTED = 2.0  # A step is taken again if its error is so many times the allowed one.
-_MOST_GAIN = 1e-3  # Of the energies' span. A step in contact that gains more is taken again.
+_MOST_GAIN = 1e-3  # Of the energies' span. A step that gains more is taken again, damped.
 # In an impact the pressure changes by this factor in a step, and the momentum by this part.
 _IMPACT, _OF_MOMENTUM = 1.3, 3e-3
 _IMPERFECTION = 1e-7  # The part of its size by which a motion is pushed, so that it can buckle.
@@ -294,6 +294,9 @@ class Integration:
             gain = now.balance.most_lost - new.balance.lost + new.balance.imbalance
             gain -= max(now.balance.imbalance, 0.0)
             gains = gain > _MOST_GAIN * new.balance.span + new.balance.stored
+            if gains and not (pace.rough or new.pace.rough):  # The constraints' forces ring.
+                pace = pace._replace(wanted=h, rough=_ROUGH_STEPS)
+                continue
             if pace.euler or not (new.pace.euler or (gains and contact and new.pace.rough)):
                 return state, new
             pace = pace._replace(wanted=h, euler=1)

@@ -189,6 +189,15 @@ def test_a_stiff_strip_with_no_width_swings_on_a_pin_like_a_pendulum(stiffness):
     assert result.warnings == []
 
 
+def test_a_strip_whose_clamp_lets_go_gains_no_energy():
+    """The sudden start makes the constraints' forces ring."""
+    material, loads = dr.Material(**HEAVY, relaxation_time=9e-4), dr.Loads(gravity=(0, 0, -8.8))
+    problem = strip(None, material=material, start=dr.Hinged(), end=dr.Free(), loads=loads)
+    rows = dr.solve(problem, dr.Dynamic(1, {"start.support": "clamped"}, accuracy=0.05)).history
+    gain = rows["energy"] + rows["dissipated_energy"] - rows["work"] - rows["energy"][0]
+    assert gain.max() < 2e-3 * rows["kinetic_energy"].max()
+
+
 def test_a_ribbon_at_rest_stays_there():
     loads, material = dr.Loads(gravity=(0, 3, -10)), dr.Material(**HEAVY, **THIN)
     problem = strip(24, material=material, end=dr.Free(), loads=loads)
