@@ -60,6 +60,7 @@ MECHANISMS = {
     "early escape": ("analysis.instability.off_saddle", gives(None), CONTACT),
     "active set": ("nonlinear.newton.active_set_step", plain_step, OWN),
     "convex tangent": ("contact.barrier.BarrierPotential.can_be_convex", gives(False), OWN),
+    "smooth layers": ("contact.layers.is_coil", gives(False), "solvers/test_terms.py"),
     "leaps": ("contact.schedule._LONGEST_LEAP", 0.0, CONTACT),
     "roomy transfer": ("statics.contact_transfer._ROOMY_ATTEMPTS", 0, OWN),
     "letting go": ("nonlinear.active_set._LETTING_GO", (), OWN),
@@ -71,7 +72,7 @@ MECHANISMS = {
     "mollification": ("continuation.family.widths", gives(np.zeros(0)), PATHS),
 }  # fmt: skip
 WITH_CONTACT = {"early escape", "active set", "convex tangent", "leaps", "resting"}
-WITH_CONTACT |= {"roomy transfer", "letting go"}
+WITH_CONTACT |= {"roomy transfer", "letting go", "smooth layers"}
 SEEDS, TRIALS = [*range(100), *range(600, 700)], range(10)
 TESTS = Path(__file__).parents[1] / "tests"
 

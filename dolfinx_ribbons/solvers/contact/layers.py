@@ -99,7 +99,7 @@ class LayerContact(BarrierContact):
         return self._triangles.recess(state) > 0
 
     def wound(self, u: Array, step: Array, held: float | None) -> Array:
-        """U + step, with each frame and chord turned along an arc. An arclength may be `held`."""
+        """The sum, with each frame and chord turned along an arc. An arclength may be `held`."""
         mesh, new = self._mesh, u + step
         assert isinstance(mesh, Discretisation)
         old, change = mesh.curve(u), mesh.curve(step)
