@@ -38,8 +38,7 @@ _FADING = 0.6  # A stiffness that falls below this part on a finer mesh is large
 _MARGIN = 2.0  # A refinement aims this much below what it needs.
 _MOST_PASSES, _MOST_DEFAULT_CELLS = 8, 30_000  # Beyond these, a default mesh ends with a warning.
 _MOST_WITH_TRIANGLES = 800  # Facets catch on each other, so that more cells gain little.
-# A shape that is not unique converges too slowly to be worth more cells, or more cells × steps.
-_MOST_IF_AMBIGUOUS, _WORK_IF_AMBIGUOUS = 3000, 100_000
+_MOST_IF_AMBIGUOUS = 800  # A shape that is not unique converges too slowly to be worth more.
 # A strip that is all twist has layers at its supports which are far shorter than its width. If its
 # model is in doubt anyway, they are not worth resolving.
 _ALL_FLAT, _MOST_IF_UNREAL = 0.9, 800
@@ -81,7 +80,7 @@ class NewtonRun:
             own = _MOST_WITH_TRIANGLES if self.scaled.has_triangles else _MOST_DEFAULT_CELLS
             limit = max(min(most, own), plan.cells)
         for attempt in itertools.count(1):
-            earlier, steps = self._errors, len(self.record)
+            earlier = self._errors
             try:
                 best = self._solve_on(plan)
             except TooCoarse:
@@ -99,8 +98,7 @@ class NewtonRun:
             if asked is None and _diverge(earlier, self._errors) and self.scaled.is_nonconvex:
                 break
             if best.ambiguity and asked is None:
-                steps = len(self.record) - steps if attempt > 1 else 1  # The first has the search.
-                limit = min(limit, _MOST_IF_AMBIGUOUS, _WORK_IF_AMBIGUOUS // steps)
+                limit = min(limit, _MOST_IF_AMBIGUOUS)
             if asked is None and best.sections.flat > _ALL_FLAT and self._model_doubts(best):
                 limit = min(limit, _MOST_IF_UNREAL)
             self.meshes.progress.refining(best.plan.cells, self._errors)
