@@ -6,7 +6,8 @@ not tell whether one works, so each way is tried in a process of its own.
 
 from __future__ import annotations
 
-import functools
+import contextlib
+import io
 import os
 import subprocess
 import sys
@@ -19,6 +20,7 @@ _CHOICE = "VTK_DEFAULT_OPENGL_WINDOW"
 _WITHOUT_DISPLAY = ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
 _OLDEST = (9, 4)  # Before this, a build of VTK for windows could not draw without a display.
 _PATIENCE_SECONDS = 120  # For a display that never answers.
+_known: dict[tuple[str, str], str | None] = {}  # What each display and kind of window gave.
 _TRIAL = """
 import resource
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -69,13 +71,25 @@ def _imported() -> Any:
     return pyvista
 
 
+def try_in_this_process() -> None:
+    """Make the first trial here, which is quicker. It is for a process that may crash."""
+    if sys.platform == "linux" and not os.environ.get("DISPLAY") and _CHOICE not in os.environ:
+        os.environ[_CHOICE] = kind = _WITHOUT_DISPLAY[0]
+        with contextlib.redirect_stdout(io.StringIO()) as said:
+            exec(_TRIAL, {})
+        _known["", kind] = said.getvalue().strip() or None
+
+
 def _working(display: str, chosen: str) -> str | None:
     """The first kind of VTK's windows that draws: the user's choice, the display's, or another."""
-    first = [chosen] if chosen or display else []
-    return next(filter(None, (_tried(display, kind) for kind in (*first, *_WITHOUT_DISPLAY))), None)
+    for kind in (*[chosen] * bool(chosen or display), *_WITHOUT_DISPLAY):
+        if (display, kind) not in _known:
+            _known[display, kind] = _tried(display, kind)
+        if _known[display, kind]:
+            return _known[display, kind]
+    return None
 
 
-@functools.cache
 def _tried(display: str, kind: str) -> str | None:
     """The kind of window that VTK draws into when asked for this one, if it does not crash."""
     settings = os.environ | {

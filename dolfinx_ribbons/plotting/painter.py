@@ -66,9 +66,10 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     gc.disable()  # The imports make many objects, and all of them stay.
-    from .drivers import require_renderer
+    from .drivers import require_renderer, try_in_this_process
     from .folders import draw_folder
 
+    try_in_this_process()
     require_renderer().Plotter  # noqa: B018  PyVista loads it on first use.
     gc.freeze()
     gc.enable()

@@ -6,6 +6,7 @@ import importlib.util
 import math
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from .stage import Stage
 
 _PICTURE, _FILM, _SMALLEST_TILE = (1200, 900), (720, 540), (400, 300)  # Pixels.
 _MOST_FRAMES = 120
+_VISIBLE = 0.005  # Of the ribbon's extent.
 _COMPARED = 200  # Points along the ribbon, at which two frames are compared.
 _SHORTEST, _USUAL, _LONGEST = 2.0, 6.0, 10.0  # Seconds, for the film of a motion.
 _HALF_CYCLE, _CYCLE_MILLISECONDS = 8, 1280  # A mode's film: frames from one extreme to the other.
@@ -93,13 +95,19 @@ def render(
 
     from PIL import Image
 
+    from .palettes import indexed
+
     whole = (size[0] * columns, size[1] * math.ceil(len(tiles) / columns))
-    images = [Image.new("RGB", whole, "white") for _ in tiles[0]]
-    for k, tile in enumerate(tiles):
-        for image, stage in zip(images, tile, strict=True):
-            scene.draw(stage)
-            corner = size[0] * (k % columns), size[1] * (k // columns)
-            image.paste(Image.fromarray(plotter.screenshot(return_img=True)), corner)
+    frames = []
+    with ThreadPoolExecutor(1) as pool:  # A frame gets its palette while the next is rendered.
+        for stages in zip(*tiles, strict=True):
+            image = Image.new("RGB", whole, "white")
+            for k, stage in enumerate(stages):
+                scene.draw(stage)
+                corner = size[0] * (k % columns), size[1] * (k // columns)
+                image.paste(Image.fromarray(plotter.screenshot(return_img=True)), corner)
+            frames.append(pool.submit(indexed if film else Image.Image.copy, image))
+    images = [frame.result() for frame in frames]
     plotter.close()
     if mode is None:
         durations = _durations(getattr(tiles[0][-1], "result", None), len(images))
@@ -114,9 +122,6 @@ def _write(path: files.PathLike, images: Sequence[Any], durations: list[int] | N
     """A signed picture, or a film if the frames have durations."""
     from PIL import PngImagePlugin
 
-    from .palettes import indexed
-
-    images = list(map(indexed, images)) if durations else images
     (text := PngImagePlugin.PngInfo()).add_text("Creator", SIGNATURE)
     film: dict[str, Any] = {
         "save_all": True,
@@ -145,13 +150,13 @@ def stages_of(result: ResultData, width: float | None, film: bool) -> list[Stage
 
 
 def _visibly_different(series: dict[int, Surface]) -> dict[int, Surface]:
-    """Without the steps in which Newton's method moves the ribbon by less than a pixel."""
+    """Without the steps in which Newton's method moves the ribbon by only a few pixels."""
     kept: dict[int, Surface] = {}
     later = np.array(np.inf)
     for step, surface in reversed(series.items()):
         s, edges = surface.point_data["arclength"][::2], surface.points.reshape(-1, 6)
         edges = interpolate(np.linspace(0, s[-1], _COMPARED), s, edges)
-        if not abs(edges - later).max() <= np.ptp(edges, axis=0).max() / _FILM[1]:
+        if not abs(edges - later).max() <= np.ptp(edges, axis=0).max() * _VISIBLE:
             kept[step], later = surface, edges
     return dict(reversed(kept.items()))
 
