@@ -1,6 +1,7 @@
 """Motions: the falling cantilever beside its peers, the cost of a step, and seeded trials."""
 
 import time
+from functools import partial
 from pathlib import Path
 
 import falling_peers as peers
@@ -14,7 +15,7 @@ FALLING = Path(__file__).parent.parent / "tests" / "data" / "motion" / "falling.
 TIPS = [(0.203528, -0.871814), (0.815933, -0.545546), (0.953313, -0.288905), (0.008963, -0.842924)]
 # For each error: the quickest settings found for each code, and the least ratio to PyElastica.
 TUNED = {
-    1e-3: ((8, 400, 3), (40, 1.2e5, 2e-5), (14, 520, 2e5), 10),
+    1e-3: ((7, 384, 4), (40, 1.2e5, 2e-5), (14, 520, 2e5), 10),
     1e-4: ((12, 1520, 4), (130, 1.3e6, 1.7e-6), (20, 2400, 2e6), 30),
 }
 
@@ -23,7 +24,9 @@ def falling(cells, steps, grading=1, duration=2):
     """It includes the second run that estimates the error, which the peers do not make."""
     settings = {"ribbon.cells": cells, "ribbon.grading": grading, "solver.frames": 1}
     settings |= {"solver.duration": duration, "solver.time_step": duration / steps}
-    rows = dr.solve(*dr.read_case(FALLING, settings), check=False).history
+    result = dr.solve(*dr.read_case(FALLING, settings), check=False)
+    assert result.position_error is not None or steps < 200
+    rows = result.history
     return np.transpose(
         [np.interp(peers.TIMES, rows["time"], rows[f"end_position_{k}"]) for k in "xz"]
     )
@@ -34,17 +37,13 @@ def motion_peers():
     falling(8, 20)
     for error, (*settings, least) in TUNED.items():
         codes = {"dolfinx_ribbons": falling, "PyElastica": peers.pyelastica, "Exudyn": peers.exudyn}
-        times = {}
-        for (name, code), own in zip(codes.items(), settings, strict=True):
-            found = []
-            times[name] = min(
-                cpu(lambda code=code, own=own, found=found: found.append(code(*own)))
-                for _ in range(1 if name == "PyElastica" and error < 1e-3 else 3)
-            )
-            report(f"motion: the error of {name}", abs(found[0] - TIPS).max(), most=error)
-        ours = times["dolfinx_ribbons"]
-        report(f"motion: PyElastica / us, to {error:g}", times["PyElastica"] / ours, least=least)
-        report(f"motion: us / Exudyn, to {error:g}", ours / times["Exudyn"])
+        runs = {name: partial(codes[name], *own) for name, own in zip(codes, settings, strict=True)}
+        for name, run in runs.items():
+            report(f"motion: the error of {name}", abs(run() - TIPS).max(), most=error)
+        ours, pyelastica, exudyn = (partial(cpu, run) for run in runs.values())
+        quicker = ratio(pyelastica, ours, 7 if error > 1e-4 else 1)
+        report(f"motion: PyElastica / us, to {error:g}", quicker, least=least)
+        report(f"motion: us / Exudyn, to {error:g}", ratio(ours, exudyn, 3))
 
 
 def motion_scaling():
