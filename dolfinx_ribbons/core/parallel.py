@@ -78,7 +78,8 @@ def together[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T:
 
 
 def agree(comm: MPI.Intracomm, digest: Callable[[], object]) -> bool:
-    """Whether `digest` gives the same on all ranks. One rank alone does not call it."""
+    """Whether `digest` gives the same on all that are `sharing`. A lone rank does not call it."""
+    comm = sharing(comm)
     return comm.size == 1 or len(set(comm.allgather(together(comm, digest)))) == 1
 
 
