@@ -157,22 +157,15 @@ def of_ribbon(
     loads = found.point_loads(system.scaled)[part]
     ribbon = member.system.scaled
     shapes = np.array([member.part(mode) for mode in modes[1]])
-    outcome = Outcome(
+    outcome = Outcome.of(
+        own,
         method="newton",
-        layout=own.layout,
-        state=own.state,
         steps=max(len(record) - 1, 0),
-        energy=own.energy,
-        density=own.sections.density,
-        force=own.sections.force,
-        moment=own.sections.moment,
         reactions=own.reactions + loads / [[ribbon.force_unit], [ribbon.energy_unit]],
-        constraint_error=own.constraint_error,
         record=record,
         stability=found.stability,
         modes=None if found.vibrations else (modes[0] * ribbon.unit**2 / ribbon.force_unit, shapes),
         vibrations=(modes[0], shapes) if found.vibrations else None,
-        contact=own.contact,
         findings=tuple(doubts),
     )
     if member not in system.wide:

@@ -90,19 +90,13 @@ class RibbonMotion(DynamicRun):
         found, last = Equilibrium.of(system, state, system.plan, "undecided"), now.past[-1]
         scaled = self._drives.stated(last.time)
         own = self._totals(run) | {"velocity": system.mesh.motion(last.v)[:, 0] * scaled.unit}
-        outcome = Outcome(
+        outcome = Outcome.of(
+            found,
             method="dynamic",
-            layout=found.layout,
             state=state,
             steps=int(now.pace.steps),
             energy=now.balance.kinetic + now.balance.elastic,
-            density=found.sections.density,
-            force=found.sections.force,
-            moment=found.sections.moment,
-            reactions=found.reactions,
-            constraint_error=found.constraint_error,
             record=run.log,
-            contact=found.contact,
             findings=tuple(self._findings),
             checkpoint=self._checkpoint(run) | self._on_film(self._drives, run),
             problem=scaled,

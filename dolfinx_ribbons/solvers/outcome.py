@@ -21,6 +21,7 @@ from .checking.peak_strain import peak_strain
 from .checking.verdict import Check, checked
 from .contact.friction import sliding_at
 from .contact.schedule import ContactForces
+from .equilibrium.solution import Equilibrium
 from .setup.scaling import ScaledProblem
 
 
@@ -69,6 +70,22 @@ class Outcome:
     patch: dict[str, Array] = field(default_factory=dict)
     check: Check | None = None
     problem: ScaledProblem | None = None
+
+    @classmethod
+    def of(cls, found: Equilibrium, **own: Any) -> Outcome:
+        """The outcome of a state whose forces are known. `own` adds attributes or replaces them."""
+        known: dict[str, Any] = {
+            "layout": found.layout,
+            "state": found.state,
+            "energy": found.energy,
+            "density": found.sections.density,
+            "force": found.sections.force,
+            "moment": found.sections.moment,
+            "reactions": found.reactions,
+            "constraint_error": found.constraint_error,
+            "contact": found.contact,
+        }
+        return cls(**(known | own))
 
 
 def result_of(

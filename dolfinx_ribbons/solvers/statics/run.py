@@ -230,23 +230,15 @@ class NewtonRun:
             # The most that the smoothing takes away.
             error += found.state.parameters.get("smoothing", 0.0) * LENGTH
         doubts = findings.about(found, self.scaled, self._errors, self.aim)
-        outcome = Outcome(
+        outcome = Outcome.of(
+            found,
             method="newton",
-            layout=found.layout,
-            state=found.state,
             steps=max(len(self.record) - 1, 0),
-            energy=found.energy,
-            density=found.sections.density,
-            force=found.sections.force,
-            moment=found.sections.moment,
-            reactions=found.reactions,
-            constraint_error=found.constraint_error,
             record=self.record,
             energy_error=error,
             stability=found.stability,
             modes=self._modes,
             vibrations=found.vibrations and found.vibrations[:2],
-            contact=found.contact,
             applied=found.sections.applied,
             findings=(*doubts, *self._doubts) if self._converged else (),
         )
