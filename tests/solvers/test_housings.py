@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import pyvista
-from helpers import strip
+from helpers import cantilever, elastica, strip
 from scipy.spatial.transform import Rotation
 from touching import WEIGHT
 
@@ -168,3 +168,20 @@ def test_a_strip_that_is_clamped_on_one_edge_of_a_block_hangs_over_the_other(tmp
         for obstacle in (block, Box((0, -1, -1), (0.5, 1, 0)))
     )
     assert found.position == pytest.approx(expected.position, abs=1e-3)
+
+
+@pytest.mark.parametrize("first", [0, -0.2])
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_strip_that_its_load_pulls_off_a_block_is_not_put_inside_it(tmp_path, first, way):
+    block = duct(tmp_path, [ring(x, 0, 0.3 * way) for x in (first, 0.4)])
+    result = dr.solve(cantilever((0, 0, -2 * way), material=TAPE, obstacles=[block]))
+    drop = elastica(lambda s: 2 * (1 - s))[1]
+    assert result.end_position[2] == pytest.approx(-way * drop, rel=1e-3)
+
+
+def test_a_slack_strip_from_the_underside_of_a_block_hangs_below_it(tmp_path):
+    block = duct(tmp_path, [ring(x, 0, 0.3) for x in (-0.2, 0.4)])
+    options = {"material": TAPE, "end": dr.Clamped(position=(0.8, 0, 0)), "loads": WEIGHT}
+    found, alone = (dr.solve(strip(80, obstacles=own, **options)) for own in ([block], []))
+    assert alone.position[:, 2].min() < -0.2
+    assert found.position == pytest.approx(alone.position, abs=1e-3)

@@ -1,12 +1,16 @@
 """Mechanisms that save steps or cells, or break a tie. See benchmarks/ablation.py."""
 
+from unittest import mock
+
 import audit
 import contact
 import pytest
+import random_rigs
 import touching
 from helpers import strip
 
 import dolfinx_ribbons as dr
+from dolfinx_ribbons.solvers.nonlinear.newton import NewtonSolver
 
 
 def test_a_soft_hinge_gets_cells_for_its_turn():
@@ -46,3 +50,13 @@ def test_a_finer_mesh_starts_with_room_between_its_triangles():
     """If they start too near, regaining the thickness takes hundreds of steps."""
     result = dr.solve(touching.twisted_ring(2000), dr.Newton(max_steps=350), check=False)
     assert result.status == "converged"
+
+
+def test_a_step_that_would_dive_into_a_pin_stops_at_its_surface():
+    """With all the springs that the whole step presses, this path takes 252 Newton steps."""
+    rig = random_rigs.random_rig(1090)
+    real = NewtonSolver.step
+    with mock.patch.object(NewtonSolver, "step", autospec=True, side_effect=real) as step:
+        path = dr.follow(rig.make, {"value": rig.values})
+    assert not audit.wrong_events(path.events, rig.events)
+    assert step.call_count < 200

@@ -9,9 +9,10 @@ import numpy as np
 
 from ...core import tolerances as tol
 from ...core.checks import Array
-from ...core.frames import cross, dot, unit
+from ...core.frames import cross, unit
 from ...fem.state import State
 from ...fem.strip import Strip
+from ..setup.initial_gap import crossings
 from ..setup.scaling import LENGTH, ScaledProblem
 from .barrier import BarrierStiffness
 from .barrier_stiffness import BarrierContact
@@ -70,7 +71,7 @@ def _way_out(
     triangles = barrier.obstacle[barrier.faces]
 
     def passes_support(lag: Array) -> bool:
-        return any(_pierces(point, point + lag, triangles) for point in held)
+        return any(crossings(point, point + lag, triangles) for point in held)
 
     def frees(lag: Array) -> bool:
         return clear(lag) and not passes_support(lag)
@@ -90,7 +91,7 @@ def _way_out(
         return None
     middle = held.mean(axis=0) if len(held) else np.zeros(3)
     for factor in _SCALINGS:
-        if any(_pierces(p, middle + (p - middle) / factor, triangles) for p in held):
+        if any(crossings(p, middle + (p - middle) / factor, triangles) for p in held):
             break
         if clear(lag := (1 - factor) * (barrier.obstacle - middle)):
             return np.asarray(lag)
@@ -103,12 +104,3 @@ def _shortest(lag: Array, clear: Callable[[Array], bool]) -> Array:
         middle = (low + high) / 2
         low, high = (low, middle) if clear(middle * lag) else (middle, high)
     return high * lag
-
-
-def _pierces(start: Array, end: Array, triangles: Array) -> bool:
-    """Whether the line between two points meets a triangle."""
-    rays = triangles - start
-    normals = cross(rays[:, 1] - rays[:, 0], rays[:, 2] - rays[:, 0])
-    rays = rays[dot(rays[:, 0], normals) * dot(triangles[:, 0] - end, normals) < 0]
-    sides = cross(rays, np.roll(rays, 1, axis=1)) @ (end - start)
-    return bool(((sides >= 0).all(axis=1) | (sides <= 0).all(axis=1)).any())

@@ -14,7 +14,7 @@ from ...fem.state import State
 from ...fem.system import System
 from ...fem.terms.base import Term
 
-_MOST_SOLVES = 20
+_MOST_SOLVES, _BISECTIONS = 20, 20
 _BETTER, _PATIENCE = 1.01, 4  # The gain must grow by this factor within so many solves.
 _SLIGHT = 1e-3  # Of the gain. If the springs that switch hold less energy, the step stands.
 _TOO_FAR = 1.0  # A step that turns a frame by more is cut short in any case.
@@ -85,6 +85,8 @@ def active_set_step(
             break
         if count > gained + _PATIENCE or system.layout.largest_turn(step) > _TOO_FAR:
             break
+        if count == 1 and gain < 0:
+            pressed = _first_pressed(start, gaps, stiffness, plain[1])
         if count in _LETTING_GO and best[0] < _IDLE * term.energy(state):
             pressed *= gaps < _LIGHT * gaps.min()
         positive, active = switch(active, pressed), pressed
@@ -96,3 +98,16 @@ def active_set_step(
     if chosen is not active:
         switch(active, chosen)
     return plain if chosen is first else (step, gain, True)
+
+
+def _first_pressed(start: Array, end: Array, stiffness: Array, gain: float) -> Array:
+    """The springs that are pressed where the energy is least along a step that goes too far.
+
+    At its end a body may lie deep in an obstacle, with springs that would take long to let go.
+    """
+    low, high, changes = 0.0, 1.0, end - start
+    for _ in range(_BISECTIONS):
+        gaps = start + (part := (low + high) / 2) * changes
+        slope = (part - 1) * gain + (((gaps < 0) * 1.0 - (start < 0)) * stiffness * gaps) @ changes
+        low, high = (part, high) if slope < 0 else (low, part)
+    return (start + high * changes < 0).astype(float)

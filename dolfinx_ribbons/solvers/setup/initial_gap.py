@@ -14,6 +14,7 @@ from ...ribbon.boundary_conditions import BoundaryCondition
 from .obstacles import RigidBody, Round
 
 _SLANT = 1e-3  # A smaller sine or scaled height tells no side.
+_ASKEW = np.sqrt([2.0, 3.0, 7.0]) / 10  # Keeps a line off the edges between triangles.
 
 
 def _section(bc: BoundaryCondition, width: float) -> Array:
@@ -62,8 +63,9 @@ def on_triangles(
 ) -> RigidBody:
     """Likewise for a mesh, as far as it is `within` a distance of a support.
 
-    A face that a support is right on has the ribbon on the side to which it leaves, or else on
-    that of the `guess`, against its `weight`, on that of the other supports, or in front.
+    A face that a support is right on has the ribbon on the side to which it leaves. Or else it is
+    on that of the `guess`, on the one that is not walled off, against its `weight`, on that of the
+    other supports, or in front.
     """
     if (triangles := body.triangles) is None:
         return body
@@ -84,10 +86,41 @@ def on_triangles(
             # On an edge, only the face over which the ribbon leaves tells its side.
             touched = triangles[near][_distances(point, triangles[near])[0] <= tol.ON_MESH]
             normal = _nearest(point + _SLANT * leaves, touched)[1]
-            hints = np.array([leaves, guess.mean(axis=0) - point, -down, others - point])
+            free = _open_side(triangles, bc, bcs, normal)
+            hints = np.array([leaves, guess.mean(axis=0) - point, free, -down, others - point])
             side = next((np.sign(sign) for sign in hints @ normal if abs(sign) > _SLANT), 1.0)
             body = _snapped(_nearer(body, bc, 0.0, side * normal), point, side * normal)
     return body
+
+
+def _open_side(
+    triangles: Array, bc: BoundaryCondition, bcs: list[BoundaryCondition], normal: Array
+) -> Array:
+    """Points to the side of a face from which the ribbon can reach its next supports or its ends.
+
+    From the other side, as from the inside of a block, the way crosses an odd number of walls.
+    """
+    votes = 0
+    for way, end in ((-1, bcs[0]), (1, bcs[1])):
+        if not (left := end.at - bc.at):
+            continue
+        held = [h for h in bcs if way * (h.at - bc.at) > 0 and len(h.held_directions) == 3]
+        nearest = min(held, key=lambda h: way * h.at, default=None)
+        chord = left * bc.tangent if nearest is None else nearest.position - bc.position
+        line = bc.position + np.outer([_SLANT, 1 - _SLANT], chord) + _SLANT * _ASKEW
+        votes += sum(
+            side * (crossings(*(line - side * _SLANT * normal), triangles) % 2) for side in (1, -1)
+        )
+    return votes * normal
+
+
+def crossings(start: Array, end: Array, triangles: Array) -> int:
+    """How many triangles the line between two points meets."""
+    rays = triangles - start
+    normals = cross(rays[:, 1] - rays[:, 0], rays[:, 2] - rays[:, 0])
+    rays = rays[dot(rays[:, 0], normals) * dot(triangles[:, 0] - end, normals) < 0]
+    sides = cross(rays, np.roll(rays, 1, axis=1)) @ (end - start)
+    return int(((sides >= 0).all(axis=1) | (sides <= 0).all(axis=1)).sum())
 
 
 def _snapped(body: RigidBody, point: Array, normal: Array) -> RigidBody:
