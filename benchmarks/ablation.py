@@ -63,7 +63,8 @@ MECHANISMS = {
     "smooth layers": ("contact.layers.is_coil", gives(False), "solvers/test_terms.py"),
     "leaps": ("contact.schedule._LONGEST_LEAP", 0.0, CONTACT),
     "roomy transfer": ("statics.contact_transfer._ROOMY_ATTEMPTS", 0, OWN),
-    "first springs": ("nonlinear.active_set._BISECTIONS", 0, OWN),
+    "damped springs": ("nonlinear.active_set._BISECTIONS", 0, OWN),
+    "soft sliding": ("contact.barrier_stiffness._UNDAMPED", np.inf, OWN),
     "letting go": ("nonlinear.active_set._LETTING_GO", (), OWN),
     "resting": ("analysis.error_estimate.rests_on_triangles", gives(False), HOUSINGS),
     "overshoot": ("continuation.family.MemberRod.without_overshoot", gives(1.0), PATHS),
@@ -73,7 +74,7 @@ MECHANISMS = {
     "mollification": ("continuation.family.widths", gives(np.zeros(0)), PATHS),
 }  # fmt: skip
 WITH_CONTACT = {"early escape", "active set", "convex tangent", "leaps", "resting"}
-WITH_CONTACT |= {"roomy transfer", "first springs", "letting go", "smooth layers"}
+WITH_CONTACT |= {"roomy transfer", "damped springs", "soft sliding", "letting go", "smooth layers"}
 SEEDS, TRIALS = [*range(100), *range(600, 700)], range(10)
 TESTS = Path(__file__).parents[1] / "tests"
 

@@ -4,6 +4,7 @@ from unittest import mock
 
 import audit
 import contact
+import numpy as np
 import pytest
 import random_rigs
 import touching
@@ -60,3 +61,11 @@ def test_a_step_that_would_dive_into_a_pin_stops_at_its_surface():
         path = dr.follow(rig.make, {"value": rig.values})
     assert not audit.wrong_events(path.events, rig.events)
     assert step.call_count < 200
+
+
+def test_a_rolled_sheet_telescopes_before_its_contact_is_tightened():
+    """Tightened at once, it takes 170 steps."""
+    sheet = touching.rolled_sheet(160, turns=2.2)
+    result = dr.solve(sheet, dr.Newton(max_steps=110), check=False)
+    assert result.status == "converged"
+    assert np.ptp(result.position[:, 1]) > sheet.material.width

@@ -17,6 +17,7 @@ WIDEST = 0.03  # The first reach: a facet's error on a coarse mesh.
 _NARROWING = 5.0  # From one stage to the next.
 _IN_REACHES = 20  # A moved obstacle's way is at most so many first reaches, unless it is long.
 _SETTLED = 0.03  # A stage ends once this part of force × reach is left to gain.
+_UNDAMPED, _STILL = 1e-2, 1e-5  # The first one goes on down to this shift, or to this part.
 _PAIR_FORCE, _AMPLE = 0.1, 2.0  # Of the largest internal force: to begin with, and for any load.
 # Gaps, as parts of the reach. At the best a barrier is softest for its load, and steps are longest.
 _BEST, _NARROW, _PRESSED = 0.45, 0.25, 0.15
@@ -128,6 +129,15 @@ class BarrierContact(BarrierPotential, ContactTerm):
         return (
             progress.whole and progress.left < _SETTLED * force * state.parameters[self.name].stage
         )
+
+    def is_sliding(self, state: State, progress: Progress, force: float) -> bool:
+        """Whether it acts in the first stage, on a ribbon that may be on its way off a saddle.
+
+        A coil that is about to telescope gains little at first. In a later stage its facets would
+        catch, and the same slide would take hundreds of steps.
+        """
+        first = state.parameters[self.name].stage >= WIDEST and self.gap(state) < np.inf
+        return first and state.shift > _UNDAMPED and progress.left > _STILL * force * WIDEST
 
     def travel(self, state: State, patient: bool) -> float:
         """Most of the way to a collision."""

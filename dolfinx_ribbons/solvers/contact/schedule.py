@@ -250,6 +250,8 @@ class Contact:
         state = state.noting(waits=0) if state.history["waits"] else state
         if not final:
             return state, True
+        if any(barrier.is_sliding(state, progress, force) for barrier in self.barriers):
+            return state, False
         verdicts = {name: t.next_stage(state, progress, force) for name, t in self.terms.items()}
         if stages := {name: stage for name, stage in verdicts.items() if callable(stage)}:
 

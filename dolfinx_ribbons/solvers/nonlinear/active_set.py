@@ -1,7 +1,8 @@
 """The active-set iteration for springs that only push (Hintermüller, Ito and Kunisch, 2002).
 
 A body peels off a stiff penalty by only a few points in each linear solve. Those solves need no new
-assembly and no projection, so they are repeated within one Newton step.
+assembly and no projection, so they are repeated within one Newton step. A solve that would press
+the body far into an obstacle is cut short where its energy is least, so the gain never falls.
 """
 
 from __future__ import annotations
@@ -67,6 +68,7 @@ def active_set_step(
     first = active = (start < 0).astype(float)
     plain = step, abs(float(dot(residual - gap, step))), False
     best, rhs, gained = (0.0, step, first), residual, 0
+    last = 0 * step, start, 0.0  # The iterate, its gaps and its gain.
 
     def switch(old: Array, new: Array) -> bool:
         system.add_tangent(name, [term.spring_tangent(state, new - old)])
@@ -74,19 +76,23 @@ def active_set_step(
 
     for count in range(1, _MOST_SOLVES + 1):
         gaps = start + term.gap_changes(state, step)
-        pressed, energies = (gaps < 0).astype(float), stiffness * gaps**2
         # The step's gain is with the springs that are active. Correct it to those that should be.
-        gain = abs(float(dot(rhs - gap, step))) - (active - first) @ (stiffness * start**2)
-        gain -= (pressed - active) @ energies
+        whole = abs(float(dot(rhs - gap, step))) - (active - first) @ (stiffness * start**2)
+        switched = ((gaps < 0) - active) * stiffness * gaps**2
+        gain = whole - switched.sum()
+        solved = abs(switched).sum() <= _SLIGHT * abs(gain)
+        if gain < last[2] and not solved:
+            part, gain = _best_part(last[1], gaps, stiffness, active, last[2], whole)
+            step, gaps = last[0] + part * (step - last[0]), last[1] + part * (gaps - last[1])
+        last, pressed = (step, gaps, gain), (gaps < 0).astype(float)
         gained = count if gain > _BETTER * best[0] else gained
-        if gain > best[0]:
+        # One that was cut very short does not tell how much is left to gain.
+        if gain > max(best[0], _SLIGHT * whole):
             best = gain, step, active
-        if abs(pressed - active) @ energies <= _SLIGHT * abs(gain) or count == _MOST_SOLVES:
+        if solved or count == _MOST_SOLVES:
             break
         if count > gained + _PATIENCE or system.layout.largest_turn(step) > _TOO_FAR:
             break
-        if count == 1 and gain < 0:
-            pressed = _first_pressed(start, gaps, stiffness, plain[1])
         if count in _LETTING_GO and best[0] < _IDLE * term.energy(state):
             pressed *= gaps < _LIGHT * gaps.min()
         positive, active = switch(active, pressed), pressed
@@ -100,14 +106,19 @@ def active_set_step(
     return plain if chosen is first else (step, gain, True)
 
 
-def _first_pressed(start: Array, end: Array, stiffness: Array, gain: float) -> Array:
-    """The springs that are pressed where the energy is least along a step that goes too far.
+def _best_part(
+    start: Array, end: Array, stiffness: Array, active: Array, before: float, after: float
+) -> tuple[float, float]:
+    """The part of a move between two sets of gaps at which the gain is largest, and that gain.
 
-    At its end a body may lie deep in an obstacle, with springs that would take long to let go.
+    The gain is `before` at the start. With only the `active` springs it is a parabola, whose top
+    is `after` at the end.
     """
     low, high, changes = 0.0, 1.0, end - start
+    rise = after - before - ((start < 0) - active) @ (stiffness * start**2)
     for _ in range(_BISECTIONS):
         gaps = start + (part := (low + high) / 2) * changes
-        slope = (part - 1) * gain + (((gaps < 0) * 1.0 - (start < 0)) * stiffness * gaps) @ changes
-        low, high = (part, high) if slope < 0 else (low, part)
-    return (start + high * changes < 0).astype(float)
+        slope = (1 - part) * rise - (((gaps < 0) - active) * stiffness * gaps) @ changes
+        low, high = (part, high) if slope > 0 else (low, part)
+    gaps = start + high * changes
+    return high, after - (1 - high) ** 2 * rise - ((gaps < 0) - active) @ (stiffness * gaps**2)

@@ -181,25 +181,26 @@ class NewtonSolver[S: System]:
         self, state: State, u: Array, step: Array, gain: float, bar: float
     ) -> tuple[State, float] | None:
         """Armijo's backtracking from u: the first state well below `bar`, and its fraction."""
-        turn, start = self.system.layout.largest_turn(step), state.at(u)
+        system, start = self.system, state.at(u)
+        turn = system.layout.largest_turn(step)
         if not (fraction := MAX_TURN / max(turn, MAX_TURN)) >= _SHORTEST:
             return None
-        if (
-            free := self.system.max_step(state, state.at(self.system.moved(start, fraction * step)))
-        ) < 1:
-            fraction *= _SHORT_OF_COLLISION * free
-        for _ in range(_MOST_TRIALS):
+
+        def tried(fraction: float) -> tuple[State, State | None]:
+            trial = state.at(system.moved(start, fraction * step))
             # A violation well below the step's square cannot spoil quadratic convergence.
-            tolerance = min(1e-4, 1e-2 * (fraction * turn) ** 2)
-            found = self.project(
-                state, state.at(self.system.moved(start, fraction * step)), tolerance
-            )
+            return trial, self.project(state, trial, min(1e-4, 1e-2 * (fraction * turn) ** 2))
+
+        for count in range(_MOST_TRIALS):
+            trial, found = tried(fraction)
+            if not (found or count) and (free := system.max_step(state, trial)) < 1:
+                trial, found = tried(fraction := fraction * _SHORT_OF_COLLISION * free)
             if found and found.energy <= bar - _ARMIJO * fraction * gain:
                 return found, fraction
-            if found and fraction == 1 and not self.system.symmetric:
+            if found and fraction == 1 and not system.symmetric:
                 # Deuflhard's test: Newton's method contracts, though the loads do no work.
-                again = self.system.solve(self.system.residual(found))
-                if self.system.layout.largest_turn(again) < turn / 2:
+                again = system.solve(system.residual(found))
+                if system.layout.largest_turn(again) < turn / 2:
                     return found, fraction
             fraction /= _BACKTRACK
         return None
