@@ -40,13 +40,13 @@ def is_live(value: Any) -> bool:
 
     These are read anew for each solve, and only then can they be checked.
     """
-    if (ufl := sys.modules.get("ufl.core.expr")) is None or type(value) in _PLAIN:
+    if type(value) in _PLAIN or (ufl := sys.modules.get("ufl.core.expr")) is None:
         return False
     if hasattr(value, "__dataclass_fields__") and not callable(value):
         value = list(getattr(value, "__dict__", {}).values())
-    if isinstance(value, list | tuple):
-        return any(is_live(item) for item in value if type(item) not in _PLAIN)
-    return isinstance(value, ufl.Expr)
+    if not isinstance(value, (list, tuple)):
+        return isinstance(value, ufl.Expr)
+    return not _PLAIN.issuperset(map(type, value)) and any(map(is_live, value))
 
 
 def number(

@@ -249,11 +249,11 @@ class SaddleSystem:
 
     def _refine(self) -> None:
         x, _, r = self._vectors
-        size = abs(self._b).max()
+        size = _largest(self._b)
         for attempt in itertools.count():
             self._matrix.mult(x, r)
             self._r -= self._b
-            if (error := abs(self._r).max()) <= tol.LINEAR_RESIDUAL * size:
+            if (error := _largest(self._r)) <= tol.LINEAR_RESIDUAL * size:
                 return
             if error <= tol.BACKWARD_ERROR * _largest(self.values) * _largest(self._x):
                 return

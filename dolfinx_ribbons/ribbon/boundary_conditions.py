@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..core.checks import Array
+from ..core.checks import Array, Vector
 from ..core.errors import InputError
 from ..core.frames import across, cross, norm, turn, unit
-from .supports import SUPPORTS, Support
+from .supports import SUPPORTS, ZERO, Support
 
 # The vectors of the frame that each kind holds.
 _FRAME = {"free": "", "pinned": "", "swivel": "t", "hinged": "b", "sliding": "tb", "clamped": "tb"}
@@ -67,16 +68,16 @@ class BoundaryCondition:
         """Complete `support` from the pose that the first guess has at that point."""
         kind, key = cls.kind_of(name, support), name.replace(" ", ".")
 
-        def given(key: str, default: Array) -> Array:
+        def given(key: str, default: Vector) -> Array:
             value = getattr(support, key, None)
-            return default if value is None else np.asarray(value, dtype=float)
+            return np.asarray(default if value is None else value, dtype=float)
 
-        t, b = unit(given("tangent", t)), unit(given("director", b))
+        t, b = unit(np.array([given("tangent", t), given("director", b)]))
         if kind == "hinged" and support.tangent is None and norm(across(t, b)) > _PARALLEL:
             t = unit(across(t, b))  # The axis is what was asked for, and the tangent only a guess.
         if kind == "swivel" and support.director is None and norm(across(b, t)) < _PARALLEL:
             b = cross(t, np.eye(3)[abs(t).argmin()])
-        if norm(b := across(b, t)) < _PARALLEL:
+        if (size := norm(b := across(b, t))) < _PARALLEL:
             raise InputError(
                 f"{key}.director lies along {key}.tangent: give a director across the ribbon"
             )
@@ -86,12 +87,12 @@ class BoundaryCondition:
             at=at,
             position=given("position", y),
             tangent=t,
-            director=unit(b),
-            twist=float(np.radians(getattr(support, "twist_degrees", 0.0))),
-            force=given("force", 0 * y) + support.mass * gravity,
-            moment=given("moment", 0 * y),
+            director=b / size,
+            twist=math.radians(getattr(support, "twist_degrees", 0.0)),
+            force=given("force", ZERO) + support.mass * gravity,
+            moment=given("moment", ZERO),
             mass=float(support.mass),
-            moves=given("moves", np.zeros(0)).reshape(-1, 3),
+            moves=given("moves", ()).reshape(-1, 3),
             spring=float(support.spring or 0),
             turning_spring=float(support.turning_spring or 0),
         )
@@ -116,27 +117,21 @@ class BoundaryCondition:
         """Larger for a support that holds more."""
         return len(self.held_directions) + 2 * len(self.held_vectors)
 
-    @cached_property
+    @property
     def held_directions(self) -> Array:
         """Orthonormal rows that span the directions in which the point cannot move."""
-        if self.kind == "sliding":
-            return self.frame[1:]
-        return (
-            np.eye(3)[: 0 if self.kind == "free" else 3] if not len(self.moves) else self._axes[1]
-        )
+        return self._axes[1]
 
     @property
     def free_directions(self) -> Array:
         """Likewise those in which it can."""
-        if self.kind == "sliding":
-            return self.frame[:1]
-        return (
-            np.eye(3)[: 3 if self.kind == "free" else 0] if not len(self.moves) else self._axes[0]
-        )
+        return self._axes[0]
 
-    @property
-    def _axes(self) -> list[Array]:
-        return _split(tuple(map(tuple, self.moves)))
+    @cached_property
+    def _axes(self) -> tuple[Array, Array]:
+        if self.kind == "sliding":
+            return self.frame[:1], self.frame[1:]
+        return _split(self.moves.tobytes(), self.kind == "free")
 
     @cached_property
     def axis(self) -> Array | None:
@@ -189,7 +184,11 @@ class BoundaryCondition:
 
 
 @lru_cache(maxsize=64)
-def _split(directions: tuple[tuple[float, ...], ...]) -> list[Array]:
-    """Orthonormal rows that span these directions, and rows that span the rest."""
-    _, sizes, axes = np.linalg.svd(unit(np.array(directions)))
-    return np.split(axes, [int((sizes > _PARALLEL).sum())])
+def _split(moves: bytes, free: bool) -> tuple[Array, Array]:
+    """Orthonormal rows that span the directions of these `moves`, and rows that span the rest."""
+    axes, count = np.eye(3), 3 * free
+    if moves:
+        _, sizes, axes = np.linalg.svd(unit(np.frombuffer(moves).reshape(-1, 3)))
+        count = int((sizes > _PARALLEL).sum())
+    axes.setflags(write=False)
+    return axes[:count], axes[count:]

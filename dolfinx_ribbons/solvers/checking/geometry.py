@@ -73,11 +73,15 @@ def fault(
     joint = lengths(y[-1] - y[0]) / s[-1], lengths(t[-1] - t[0]), lengths(np.cross(b[-1], b[0]))
     if closed and max(joint) > _EXACT:
         return "the loop is not closed"
-    for bc in (bc for bc in bcs if bc.kind != "free"):
-        k = abs(s - bc.at).argmin()
-        gaps = [(lengths(bc.held_directions @ (y[k] - bc.position)) - round_off) / s[-1]]
-        gaps += [lengths(t[k] - bc.tangent) * ("t" in bc.held_vectors)]
-        gaps += [lengths(b[k] - bc.twisted_director) * ("b" in bc.held_vectors)]
-        if gaps[0] > _EXACT or max(gaps) > (_SHEAR if result.cells_across else _EXACT):
-            return f"it is not where {bc.name} should hold it"
+    nodes = np.searchsorted((s[1:] + s[:-1]) / 2, [bc.at for bc in bcs])
+    gaps = np.zeros((len(bcs), 3, 3))
+    for gap, bc, k in zip(gaps, bcs, nodes, strict=True):
+        gap[0, : len(bc.held_directions)] = bc.held_directions @ (y[k] - bc.position)
+        if "t" in bc.held_vectors:
+            gap[1] = t[k] - bc.tangent
+        if "b" in bc.held_vectors:
+            gap[2] = b[k] - bc.twisted_director
+    turn = _SHEAR if result.cells_across else _EXACT
+    if (wrong := (lengths(gaps) > [_EXACT * s[-1] + round_off, turn, turn]).any(axis=1)).any():
+        return f"it is not where {bcs[wrong.argmax()].name} should hold it"
     return ""

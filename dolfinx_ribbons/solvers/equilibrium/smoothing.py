@@ -53,6 +53,11 @@ class Smoothing:
         old = state.parameters["smoothing"]
         goal = max(enough / LENGTH, state.parameters.get("least smoothing", 0.0), self.final(state))
         if not self._natural:
+            if progress.left <= enough and old > 2 * goal:
+                # A plane shape does not feel δ, and then needs no step for the rest of its fall.
+                smooth, sharp = newton.system.energy(state), state.given({"smoothing": goal})
+                if newton.system.energy(sharp) - smooth <= enough:
+                    return sharp, True
             state = state.given({"smoothing": max(min(old, progress.left / LENGTH), goal)})
         elif progress.whole and progress.left < _SETTLED * old * LENGTH:
             new = max(old / _FALL, goal)

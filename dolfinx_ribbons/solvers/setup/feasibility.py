@@ -41,8 +41,11 @@ def spans(scaled: ScaledProblem) -> Iterator[tuple[BoundaryCondition, BoundaryCo
         for first, second in itertools.pairwise([*chain, *around]):
             if chain is fixed or len(first.held_directions) + len(second.held_directions) < 6:
                 chord = second.position - first.position
-                free = np.vstack([first.free_directions, second.free_directions])
-                yield first, second, chord - projection(chord, free)
+                if (held := first.held_directions) is second.held_directions:  # As for rollers.
+                    yield first, second, held @ chord @ held
+                else:
+                    free = np.vstack([first.free_directions, second.free_directions])
+                    yield first, second, chord - projection(chord, free)
 
 
 def _check_loads(scaled: ScaledProblem) -> None:

@@ -21,10 +21,10 @@ _COINCIDENT = 1e-6  # Two points this close give no direction.
 
 def rotation_between(source: BoundaryCondition, target: BoundaryCondition) -> Array:
     """The rotation vector of the shortest turn between two poses, apart from their twists."""
-    if not target.held_vectors or _are_aligned(source, target):
-        return np.zeros(3)
     if target.holds_frame:
         return _onto(source, target)
+    if not target.held_vectors or _are_aligned(source, target):
+        return np.zeros(3)
     if target.held_vectors == "t":
         return shortest_turn(source.tangent, target.tangent, source.director)
     twisted = turn(source.director, source.tangent, target.twist)
@@ -32,7 +32,8 @@ def rotation_between(source: BoundaryCondition, target: BoundaryCondition) -> Ar
 
 
 def _are_aligned(source: BoundaryCondition, target: BoundaryCondition) -> bool:
-    return bool(abs(target.frame - source.frame).max() < 1e-15)
+    gaps = target.tangent - source.tangent, target.director - source.director
+    return bool(np.abs(gaps).max() < 1e-15)
 
 
 def _onto(source: BoundaryCondition, target: BoundaryCondition) -> Array:

@@ -130,7 +130,7 @@ class MeshSequence:
                 monitor=StepLimit(_MOST_UNREPORTED),
                 report=lambda state, _: self.progress.tell(system, state),
             )
-            return self._settled(newton, state, plan, min(enough(plan), enough(source.plan)))
+            return self._settled(newton, state, plan, max(enough(plan), enough(source.plan)))
         except Breakdown:
             return None
 
