@@ -209,6 +209,9 @@ class MeshSequence:
             state = source.state.at(self.system_on(plan).transfer(source.layout, source.state.u))
         system = self.system_on(plan)
         state = system.start(state._replace(energy=0.0, proven_shift=np.inf), near=True)
+        if source.stability == "stable" and not (self._scaled.joint or self._scaled.touches):
+            # Nothing slides here, so no damping is needed, and each step proves the stability.
+            state = state._replace(shift=min(state.shift, system.neutral / 2))
         return state.noting(centreline=system.mesh.curve(state.u).y)
 
     def _settled(
