@@ -1,12 +1,11 @@
 """Contact: seeded rings, knots and strips under a check that uses no toolkit, and their times."""
 
-import multiprocessing
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import touching
-from measure import baseline_step, ratio, report, seconds
+from measure import baseline_step, on_two_cores, ratio, report, seconds
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from verdicts import baseline_seconds, timed
@@ -200,22 +199,15 @@ def judge(task):
 
 
 def contact_trials(count=100):
-    with multiprocessing.get_context("spawn").Pool(2) as pool:
-        for kind in ("loops", "strips"):
-            verdicts = pool.map(judge, [(kind, seed) for seed in range(count)], chunksize=1)
-            for verdict in verdicts:
-                if verdict[1] or verdict[2]:
-                    print(" ", verdict)
-            converged = sum(not verdict[1] for verdict in verdicts)
-            report(f"contact: {kind} converged, of {count}", converged, least=0.97 * count)
-            report(
-                f"contact: {kind} that penetrate or change their link",
-                sum(bool(v[2]) for v in verdicts),
-                most=0,
-            )
-            report(f"contact: {kind}, median seconds", np.median([v[4] for v in verdicts]))
-        pool.close()
-        pool.join()
+    for kind in ("loops", "strips"):
+        verdicts = on_two_cores(judge, [(kind, seed) for seed in range(count)])
+        for verdict in verdicts:
+            if verdict[1] or verdict[2]:
+                print(" ", verdict)
+        converged, wrong = sum(not v[1] for v in verdicts), sum(bool(v[2]) for v in verdicts)
+        report(f"contact: {kind} converged, of {count}", converged, least=0.97 * count)
+        report(f"contact: {kind} that penetrate or change their link", wrong, most=0)
+        report(f"contact: {kind}, median seconds", np.median([v[4] for v in verdicts]))
 
 
 def contact_speed():
@@ -273,7 +265,9 @@ def tails():
 
     solved("six modes of a hoop on a table", *dr.read_case(cases / "hoop_modes.toml"))
     solved("a ball of 1/1,000 of the length", touching.over(Sphere((0.6, 0, -0.05), 1e-3), 10))
-    solved("a sheet rolled in a tube, 150 cells", touching.rolled_sheet(150))
+    for cells, turns in ((150, 2.9), (130, 2.5), (150, 2.2)):  # The cost varies widely.
+        sheet = touching.rolled_sheet(cells, turns)
+        solved(f"a sheet rolled in a tube, {turns} turns on {cells} cells", sheet)
     followed("a path of a punch between two rollers", punch, 20)
     with tempfile.TemporaryDirectory() as folder:
         ball = touching.ball(Path(folder, "ball.obj"), (0.6, 0, -0.25), 0.2)

@@ -1,6 +1,7 @@
 """Timing that is fair on a busy machine, and the line in which a figure meets its target."""
 
 import json
+import multiprocessing
 import statistics
 import subprocess
 import sys
@@ -48,11 +49,20 @@ def in_new_process(code):
     return json.loads(value), int(memory) / 1024
 
 
+def on_two_cores(work, tasks):
+    """What `work` gives for each task. The processes end by themselves, which MPI needs."""
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        rows = pool.map(work, tasks, chunksize=1)
+        pool.close()
+        pool.join()
+    return rows
+
+
 def report(name, value, least=None, most=None):
     met = (least is None or value >= least) and (most is None or value <= most)
     target = (
         f"at least {least}" if least is not None else f"at most {most}" if most is not None else ""
     )
-    print(f"{name:<68}{value:9.4g}   {target}{'' if met else '   MISSED'}", flush=True)
+    print(f"{name:<68}{value:9.5g}   {target}{'' if met else '   MISSED'}", flush=True)
     if not met:
         MISSED.append(name)

@@ -8,11 +8,10 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import multiprocessing
 import sys
 
 import numpy as np
-from measure import MISSED, report
+from measure import MISSED, on_two_cores, report
 from real_strips import Strip, kind_of, real_strip
 
 import dolfinx_ribbons as dr
@@ -104,10 +103,7 @@ def chart(rows, path):
 
 
 def model_error(first=0, last=300, picture=None):
-    with multiprocessing.get_context("spawn").Pool(2) as pool:
-        rows = pool.map(judge, range(first, last), chunksize=1)
-        pool.close()
-        pool.join()
+    rows = on_two_cores(judge, range(first, last))
     plates = [row["plate"] for row in rows]
     for row in (row for row in rows if row["plate"]["reason"] or row["plate"]["warnings"]):
         print(" ", row["seed"], kind_of(row["seed"]), *row["plate"]["warnings"])

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import falling_peers as peers
 import numpy as np
-from measure import cpu, in_new_process, ratio, report
+from measure import cpu, in_new_process, on_two_cores, ratio, report
 from random_motions import Judge, random_motion
 
 import dolfinx_ribbons as dr
 
 FALLING = Path(__file__).parent.parent / "tests" / "data" / "motion" / "falling.toml"
+PATIENCE = 90  # Seconds of the processor, after which a trial is stopped.
 TIPS = [(0.203528, -0.871814), (0.815933, -0.545546), (0.953313, -0.288905), (0.008963, -0.842924)]
 # For each error: the quickest settings found for each code, and the least ratio to PyElastica.
 TUNED = {
@@ -65,19 +66,27 @@ def motion_scaling():
     report("motion: peak memory for 196,000 steps / for 49,000", large / small, most=1.1)
 
 
+def trial(seed):
+    """Whether a seeded motion has finished, its depth, its gain and its seconds."""
+    problem, motion = random_motion(seed)
+    judge, begun = Judge(problem), time.process_time()
+
+    def watch(step):
+        judge(step)
+        if time.process_time() - begun > PATIENCE:
+            raise KeyboardInterrupt
+
+    result = dr.solve(problem, motion, callback=watch, check=False)
+    if result.status != "time_reached" or result.position_error is None:
+        print(f"  seed {seed}: {result.status}", *result.warnings[:1], flush=True)
+    finished = result.status == "time_reached"
+    return finished, judge.depth, judge.gain(result), time.process_time() - begun
+
+
 def motion_trials(seeds=range(200)):
-    finished, depths, gains, times = 0, [-np.inf], [0.0], []
-    for seed in seeds:
-        problem, motion = random_motion(seed)
-        judge, begun = Judge(problem), time.process_time()
-        result = dr.solve(problem, motion, callback=judge, check=False)
-        times.append(time.process_time() - begun)
-        if result.status != "time_reached" or result.position_error is None:
-            print(f"  seed {seed}: {result.warnings[0]}", flush=True)
-        finished += result.status == "time_reached"
-        depths.append(judge.depth)
-        gains.append(judge.gain(result))
-    report("motion: finished, in percent", 100 * finished / len(seeds), least=97)
-    report("motion: the deepest point in an obstacle, over the length", max(depths), most=1e-3)
-    report("motion: the largest gain of energy, in percent", 100 * max(gains), most=1)
-    report("motion: the slowest trial / the median one", max(times) / np.median(times))
+    finished, depths, gains, times = np.transpose(on_two_cores(trial, seeds))
+    report(f"motion: finished within {PATIENCE} s, in percent", 100 * finished.mean(), least=97)
+    report("motion: the deepest point in an obstacle, over the length", depths.max(), most=1e-3)
+    report("motion: the largest gain of energy, in percent", 100 * gains.max(), most=1)
+    for name, own in {"smooth trials": times[::2], "trials with impacts": times[1::2]}.items():
+        report(f"motion: median seconds of the {name}", np.median(own))

@@ -10,12 +10,11 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import json
-import multiprocessing
 import sys
 from pathlib import Path
 
 import numpy as np
-from measure import MISSED, report
+from measure import MISSED, on_two_cores, report
 from random_ribbons import random_ribbon
 
 import dolfinx_ribbons as dr
@@ -75,17 +74,9 @@ def differences(now, then):
     return found
 
 
-def summaries(names):
-    with multiprocessing.get_context("spawn").Pool(2) as pool:
-        rows = pool.map(summary_of, names, chunksize=1)
-        pool.close()
-        pool.join()
-    return rows
-
-
 def unchanged():
     then = pinned()
-    rows = summaries(list(then))
+    rows = on_two_cores(summary_of, then)
     changed = {row["name"]: keys for row in rows if (keys := differences(row, then[row["name"]]))}
     for name, keys in changed.items():
         print(f"  {name}: {', '.join(keys)}")
@@ -98,7 +89,8 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["--write"]:
         cases = sorted(path.stem for path in Path(dr.__file__).parent.glob("cases/builtin/*.toml"))
         lines = [
-            json.dumps(row, separators=(",", ":")) for row in summaries([*cases, *range(1000)])
+            json.dumps(row, separators=(",", ":"))
+            for row in on_two_cores(summary_of, [*cases, *range(1000)])
         ]
         FILE.write_text("\n".join(lines) + "\n")
     else:

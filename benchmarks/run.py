@@ -25,6 +25,7 @@ from model_error import model_error
 from motions import motion_peers, motion_scaling, motion_trials
 from paths import paths
 from poses import check_equilibrium, random_pose
+from size import size
 from stations import stations
 
 import dolfinx_ribbons as dr
@@ -194,7 +195,7 @@ def peer():
 if __name__ == "__main__":
     quick = first_minute, flow, newton, scaling, poses, sweep, peer, stations, paths, contact_speed
     plates = peer_of_plates, plate_scaling, model_error
-    benchmarks = {f.__name__: f for f in (*quick, *plates, tails, audit, contact_trials)}
+    benchmarks = {f.__name__: f for f in (size, *quick, *plates, tails, audit, contact_trials)}
     benchmarks |= {f.__name__: f for f in (assembly_speed, assembly_peer, assembly_trials)}
     benchmarks |= {f.__name__: f for f in (motion_peers, motion_scaling, motion_trials)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):

@@ -91,7 +91,7 @@ def vibrations(system: AssemblySystem, state: State, count: int) -> Vibrations:
 
 def lowest_frequencies(system: AssemblySystem, state: State, count: int) -> Array:
     """Those of the matrix as it is, without any sorting out."""
-    system.linearise(state)
+    _linearise(system, state)
     values = lowest_modes(system, _mass(system, TRACE), count, 1e-4)[0]
     return np.sign(values) * np.sqrt(abs(values)) / (2 * np.pi * system.scaled.time_unit)
 

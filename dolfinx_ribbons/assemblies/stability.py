@@ -89,4 +89,8 @@ def _pushed_slack(
     return None
 
 
-ESCAPES = Escapes(_probe, preferred, lambda *_: False, _MOST_ESCAPES, one_way=_by_slackening)
+def _never(*_: object) -> bool:
+    return False
+
+
+ESCAPES = Escapes(_probe, preferred, _never, _MOST_ESCAPES, _never, _by_slackening)

@@ -25,7 +25,7 @@ from ..solvers.setup.scaling import ScaledProblem
 from .changes import Address, address, changed, value_at, whole_value
 from .contact import ContactInTime
 from .ledger import Rows
-from .moving import MovingSystem, copy_blocks, frame_of
+from .moving import MovingSystem, copy_blocks, frame_of, updated
 from .settings import Dynamic
 from .step import Part
 
@@ -208,10 +208,9 @@ class DrivenSystem(MovingSystem):
 
     def __init__(self, drives: Drives, make: Callable[[ScaledProblem], RibbonSystem]) -> None:
         self.drives, self._make = drives, make
-        self._values = drives.without_places(drives.values(0.0))
+        self.values = drives.without_places(drives.values(0.0))
         self._built = drives.start
         self.system = make(self._built)
-        self._last: tuple[float, Parameters] | None = None
         self.rows, self.mass = Rows(self.system), time_unit(self._built) ** 2
         self.natural, self.strain = self._built.natural, self.system.mesh.strain
         self.of_material = bool(drives.of_material)
@@ -220,10 +219,6 @@ class DrivenSystem(MovingSystem):
     def parts(self) -> list[Part]:
         """It is the only one."""
         return [Part(self.system)]
-
-    def parameters(self, time: float) -> Parameters:
-        """Those of the drives."""
-        return self.drives.parameters(self.drives.values(time), time)
 
     def unknowns(self, start: Any) -> Array:
         """Without the reactions."""
@@ -244,28 +239,13 @@ class DrivenSystem(MovingSystem):
         """Its shape with its energy."""
         return frame_of(self.system, state)
 
-    def advance(self, time: float) -> Parameters:
-        """A change of the material makes the system anew."""
-        drives, system = self.drives, self.system
-        if self._last and (self._last[0] == time or not self._values):
-            return self._last[1]
-        values = drives.values(time)
-        if (own := drives.without_places(values)) != self._values:
-            terms = {}
-            if drives.differ_in_material(self._values, own):
-                scaled = self._built = drives.scaled(values)
-            else:
-                terms = system.all_terms(scaled := drives.scaled(values, self._built))
-            stand_ins = system.contact.stand_ins if system.contact else {}
-            keys = {name: term.key for name, term in system.terms.items() if name not in stand_ins}
-            if keys == {name: term.key for name, term in terms.items()}:
-                system.terms |= terms
-            else:
-                system.release()
-                self.system = self._make(scaled)
-            self._values = own
-        self._last = time, drives.parameters(values, time)
-        return self._last[1]
+    def update(self, values: Values, anew: bool) -> None:
+        """Other loads and supports are cheap to put in."""
+        scaled = self.drives.scaled(values, None if anew else self._built)
+        self._built = scaled if anew else self._built
+        if anew or not updated(self.system, scaled):
+            self.system.release()
+            self.system = self._make(scaled)
 
 
 def _loaded_as(like: ScaledProblem, problem: RibbonProblem) -> ScaledProblem:

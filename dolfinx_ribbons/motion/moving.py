@@ -20,6 +20,8 @@ class MovingSystem(ABC):
     """A system on its meshes, which `advance` puts at any time.
 
     Attributes:
+        drives: What changes it.
+        values: Theirs in the present system, with the obstacles in their first places.
         system: That of the time which was last asked for.
         cells: The number of all cells.
         rows: Makes those of the history, like `ledger.Rows`.
@@ -32,6 +34,8 @@ class MovingSystem(ABC):
             unknowns.
     """
 
+    drives: Any
+    values: Any
     system: Any
     rows: Any
     mass: float
@@ -42,6 +46,7 @@ class MovingSystem(ABC):
     joints_work: Callable[[float, Array, float, Array], float] | None = None
 
     def __init__(self) -> None:
+        self._last: tuple[float, Parameters] | None = None
         self.probe = Probe(self.parts())
         self.solver = StepSolver(self.probe)
         self.cells = sum(part.system.mesh.cells for part in self.parts() if part.is_ribbon)
@@ -51,12 +56,24 @@ class MovingSystem(ABC):
         """The ribbons, and then any bodies."""
 
     @abstractmethod
+    def update(self, values: Any, anew: bool) -> None:
+        """Give the system these values of the drives. It is made `anew` if a material changes."""
+
     def advance(self, time: float) -> Parameters:
         """Give the system the loads and the supports of a time, and return its `parameters`."""
+        if self._last and (self._last[0] == time or not any(self.values)):
+            return self._last[1]
+        values = self.drives.values(time)
+        if (own := self.drives.without_places(values)) != self.values:
+            self.update(own, self.drives.differ_in_material(self.values, own))
+            self.values = own
+        self._last = time, self.drives.parameters(values, time)
+        return self._last[1]
 
-    @abstractmethod
     def parameters(self, time: float) -> Parameters:
         """A state's, for the obstacles' places and for a spin that changes."""
+        found: Parameters = self.drives.parameters(self.drives.values(time), time)
+        return found
 
     @abstractmethod
     def unknowns(self, start: Any) -> Array:
@@ -108,3 +125,11 @@ def frame_of(system: Any, state: State) -> Frame:
     """What a film keeps of one ribbon."""
     density = system.energy_density(state) * system.scaled.force_unit
     return thinned(system.scaled.unscaled(system.mesh.curve(state.u)), density)
+
+
+def updated(system: Any, scaled: Any) -> bool:
+    """Give a ribbon's system other loads and supports, and say if its matrix still fits."""
+    terms, stand_ins = system.all_terms(scaled), system.contact.stand_ins if system.contact else {}
+    keys = {name: term.key for name, term in system.terms.items() if name not in stand_ins}
+    system.terms |= terms
+    return keys == {name: term.key for name, term in terms.items()}

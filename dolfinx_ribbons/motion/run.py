@@ -51,6 +51,7 @@ _OVERHEAD, _BUDGET, _PER_PLATE_CELL = 100, 5e5, 6
 _IN_CONTACT = 1, 3, 6  # The factor on that cost: none, with smooth obstacles, with triangles.
 _IF_POOR = 4  # Times that budget, while the error would get a warning.
 _LATER = 1.3  # A finer run that is predictable for no longer than this shows a sensitive motion.
+_HARDLY = 0.7  # After impacts, so does one that keeps more than this part of the last one's error.
 _BYTES_PER_FRAME_CELL = 700  # In ParaView's files.
 
 type Plans = Sequence[MeshPlan]
@@ -61,6 +62,9 @@ class _Level(NamedTuple):
 
     mesh: float
     step: float
+
+    def cells_for(self, base: MeshPlan) -> int:
+        return max(round(base.cells * self.mesh), 2)
 
 
 class DynamicRun(ABC):
@@ -223,6 +227,7 @@ class DynamicRun(ABC):
                     ratio = 3.0
                     continue
                 break
+            before = math.inf if errors is None or not trace.touched else errors[-1]
             errors = refinement.errors(last, trace, ratio, size := self._size(trace))
             level, last = finer, trace
             aim = (asked or tol.AIM) * size
@@ -231,7 +236,8 @@ class DynamicRun(ABC):
             if errors[-1] <= aim * (1 if asked else _NEARLY):
                 break
             earlier, until = until, self._until(errors, size)
-            if errors[-1] > 10 * tol.WARN * size and 0 < until < _LATER * earlier:
+            stuck = 0 < until < _LATER * earlier or errors[-1] > _HARDLY * before
+            if errors[-1] > 10 * tol.WARN * size and stuck:
                 return level, last, errors, True
             ratio = self._next_ratio(level, free, trace, errors[-1] / aim, errors[-1] / size)
             if ratio < _RATIOS[0] or self._cells(_finer(level, free, ratio)) > checks.MAX_CELLS:
@@ -258,13 +264,13 @@ class DynamicRun(ABC):
         return ratio
 
     def _cells(self, level: _Level) -> int:
-        return sum(max(round(base.cells * level.mesh), 2) for base in self._bases)
+        return sum(map(level.cells_for, self._bases))
 
     def _cost(self, level: _Level, free: _Level, ratio: float, trace: Trace) -> float:
         finer, cost = _finer(level, free, ratio), 0.0
         for base, ribbon in zip(self._bases, self._ribbons, strict=True):
             width = _PER_PLATE_CELL * self._across(base, ribbon, finer) or 1
-            own = width * max(round(base.cells * finer.mesh), 2) + _OVERHEAD
+            own = width * finer.cells_for(base) + _OVERHEAD
             cost += own * _IN_CONTACT[ribbon.touches + ribbon.has_triangles]
         return trace.effort * finer.step / level.step * cost
 
@@ -284,7 +290,7 @@ class DynamicRun(ABC):
     def _plans(self, level: _Level) -> Plans:
         plans = []
         for base, ribbon in zip(self._bases, self._ribbons, strict=True):
-            plan = base if level.mesh == 1 else base.resized(max(round(base.cells * level.mesh), 2))
+            plan = base if level.mesh == 1 else base.resized(level.cells_for(base))
             plans.append(dataclasses.replace(plan, across=self._across(base, ribbon, level)))
         return plans
 

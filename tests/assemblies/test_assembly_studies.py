@@ -9,6 +9,7 @@ import pytest
 from assembly_cases import UNIT, X, Z, cut_up, leaf, lee_frame, stage
 from helpers import DATA
 from pytest import approx
+from scipy.optimize import brentq
 
 import dolfinx_ribbons as dr
 
@@ -122,11 +123,11 @@ def test_a_diagram_refines_its_meshes_as_a_bend_tightens():
     assert last.cells > first.cells and not last.warnings
 
 
-def guyed(load, sides=(-1, 1)):
+def guyed(load, sides=(-1, 1), **section):
     mast = dr.RibbonProblem(
         dr.shapes.line([0, 0, 0], Z, director=(0, 1, 0)),
         24,
-        material=dr.Material(stiffness=1, mass_per_length=1),
+        material=dr.Material(stiffness=1, mass_per_length=1, **section),
         end=dr.Free(force=-load * Z),
     )
     guys = [dr.String("mast.end", [x, 0, 1], stiffness=2) for x in sides]
@@ -142,6 +143,18 @@ def test_guys_without_tension_hold_a_mast_one_way_only(sides, load):
     )
     assert (below.stability, above.stability) == ("stable", "unstable")
     assert any("resists one way only" in warning for warning in below.warnings)
+
+
+def test_such_guys_leave_a_real_strip_its_frequency():
+    """A spring k = 4 at its top: u³ (1 + cos u cosh u) = k (cos u sinh u − sin u cosh u)."""
+
+    def misfit(u):
+        cos, sin, cosh, sinh = np.cos(u), np.sin(u), np.cosh(u), np.sinh(u)
+        return u**3 * (1 + cos * cosh) - 4 * (cos * sinh - sin * cosh)
+
+    mast = guyed(0, width=0.05, thickness=0.001, poisson_ratio=0)
+    result = dr.solve(mast, dr.Newton(modes=1), check=False)
+    assert 2 * np.pi * result.frequencies == approx([brentq(misfit, 1.9, 3.9) ** 2], rel=3e-3)
 
 
 def test_such_guys_cause_no_events_and_are_refused_in_a_diagram():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import DATA, strip
+from random_motions import random_motion
 
 import dolfinx_ribbons as dr
 from dolfinx_ribbons.obstacles import Box, Cylinder, Plane
@@ -126,3 +127,11 @@ def test_a_hoop_rolls_down_a_slope_at_half_the_acceleration_of_sliding():
     result = dr.solve(hoop, dr.Dynamic(1, initial={"loads.gravity.0": 0}, accuracy=0.03))
     assert result.position[:-1, 0].mean() == pytest.approx(0.5, abs=0.005)
     assert result.position[0, 0] == pytest.approx(0.5 - np.sin(0.5), abs=0.005)
+
+
+@pytest.mark.slow
+def test_a_strip_that_rattles_on_a_box_is_not_refined_without_end():
+    """It has no damping, so a finer run is hardly more accurate."""
+    result = dr.solve(*random_motion(41), check=False)
+    assert result.status == "time_reached" and result.cells < 80
+    assert "too sensitive to predict" in " ".join(result.warnings)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...core.frames import norm
 from ...fem.saddle import Options
 from ...fem.state import Parameters, State
-from ...motion.moving import MovingSystem, copy_blocks, frame_of
+from ...motion.moving import MovingSystem, copy_blocks, frame_of, updated
 from ...motion.step import Part
 from ...results.history import Frame
 from ...solvers.setup.meshing import MeshPlan
@@ -33,13 +33,13 @@ _KEPT = 3  # Sets of rows: those of a step's two ends, and of one that was rejec
 class DrivenAssembly(MovingSystem):
     """The system on some meshes."""
 
+    drives: AssemblyDrives
     system: AssemblySystem
 
     def __init__(self, drives: AssemblyDrives, plans: Sequence[MeshPlan], options: Options) -> None:
-        self._drives, self._given = drives, (plans, [()] * len(plans), options)
-        self._values = drives.without_places(drives.values(0.0))
-        self.system = system = AssemblySystem(drives.at(self._values), *self._given)
-        self._last: tuple[float, Parameters] | None = None
+        self.drives, self._given = drives, (plans, [()] * len(plans), options)
+        self.values = drives.without_places(drives.values(0.0))
+        self.system = system = AssemblySystem(drives.at(self.values), *self._given)
         self._rows = {0.0: system.connections.term}
         self.rows, self.mass = Rows(system), system.scaled.time_unit**2
         self.natural = max(each.natural for each in system.scaled.ribbons)
@@ -58,40 +58,31 @@ class DrivenAssembly(MovingSystem):
             for m in self.system.members
         ]
 
-    def parameters(self, time: float) -> Parameters:
-        """Those of the drives."""
-        return self._drives.parameters(self._drives.values(time), time)
-
     def advance(self, time: float) -> Parameters:
-        """A change of any material makes the system anew."""
-        drives = self._drives
-        if self._last and (self._last[0] == time or not any(self._values)):
-            return self._last[1]
-        values = drives.values(time)
-        if (own := drives.without_places(values)) != self._values:
-            anew = drives.differ_in_material(self._values, own)
-            scaled = drives.at(values, None if anew else self.system.scaled)
-            if anew or not self._updated(scaled, own):
-                self.system.release()
-                self.system = AssemblySystem(scaled, *self._given)
-            self._values = own
-        self._rows = {**dict([*self._rows.items()][-_KEPT:]), time: self.system.connections.term}
-        self._last = time, drives.parameters(values, time)
-        return self._last[1]
+        """The joints' rows at that time are kept, for their work."""
+        parameters = super().advance(time)
+        if self.joints_work:
+            rows = self.system.connections.term
+            self._rows = {**dict([*self._rows.items()][-_KEPT:]), time: rows}
+        return parameters
+
+    def update(self, values: list[Any], anew: bool) -> None:
+        """Only the members whose values have changed get new terms."""
+        scaled = self.drives.at(values, None if anew else self.system.scaled)
+        if anew or not self._updated(scaled, values):
+            self.system.release()
+            self.system = AssemblySystem(scaled, *self._given)
 
     def _updated(self, scaled: ScaledAssembly, values: Sequence[Any]) -> bool:
         """Give the system other loads, supports and connections, and say if its matrix fits."""
         system, alike = self.system, True
         system.scaled = scaled
         for member, part, old, new in zip(
-            system.members, scaled.parts, self._values, values, strict=False
+            system.members, scaled.parts, self.values, values, strict=False
         ):
             if old != new:
-                terms, own = member.system.all_terms(part), member.system.terms
-                stand_ins = member.system.contact.stand_ins if member.system.contact else {}
-                alike &= _keys(terms) == _keys({n: t for n, t in own.items() if n not in stand_ins})
-                own |= terms
-        if self._drives.of_connections:
+                alike &= updated(member.system, part)
+        if self.drives.of_connections:
             system.strings.lengths = np.array(scaled.lengths) / scaled.unit
             system.connections = Connections(scaled, system.members, system.strings)
             alike &= system.connections.term.key == system.terms["connections"].key
@@ -104,7 +95,7 @@ class DrivenAssembly(MovingSystem):
         state, changes = State((before + after) / 2), np.zeros((2, len(after)))
         for time, change in zip((then, now), changes, strict=True):
             if (rows := self._rows.get(time)) is None:
-                scaled = self._drives.at(self._drives.values(time), self.system.scaled)
+                scaled = self.drives.at(self.drives.values(time), self.system.scaled)
                 strings = Strings(scaled, False)
                 strings.start = self.system.strings.start
                 rows = Connections(scaled, self.system.members, strings).term
@@ -160,7 +151,3 @@ class DrivenAssembly(MovingSystem):
 
 def _mean_strain(ribbons: Sequence[tuple[Any, int]], u: Array) -> float:
     return float(sum(layout.mesh.strain(u[start:]) for layout, start in ribbons)) / len(ribbons)
-
-
-def _keys(terms: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: term.key for name, term in terms.items()}

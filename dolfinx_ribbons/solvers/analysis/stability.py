@@ -17,7 +17,7 @@ from .redundancy import without_self_stress
 
 
 class Escapes(NamedTuple):
-    """How a kind of system leaves its saddle points. The defaults are those of one ribbon.
+    """How a kind of system leaves its saddle points. The defaults are one ribbon's.
 
     Attributes:
         probe: Gives a lower state beside one whose K is indefinite, if any, and the verdict.
@@ -33,11 +33,11 @@ class Escapes(NamedTuple):
     preferred: instability.Preference = instability.preferred_motion
     drifts: Callable[[Any, State, State, float], bool] = drifts
     most: int = 20
-    is_free: instability.Freedom = lambda *_: False
+    is_free: instability.Freedom = rolls
     one_way: Callable[[Any, State], State | None] = lambda *_: None
 
 
-_OF_RIBBON = Escapes(is_free=rolls)
+_OF_RIBBON = Escapes()
 
 
 def settle(

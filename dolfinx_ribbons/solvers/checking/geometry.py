@@ -83,5 +83,5 @@ def fault(
             gap[2] = b[k] - bc.twisted_director
     turn = _SHEAR if result.cells_across else _EXACT
     if (wrong := (lengths(gaps) > [_EXACT * s[-1] + round_off, turn, turn]).any(axis=1)).any():
-        return f"it is not where {bcs[wrong.argmax()].name} should hold it"
+        return f"it is not where {bcs[int(wrong.argmax())].name} should hold it"
     return ""

@@ -10,8 +10,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # Its modules load when they are first used.
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from ...core.checks import Array, Indices
 from ...core.frames import Curve, across, cross, dot, mean, norm, rotate, unit
@@ -120,7 +120,8 @@ class LayerContact(BarrierContact):
         """For points beside the edges: the node, the nearest one of a layer, and the offset."""
         y, b, half, axis = curve.y, curve.b, self._widths / 2, unit(curve.b[len(curve.b) // 2])
         radius = within + self._mesh.h.max() / 2 + 2 * (half * norm(across(b, axis))).max()
-        pairs = KDTree(across(y, axis)).query_pairs(radius * (within > 0), output_type="ndarray")
+        tree = scipy.spatial.KDTree(across(y, axis))
+        pairs = tree.query_pairs(radius * (within > 0), output_type="ndarray")
         i, j = np.r_[pairs, pairs[:, ::-1]].repeat(len(_ACROSS), axis=0).T
         own = np.resize(_ACROSS, len(i)) * self._widths[i]
         beside = np.clip(j + np.arange(-1, 2)[:, None], 0, len(y) - 1)

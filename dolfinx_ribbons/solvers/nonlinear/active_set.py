@@ -121,4 +121,5 @@ def _best_part(
         slope = (1 - part) * rise - (((gaps < 0) - active) * stiffness * gaps) @ changes
         low, high = (part, high) if slope > 0 else (low, part)
     gaps = start + high * changes
-    return high, after - (1 - high) ** 2 * rise - ((gaps < 0) - active) @ (stiffness * gaps**2)
+    switched = ((gaps < 0) - active) @ (stiffness * gaps**2)
+    return high, float(after - (1 - high) ** 2 * rise - switched)

@@ -108,9 +108,9 @@ def _open_side(
         nearest = min(held, key=lambda h: way * h.at, default=None)
         chord = left * bc.tangent if nearest is None else nearest.position - bc.position
         line = bc.position + np.outer([_SLANT, 1 - _SLANT], chord) + _SLANT * _ASKEW
-        votes += sum(
-            side * (crossings(*(line - side * _SLANT * normal), triangles) % 2) for side in (1, -1)
-        )
+        for side in (1, -1):
+            first, last = line + side * _SLANT * normal
+            votes -= side * (crossings(first, last, triangles) % 2)
     return votes * normal
 
 
