@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+import pyvista
 from helpers import DATA, misses, other_warnings, strip
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
 import dolfinx_ribbons as dr
-from dolfinx_ribbons.obstacles import Box, Cylinder, Plane, Sphere
+from dolfinx_ribbons.obstacles import Box, Cylinder, Mesh, Plane, Sphere
 
 CASES = DATA / "statics"
 BAND = dr.Material(stiffness=1, width=0.04)
@@ -82,6 +83,15 @@ def test_an_end_support_still_places_the_guess_beyond_a_roller():
     assert result.end_position == pytest.approx([1, 0, 1])
 
 
+@pytest.mark.parametrize(("load", "warnings"), [(0, 2), (100, 0)])
+def test_a_guess_that_jumps_rollers_and_then_misses_them_gets_a_warning(load, warnings):
+    rollers = [Cylinder((x, 0, -0.12), (0, 1, 0), 0.02) for x in (0.2, 0.8)]
+    held = {"stations": [dr.Clamped(at=0.5, position=(0.5, 0, -0.15))], "obstacles": rollers}
+    lifted = dr.Loads(line_force=(0, 0, load))
+    result = dr.solve(strip(100, start=dr.Free(), end=dr.Free(), loads=lifted, **held))
+    assert sum("onto its support across obstacle" in each for each in result.warnings) == warnings
+
+
 def ring(*pulleys):
     obstacles = [Cylinder((x, y, 0), (0, 0, 1), radius) for x, y, radius in pulleys]
     return dr.RibbonProblem(dr.shapes.ring(), 120, material=BAND, closed=True, obstacles=obstacles)
@@ -103,6 +113,19 @@ def test_a_belt_encloses_its_pulleys(pulleys):
         assert abs(np.ptp(np.unwrap(np.angle(path - x - 1j * y)))) >= 2 * np.pi - 1e-6
     assert np.linalg.norm(result.obstacle_forces, axis=1).min() > 0.1
     assert result.steps < 150  # It does not creep round them.
+
+
+@pytest.mark.parametrize("drums", [1, 2])
+def test_a_belt_encloses_pulleys_from_a_file(drums, tmp_path):
+    problem = ring((1, 0, 0.3), (-1, 0, 0.3))
+    smooth = dr.solve(problem).obstacle_forces
+    pyvista.Cylinder(direction=(0, 0, 1), radius=0.3, resolution=96).save(tmp_path / "drum.stl")
+    problem = ring((1, 0, 0.3), (-1, 0, 0.3))
+    meshes = [Mesh(tmp_path / "drum.stl", offset=(x, 0, 0)) for x in (1, -1)]
+    problem.obstacles = [*meshes[:drums], *problem.obstacles[drums:]]
+    forces = np.array(dr.solve(problem, check=False).obstacle_forces)
+    assert forces == pytest.approx(np.array(smooth), abs=0.02 * smooth[0][0])
+    assert abs(forces.sum(axis=0)).max() < 1e-4 * forces[0, 0]
 
 
 def test_rollers_that_squeeze_a_ring_stay_outside():

@@ -55,6 +55,8 @@ def drifts(system: RibbonSystem, before: State, state: State, left: float) -> bo
     scaled = system.scaled
     if not (scaled.joint and scaled.touches and system.conservative) or scaled.frictions.any():
         return False
+    if any(body.has_triangles for body in scaled.bodies):
+        return False  # Their edges catch the loop with real forces, which must come to balance.
     if state.shift > _UNDAMPED or left > system.scale(state) / system.mesh.cells**2:
         return False
     pushed = any(bc.force.any() or bc.moment.any() or bc.spring for bc in scaled.bcs)

@@ -84,6 +84,7 @@ class ScaledProblem:
         properties: The material and the parameters on each cell of the problem's mesh.
         chirality: Breaks ties.
         presses: Whether the supports push the guess from where it is drawn, against obstacles.
+        jump: If not, a first guess among obstacles as it is drawn, and as it is put in its place.
         parameters: What the model takes, on each cell of the problem's mesh.
         natural: The integral of the squared natural curvature, scaled.
         is_nonconvex: Whether the density may have several minima under one moment, or flat parts.
@@ -103,6 +104,7 @@ class ScaledProblem:
     """
 
     moves = faceted = False
+    jump: tuple[Curve, Curve] | None = None
     straight_sections: tuple[float, ...] = ()
     stages: tuple[ScaledProblem, ...] = ()
     dead_moments: Mapping[int, Array] = MappingProxyType({})
@@ -237,6 +239,7 @@ class ScaledProblem:
             self.presses = True
         elif not self.lags.any():
             self.presses = sides.presses(guess, there, self.bodies, station, sizes[1] / 2)
+        self.jump = None if solved or self.presses else (guess, there)
         if self.joint and not solved:
             loop = guess if self.presses else there
             self.lags = sides.pulley_lags(loop, self.bodies, self.bcs, bool(self.load))

@@ -13,6 +13,7 @@ from ..analysis.error_estimate import Errors
 from ..contact.friction import slides
 from ..equilibrium.solution import Equilibrium
 from ..setup.scaling import ScaledProblem
+from ..setup.sides import jumps
 
 # Beside a jump the twist is as large as the curvature. It matters from a part of the largest one.
 _ON_EDGE, _NOTABLE = 1.2, 0.1
@@ -65,6 +66,15 @@ def about(
             f"The ribbon has passed through obstacle {k} on the way, so it may be on the wrong "
             "side of it. Apply the loads gradually, on a load path.",
         )
+    if scaled.jump and found.contact:
+        for body, force in zip(scaled.bodies, found.contact.totals, strict=True):
+            if not force.any() and jumps(*scaled.jump, body, lambda _, last: last > 0):
+                yield Finding(
+                    Kind.CONTACT,
+                    f"The first guess was moved onto its support across {body.name}, which "
+                    "now exerts no force. If the support is to press the ribbon on it, draw the "
+                    "guess right on it, or move the support on a load path.",
+                )
     if np.any(found.state.history.get("slips", 0)) or scaled.problem.internals.slipped:
         yield _SLIPPED
     if found.ambiguity:
