@@ -19,7 +19,7 @@ from ..core.frames import Curve
 from ..fem.layout import Layout
 from ..fem.saddle import Options
 from ..fem.state import State
-from ..solvers.continuation.family import STRAIGHT_SMOOTHING, without_overshoot
+from ..solvers.continuation.family import STRAIGHT_SMOOTHING, keeps_sides, without_overshoot
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH
 from .family import AssemblyFamily, Case
@@ -128,6 +128,11 @@ class BranchSystem(AssemblySystem):
     def transfer(self, source: Layout, u: Array) -> Array:
         """The unknowns, from those on other meshes."""
         return self.layout.transfer(source, u)
+
+    def keeps_sides(self, earlier: Case, u: Array, state: State) -> bool:
+        """As for one ribbon."""
+        pairs = zip(self.ribbons, earlier.scaled.ribbons, strict=True)
+        return all(keeps_sides(m.system, own, m.part(u), m.view(state)) for m, own in pairs)
 
     def without_overshoot(self, state: State, step: Array) -> float:
         """As for one ribbon."""

@@ -33,12 +33,11 @@ def _meshes(ribbon: ScaledProblem) -> Any:
 
 
 def coarse_plan(ribbon: ScaledProblem) -> MeshPlan:
-    """The coarsest mesh that can follow a ribbon's guess, its stations and its obstacles."""
+    """The coarsest mesh that can follow a ribbon's guess and its stations."""
     plan, points = ribbon.plan, ribbon.plan.nodes[ribbon.plan.fixed]
     cells = max(
         _COARSEST,
         _meshes(ribbon).expected_turns(plan).max() * plan.cells / COMFORTABLE,
-        ribbon.cells_for_contact(plan),
     )
     plan = plan.resized(int(cells)).through(points, _PER_SPAN)
     return plan.resolving(ribbon.features) if ribbon.problem.internals.refines else plan

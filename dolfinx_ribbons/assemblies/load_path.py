@@ -1,39 +1,26 @@
-"""An assembly's load path, by load steps. Halving the stride locates an event."""
+"""An assembly's load path, by load steps."""
 
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..core.checks import Array
 from ..core.errors import InputError
-from ..results.data import curve_of
-from ..results.findings import Kind
-from ..results.marks import Sketch
+from ..core.frames import norm
 from ..results.result import AssemblyResult
 from ..solvers.continuation.corrector import Range
-from ..solvers.continuation.load_steps import (
-    JUMP_RESOLUTION,
-    LONGEST_TURN,
-    SUDDEN,
-    UNSTRESSED,
-    Event,
-    Leg,
-    events_between,
-    graininess,
-    gripping,
-    is_straight,
-)
-from ..solvers.nonlinear.homotopy import Stepper
+from ..solvers.continuation.load_steps import UNSTRESSED, Leg, LoadSteps, gripping, is_straight
 from .family import AssemblyFamily
 from .job import finished
 from .run import AssemblyRun
 
 _LONGEST_STRIDE = 0.1  # Of the span.
 _LEAST_SNAP = 0.05  # In radians. A strip that has just buckled bends by nearly as much at once.
-_OF_CONTACT = ("slip", "lift-off", "touch")
 
 
 def begin(family: AssemblyFamily, values: Sequence[float], result: Any) -> Any:
@@ -49,7 +36,11 @@ def onwards(family: AssemblyFamily, values: Sequence[float], last: Any) -> Leg:
         if values[-1] == leg.value:
             leg.result = dataclasses.replace(last, seconds=0.0)
         else:
-            _advance(family, leg, values[-1], Range(min(values), max(values), span))
+            count = math.ceil(abs(values[-1] - leg.value) / (_LONGEST_STRIDE * span) - 1e-9)
+            resolution = Range(min(values), max(values), span).resolution
+            for goal in np.linspace(leg.value, values[-1], max(count, 1) + 1)[1:].tolist():
+                if not leg.result.reason:
+                    _Steps(family).advance(leg, goal, resolution, final=goal == values[-1])
     except InputError as error:
         leg.refusal = str(error)
     return leg
@@ -61,74 +52,51 @@ def solved(family: AssemblyFamily, value: float, last: Any, checked: bool) -> An
     return finished(AssemblyRun(case.scaled, case.settings, None, last, checked))
 
 
-def distance(first: AssemblyResult, second: AssemblyResult) -> float:
-    """The largest mean turn of a ribbon's frames, or turn of a body, between two results."""
-    pairs = zip(first.ribbons.values(), second.ribbons.values(), strict=True)
-    turns = [curve_of(one).distance(curve_of(other)) for one, other in pairs]
-    for one, other in zip(first.bodies.values(), second.bodies.values(), strict=True):
-        turns += [float(np.linalg.norm(one[key] - other[key])) for key in ("tangent", "director")]
-    return max(turns)
+class _Steps(LoadSteps):
+    """Bodies, strings and the contact between ribbons also count."""
 
+    def solved(self, value: float, leg: Leg, kept: bool) -> Any:
+        return solved(self.family, value, leg.result, checked=kept)
 
-def _advance(family: AssemblyFamily, leg: Leg, goal: float, limits: Range) -> None:
-    start = leg.value
-    stepper = Stepper(min(_LONGEST_STRIDE * limits.span / abs(goal - start), 1.0), 0.0)
+    def estimated(self, value: float, result: Any) -> Any:
+        return result
 
-    def attempt(z: float) -> bool | None:
-        """Add a step to the leg, unless it hides an event that a shorter one could locate."""
-        last: Any = leg.result
-        here, target = leg.value, goal if z == 1 else start + z * (goal - start)
-        way, speed = abs(target - here), float(last.internals.checkpoint.get("speed", 0.0))
-        resolution, scaled = limits.resolution(target), family.at(target).scaled
-        result, kinds, jumped = solved(family, target, last, checked=False), [], False
-        if not result.reason:
-            moved = distance(last, result)
-            least = max(_LEAST_SNAP, *map(graininess, last.ribbons.values()))
-            jumped = moved > min(max(least, SUDDEN * speed * way), max(LONGEST_TURN, least))
-            kinds = _events(last, result, jumped, scaled.force_unit, way > resolution or z < 1)
-        if (result.reason or kinds) and way > resolution * (JUMP_RESOLUTION if jumped else 1):
-            return None
-        if not result.reason and (z == 1 or kinds):
-            result = solved(family, target, result, checked=True) if z == 1 else result
-            leg.events += [Event(kind, (here + target) / 2, last, result) for kind in kinds]
-        leg.value, leg.result = target, result
-        if not result.reason:
-            result.internals.checkpoint["speed"] = np.array(0.0 if jumped else moved / way)
-            leg.passed += [(target, Sketch.of(result))] * (z < 1)
-        return not result.reason
+    def ribbons(self, result: AssemblyResult) -> list[Any]:
+        return [*result.ribbons.values()]
 
-    while stepper.z < 1:
-        stride = stepper.stride
-        if not stepper.advance(attempt):
-            return
-        stepper.grow(2 if stepper.stride == stride else 1)
+    def distance(self, first: AssemblyResult, second: AssemblyResult) -> float:
+        turns = [super().distance(first, second)]
+        for one, other in zip(first.bodies.values(), second.bodies.values(), strict=True):
+            turns += [float(norm(one[key] - other[key])) for key in ("tangent", "director")]
+        return max(turns)
 
+    def grain(self, result: AssemblyResult, facets: bool) -> float:
+        return max(super().grain(result, facets), _LEAST_SNAP)
 
-def _events(
-    last: AssemblyResult, result: AssemblyResult, jumped: bool, force: float, inside: bool
-) -> list[str]:
-    """The kinds of the events between two results. `force` is the assembly's unit."""
-    weakened = last.stability != result.stability == "unstable"
-    pairs = list(zip(last.ribbons.values(), result.ribbons.values(), strict=True))
-    # A ribbon that has become straight under a thrust has come back through its buckling load.
-    straightened = inside and any(
-        is_straight(new)
-        and not is_straight(old)
-        and -new.force[0] @ new.tangent[0] > UNSTRESSED * force
-        for old, new in pairs
-    )
-    loss = "flutter" if weakened and Kind.FLUTTER in result.internals.kinds else "buckling"
-    kinds = (
-        ["snap-through"]
-        if jumped
-        else [loss] * (result.internals.escaped or weakened or straightened)
-    )
-    kinds += [k for pair in pairs for k in events_between(*pair, jumped, True) if k in _OF_CONTACT]
-    if bool(last.contact_force) != bool(result.contact_force):
-        kinds.append("touch" if result.contact_force else "lift-off")
-    if result.contact_force and any(-1 in gripping(old) - gripping(new) for old, new in pairs):
-        kinds.append("slip")
-    for old, new in zip(last.strings, result.strings, strict=True):
-        if bool(old["tension"]) != bool(new["tension"]):
-            kinds.append("taut" if new["tension"] else "slack")
-    return list(dict.fromkeys(kinds))
+    def is_on_facets(self, value: float, result: AssemblyResult) -> bool:
+        return False
+
+    def pushes(self, result: AssemblyResult) -> Array:
+        tensions = [string["tension"] for string in result.strings]
+        return np.r_[super().pushes(result), tensions, result.contact_force or 0.0]
+
+    def events(
+        self, last: AssemblyResult, result: AssemblyResult, jumped: bool, slackens: bool
+    ) -> list[str]:
+        kinds = super().events(last, result, jumped, slackens)
+        pairs = zip(self.ribbons(last), self.ribbons(result), strict=True)
+        if bool(last.contact_force) != bool(result.contact_force):
+            kinds.append("touch" if result.contact_force else "lift-off")
+        if result.contact_force and any(-1 in gripping(old) - gripping(new) for old, new in pairs):
+            kinds.append("slip")
+        for old, new in zip(last.strings, result.strings, strict=True):
+            if bool(old["tension"]) != bool(new["tension"]):
+                kinds.append("taut" if new["tension"] else "slack")
+        return list(dict.fromkeys(kinds))
+
+    def has_unbuckled(self, value: float, last: AssemblyResult, result: AssemblyResult) -> bool:
+        least = UNSTRESSED * self.family.at(value).scaled.force_unit
+        return any(
+            is_straight(new) and not is_straight(old) and -new.force[0] @ new.tangent[0] > least
+            for old, new in zip(self.ribbons(last), self.ribbons(result), strict=True)
+        )

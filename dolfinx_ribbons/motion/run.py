@@ -149,8 +149,7 @@ class DynamicRun(ABC):
         if not scaled.problem.internals.default_mesh:
             return scaled.plan
         plan = scaled.plan.resized(_FIRST_CELLS).resolving(scaled.features)
-        turns = expected_turns(scaled, plan) / COMFORTABLE
-        parts = np.maximum(np.maximum(turns, scaled.cells_for_contact(plan) / plan.cells), 1)
+        parts = np.maximum(expected_turns(scaled, plan) / COMFORTABLE, 1)
         return plan.split(parts * (_BESIDE_OWN if self._own_mesh else 1))
 
     @property

@@ -135,3 +135,13 @@ def test_a_strip_that_rattles_on_a_box_is_not_refined_without_end():
     result = dr.solve(*random_motion(41), check=False)
     assert result.status == "time_reached" and result.cells < 80
     assert "too sensitive to predict" in " ".join(result.warnings)
+
+
+def test_a_strip_falls_on_a_pin_that_is_far_thinner_than_its_cells():
+    pin, loads = Cylinder((0.6, 0, -0.02), (0, 1, 0), 1e-3), dr.Loads(gravity=(0, 0, -10))
+    damped = dr.Material(stiffness=1, mass_per_length=1, width=0.1, relaxation_time=0.05)
+    problem = strip(None, material=damped, end=dr.Free(), loads=loads, obstacles=[pin])
+    moved = dr.solve(problem, dr.Dynamic(1, WEIGHTLESS, accuracy=0.05), check=False)
+    still = dr.solve(problem, check=False)
+    assert moved.cells < 100
+    assert moved.obstacle_forces[0] == pytest.approx(still.obstacle_forces[0], abs=0.1)

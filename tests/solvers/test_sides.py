@@ -92,6 +92,50 @@ def test_a_guess_that_jumps_rollers_and_then_misses_them_gets_a_warning(load, wa
     assert sum("onto its support across obstacle" in each for each in result.warnings) == warnings
 
 
+def beside_a_pin(clamp=0.0, pin=-0.05, load=0.0, cells=40):
+    start, end = dr.Clamped(position=(0, 0, clamp)), dr.Free(force=(0, 0, -load))
+    return strip(cells, start=start, end=end, obstacles=[Cylinder((0.6, 0, pin), (0, 1, 0), 1e-3)])
+
+
+def alone(problem):
+    return dr.Assembly({"strip": problem})
+
+
+@pytest.mark.parametrize("made", [lambda problem: problem, alone], ids=["ribbon", "assembly"])
+@pytest.mark.parametrize("study", [dr.follow, dr.diagram])
+def test_no_study_loads_a_strip_through_a_thin_pin(study, made):
+    last = study(lambda load: made(beside_a_pin(load=load)), {"load": [0, 3]}).results[-1]
+    last = getattr(last, "ribbons", {"strip": last})["strip"]
+    height, force = over_a_pin(3, 0.6, -0.05, 1e-3)
+    assert last.end_position[2] == pytest.approx(height, rel=0.01)
+    assert last.obstacle_forces[0][::2] == pytest.approx(force, rel=0.02)
+
+
+@pytest.mark.parametrize(("clamp", "pin"), [(-0.06, 0), (0, 0.06), (-0.09, -0.03)])
+def test_no_path_carries_a_strip_through_a_thin_pin(clamp, pin):
+    """The pin bends it by δ = 0.011, so it exerts 3 B δ / 0.6³."""
+    path = dr.follow(lambda z: beside_a_pin(clamp * z, pin * z - 0.05), {"z": [0, 1]})
+    assert [(each.kind, round(each.value, 3)) for each in path.events] == [("touch", 0.817)]
+    assert path.results[-1].obstacle_forces[0][2] == pytest.approx(0.033 / 0.6**3, rel=0.01)
+
+
+def test_a_whole_scene_that_is_moved_keeps_its_result():
+    first = dr.solve(problem := beside_a_pin(load=3))
+    moved = beside_a_pin(-5, -5.05, 3)
+    problem.start, problem.obstacles = moved.start, moved.obstacles
+    assert dr.solve(problem).position + np.array([0, 0, 5]) == pytest.approx(
+        first.position, abs=1e-5
+    )
+
+
+def test_a_thin_pin_lifts_a_strip_in_long_strides():
+    """In strides of a third of its radius, that would take 800 steps."""
+    dr.solve(problem := beside_a_pin())
+    problem.obstacles = beside_a_pin(pin=0.25).obstacles
+    result = dr.solve(problem, check=False)
+    assert result.obstacle_forces[0][2] > 1 and result.steps < 300
+
+
 def ring(*pulleys):
     obstacles = [Cylinder((x, y, 0), (0, 0, 1), radius) for x, y, radius in pulleys]
     return dr.RibbonProblem(dr.shapes.ring(), 120, material=BAND, closed=True, obstacles=obstacles)
@@ -126,6 +170,11 @@ def test_a_belt_encloses_pulleys_from_a_file(drums, tmp_path):
     forces = np.array(dr.solve(problem, check=False).obstacle_forces)
     assert forces == pytest.approx(np.array(smooth), abs=0.02 * smooth[0][0])
     assert abs(forces.sum(axis=0)).max() < 1e-4 * forces[0, 0]
+
+
+def test_a_belt_that_is_too_short_says_what_length_it_needs():
+    (warning,) = dr.solve(ring((1.2, 0, 0.3), (-1.2, 0, 0.3))).warnings
+    assert f"the length {4.8 + 0.6 * np.pi:.4g}" in warning
 
 
 def test_rollers_that_squeeze_a_ring_stay_outside():

@@ -262,7 +262,7 @@ class Contact:
         return state, all(verdicts.values()) and all(f.is_settled(state) for f in self.frictions)
 
     def _move_obstacles(self, newton: NewtonSolver, state: State) -> State:
-        """One stride. With the predictor, triangles can leap much further than their thin gaps."""
+        """One stride. With the predictor, it can leap far beyond a thin gap or a small radius."""
         lags, retreats, terms = (
             state.parameters["lags"],
             state.parameters["retreats"],
@@ -272,7 +272,10 @@ class Contact:
         patient, state = state.history["waits"] % _PATIENCE > 0, state.noting(moving=True)
         if not (safe := min(term.travel(state, patient) for term in terms)):
             return state
-        if leaps := (safe < 1 and self._way_of_triangles(state) > 0):
+        solid = (
+            b.has_sides and lag.any() for b, lag in zip(self._scaled.bodies, lags, strict=False)
+        )
+        if leaps := (safe < 1 and any(solid)):
             newton.system.linearise(state)  # A leap needs the very stiffness that resists it.
             state = state._replace(shift=newton.factorise(state.shift))
         homotopy = Homotopy(

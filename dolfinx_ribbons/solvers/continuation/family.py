@@ -186,6 +186,10 @@ class MemberSystem(RibbonSystem):
     def _touching(self, state: State) -> State:
         return self.contact.final(state) if self.contact else state
 
+    def keeps_sides(self, earlier: Member, u: Array, state: State) -> bool:
+        """Whether the straight way from the unknowns u of another member passes no obstacle."""
+        return keeps_sides(self, earlier.scaled, u, state)
+
     def has_corner(self, u: Array) -> bool:
         """Whether the energy has no second derivative here."""
         return False
@@ -214,6 +218,16 @@ class MemberRod(MemberSystem, RodSystem):
     def without_overshoot(self, state: State, step: Array) -> float:
         """It is cut only for a density that is smoothed."""
         return without_overshoot([(self, 1.0, state, step)] * self.scaled.potential.smooths)
+
+
+def keeps_sides(system: RibbonSystem, earlier: ScaledProblem, u: Array, state: State) -> bool:
+    """That test for one ribbon. The obstacles come from their places in the `earlier` problem."""
+    if not system.contact:
+        return True
+    lags = np.zeros_like(state.parameters["lags"])
+    for lag, now, then in zip(lags, system.scaled.bodies, earlier.bodies, strict=False):
+        lag[:] = now.place - then.place
+    return system.max_step(state.at(u).given({"lags": lags}), state) == 1
 
 
 def without_overshoot(rods: list[tuple[RodSystem, float, State, Array]]) -> float:

@@ -121,7 +121,7 @@ class _Follower:
             final = abs(self._goal - leg.value) <= 1.5 * stride
             target = self._goal if final else leg.value + self._heading * stride
             here, last, known = leg.value, leg.result, len(leg.events)
-            load_steps.advance(self._family, leg, target, limits.resolution, final)
+            load_steps.LoadSteps(self._family).advance(leg, target, limits.resolution, final)
             if self._missed and len(leg.events) == known and not leg.result.reason:
                 sides = (here, last), (leg.value, leg.result)
                 results = (load_steps.estimated(self._family, *side) for side in sides)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,19 +23,18 @@ from ...ribbon import shapes
 from ..checking.warnings import PASSED_THROUGH
 from ..contact import friction
 from ..nonlinear.homotopy import Stepper
-from ..setup.scaling import ScaledProblem
 from ..solve import solve
 from .family import Family
 
-LONGEST_TURN = 0.15  # The most that a step may turn the frames, in radians on average.
+_LONGEST_TURN = 0.15  # The most that a step may turn the frames, in radians on average.
 _SMALLEST_SNAP = 0.02  # What is left of a step at the resolution, if the shape moves continuously.
-SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than in the last one.
+_SUDDEN = 2.5  # A step is halved if the shape moves so many times faster than in the last one.
 _STRAIGHT = 1e-7  # A bend in radians that is round-off.
 UNSTRESSED = 1e-3  # A scaled force or moment far below any buckling load.
-JUMP_RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
+_JUMP_RESOLUTION = 0.1  # That of a jump, as a part of the one to which other events are located.
 _GROSS = 0.95  # A ribbon slides as a whole once this part of its pressure does.
 _ON_FACETS = 30  # So much coarser is that of any event, once triangles catch on each other.
-_GENTLE = {"touch", "lift-off", "slip"}  # These need no short step, before or after them.
+_GENTLE = {"touch", "lift-off", "slip", "taut", "slack"}  # These need no short step around them.
 
 
 class Event(NamedTuple):
@@ -103,68 +102,118 @@ def estimated(family: Family, value: float, result: Result) -> Result:
     return replace(again, sliding=result.sliding) if same else result
 
 
-def advance(
-    family: Family, leg: Leg, goal: float, resolution: Callable[[float], float], final: bool
-) -> None:
-    """Bring a leg to `goal`, or to a failed result. The `final` result gets a fine enough mesh."""
-    start, stepper = leg.value, Stepper(shortest=0.0)
-    changed = np.inf  # The z by which the contact is known to have changed.
-    overall = 0.0  # The shape's speed over the last step that was tried.
+class LoadSteps:
+    """Those of one ribbon. An assembly makes and compares its results in its own way."""
 
-    pushes: list[tuple[float, Array]] = []  # Each solve's value, with the obstacles' forces.
+    def __init__(self, family: Any) -> None:
+        self.family = family
 
-    def attempt(z: float) -> bool | None:
-        """Add a step to the leg, unless it hides an event that a shorter one could locate."""
-        nonlocal changed, overall
-        here, last, target = leg.value, leg.result, goal if z == 1 else start + z * (goal - start)
-        way, speed = abs(target - here), last.internals.checkpoint.get("speed", 0.0)
-        facets = family.at(target).scaled.has_triangles and bool(_touching(last))
-        least = resolution(target) * (_ON_FACETS if facets else 1)
-        slackens, fine = family.at(here).taut > family.at(target).taut, way <= least
-        if (z >= changed - 1e-12 or speed * way > LONGEST_TURN) and not fine:
-            return None
-        family.at(target).scaled.problem.internals.passing = not (kept := final and z == 1)
-        result = solved(family, target, here, last, refines=kept)
-        failed = result.status != "converged"
-        pushes.extend(
-            [] if failed else [(target, norm(np.reshape(result.obstacle_forces, (-1, 3))))]
-        )
-        moved = 0.0 if failed else curve_of(result).distance(curve_of(last))
-        grain, expected = graininess(last, facets), speed * way
-        allowed = min(max(grain, SUDDEN * expected), expected + 1.5 * grain, LONGEST_TURN)
-        if "speed" not in last.internals.checkpoint:  # Then a step is judged by the longer one.
-            allowed = min(max(allowed, overall * way + grain / 2), LONGEST_TURN)
-        overall = moved / way
-        jumped = moved > allowed and not (slackens and fine)
-        kinds = [] if failed else events_between(last, result, jumped, slackens)
-        if not failed and not kinds and _has_unbuckled(last, result, family.at(target).scaled):
-            # It has come back through a buckling load, unless it is straight at the goal alone.
-            kinds = ["buckling"] * (not fine or (z < 1 and not family.at(target).taut))
-        gentle = bool(kinds) and _GENTLE.issuperset(kinds)
-        if (failed or kinds) and (
-            not fine or (jumped and way > JUMP_RESOLUTION * least and not facets)
-        ):
-            changed = z if gentle else changed
-            return None
-        changed = np.inf if kinds or z >= changed - 1e-12 else changed
-        stepper.grow(np.inf if gentle else 1)
-        leg.value, leg.result = target, result
-        if not failed:
-            result.internals.checkpoint["speed"] = 0.0 if jumped else moved / way
-            sides = [estimated(family, *side) for side in ((here, last), (target, result)) if kinds]
-            leg.events += [Event(kind, (here + target) / 2, *sides) for kind in kinds]
-            leg.passed += [(target, Sketch.of(result))] * (z < 1 or not final)
-        return not failed
+    def solved(self, value: float, leg: Leg, kept: bool) -> Any:
+        """The minimum next to a leg's last result. Unless it is `kept`, it has no estimate."""
+        self.family.at(value).scaled.problem.internals.passing = not kept
+        return solved(self.family, value, leg.value, leg.result, refines=kept)
 
-    while stepper.z < 1:
-        if changed < np.inf:
-            ends = leg.value, start + changed * (goal - start)
-            if (aim := _beside_touch(pushes, *ends, resolution(leg.value))) is not None:
-                stepper.stride = (aim - leg.value) / (goal - start)
-        stride = stepper.stride
-        if not stepper.advance(attempt):
-            return
-        stepper.grow(2 if stepper.stride == stride else 1)
+    def estimated(self, value: float, result: Any) -> Any:
+        """A result as an event shows it."""
+        return estimated(self.family, value, result)
+
+    def ribbons(self, result: Any) -> list[Result]:
+        """Those of a result."""
+        return [result]
+
+    def distance(self, first: Any, second: Any) -> float:
+        """The largest mean turn of a ribbon's frames between two results."""
+        pairs = zip(self.ribbons(first), self.ribbons(second), strict=True)
+        return max(curve_of(one).distance(curve_of(other)) for one, other in pairs)
+
+    def grain(self, result: Any, facets: bool) -> float:
+        """The `distance` that is no snap yet."""
+        return max(_graininess(each, facets) for each in self.ribbons(result))
+
+    def is_on_facets(self, value: float, result: Any) -> bool:
+        """Whether triangles touch, which catch on each other."""
+        return self.family.at(value).scaled.has_triangles and bool(_touching(result))
+
+    def pushes(self, result: Any) -> Array:
+        """The sizes of the forces that act one way only."""
+        forces = [force for each in self.ribbons(result) for force in each.obstacle_forces]
+        return norm(np.reshape(forces, (-1, 3)))
+
+    def events(self, last: Any, result: Any, jumped: bool, slackens: bool) -> list[str]:
+        """The kinds of the events between two results."""
+        kinds = _loss_between(last, result, jumped, slackens)
+        for pair in zip(self.ribbons(last), self.ribbons(result), strict=True):
+            kinds += _contact_between(*pair, jumped)
+        return sorted(dict.fromkeys(kinds), key=lambda kind: kind != "slip")  # It causes the rest.
+
+    def has_unbuckled(self, value: float, last: Any, result: Any) -> bool:
+        """Whether it has become straight under a stress. With none, it has merely been put down."""
+        scaled = self.family.at(value).scaled
+        stress = abs(result.force).max() / scaled.force_unit + scaled.natural
+        stress += abs(result.moment).max() / scaled.energy_unit
+        return is_straight(result) and not is_straight(last) and bool(stress > UNSTRESSED)
+
+    def advance(
+        self, leg: Leg, goal: float, resolution: Callable[[float], float], final: bool
+    ) -> None:
+        """Bring a leg to `goal`, or to a failed result. The `final` one gets a fine enough mesh."""
+        family, start, stepper = self.family, leg.value, Stepper(shortest=0.0)
+        changed = np.inf  # The z by which the contact is known to have changed.
+        overall = 0.0  # The shape's speed over the last step that was tried.
+        pushes: list[tuple[float, Array]] = []  # Each solve's value, with those forces.
+
+        def attempt(z: float) -> bool | None:
+            """Add a step to the leg, unless it hides an event that a shorter one could locate."""
+            nonlocal changed, overall
+            here, last = leg.value, leg.result
+            target = goal if z == 1 else start + z * (goal - start)
+            way, speed = abs(target - here), float(last.internals.checkpoint.get("speed", 0.0))
+            facets = self.is_on_facets(target, last)
+            least = resolution(target) * (_ON_FACETS if facets else 1)
+            slackens, fine = family.at(here).taut > family.at(target).taut, way <= least
+            if (z >= changed - 1e-12 or speed * way > _LONGEST_TURN) and not fine:
+                return None
+            result = self.solved(target, leg, final and z == 1)
+            failed = result.status != "converged"
+            pushes.extend([] if failed else [(target, self.pushes(result))])
+            moved = 0.0 if failed else self.distance(result, last)
+            grain, expected = self.grain(last, facets), speed * way
+            allowed = min(max(grain, _SUDDEN * expected), expected + 1.5 * grain, _LONGEST_TURN)
+            if "speed" not in last.internals.checkpoint:  # Then a step is judged by the longer one.
+                allowed = min(max(allowed, overall * way + grain / 2), _LONGEST_TURN)
+            overall = moved / way
+            jumped = moved > allowed and not (slackens and fine)
+            kinds = [] if failed else self.events(last, result, jumped, slackens)
+            if not failed and not kinds and self.has_unbuckled(target, last, result):
+                # It has come back through a buckling load, unless it is straight at the goal alone.
+                kinds = ["buckling"] * (not fine or (z < 1 and not family.at(target).taut))
+            gentle = bool(kinds) and _GENTLE.issuperset(kinds)
+            if (failed or kinds) and (
+                not fine or (jumped and way > _JUMP_RESOLUTION * least and not facets)
+            ):
+                changed = z if gentle else changed
+                return None
+            changed = np.inf if kinds or z >= changed - 1e-12 else changed
+            stepper.grow(np.inf if gentle else 1)
+            leg.value, leg.result = target, result
+            if not failed:
+                result.internals.checkpoint["speed"] = 0.0 if jumped else moved / way
+                sides = [
+                    self.estimated(*side) for side in ((here, last), (target, result)) if kinds
+                ]
+                leg.events += [Event(kind, (here + target) / 2, *sides) for kind in kinds]
+                leg.passed += [(target, Sketch.of(result))] * (z < 1 or not final)
+            return not failed
+
+        while stepper.z < 1:
+            if changed < np.inf:
+                ends = leg.value, start + changed * (goal - start)
+                if (aim := _beside_touch(pushes, *ends, resolution(leg.value))) is not None:
+                    stepper.stride = (aim - leg.value) / (goal - start)
+            stride = stepper.stride
+            if not stepper.advance(attempt):
+                return
+            stepper.grow(2 if stepper.stride == stride else 1)
 
 
 def _beside_touch(
@@ -189,22 +238,12 @@ def _beside_touch(
     return None
 
 
-def _has_unbuckled(last: Result, result: Result, scaled: ScaledProblem) -> bool:
-    """Whether it has become straight under a stress. With none, it has merely been put down."""
-    stress = (
-        abs(result.force).max() / scaled.force_unit + abs(result.moment).max() / scaled.energy_unit
-    )
-    return (
-        is_straight(result) and not is_straight(last) and bool(stress + scaled.natural > UNSTRESSED)
-    )
-
-
 def is_straight(result: Result) -> bool:
     """Whether it is so but for round-off."""
     return bool(norm(result.tangent - result.tangent[0]).max() < _STRAIGHT)
 
 
-def graininess(result: Result, facets: bool = False) -> float:
+def _graininess(result: Result, facets: bool) -> float:
     """The turn that is no snap yet. A jump of curvature moves by whole cells, as facets do."""
     curve = curve_of(result)
     h = np.diff(curve.s)[:, None]
@@ -212,17 +251,20 @@ def graininess(result: Result, facets: bool = False) -> float:
     return max(_SMALLEST_SNAP, 1.5 * float(jumps.max()), curve.sharpest_turn() * facets)
 
 
-def events_between(last: Result, result: Result, jumped: bool, slackens: bool) -> list[str]:
-    """The kinds of the events between two results."""
+def _loss_between(last: Any, result: Any, jumped: bool, slackens: bool) -> list[str]:
+    """The kind of the loss of stability between two results, if there is one."""
     weakened = last.stability != result.stability == "unstable"
     buckled = (result.internals.escaped or weakened) and not slackens
     loss = "flutter" if weakened and Kind.FLUTTER in result.internals.kinds else "buckling"
-    kinds = ["snap-through"] if jumped else [loss] if buckled else []
-    before, after = _touching(last), _touching(result)
-    stuck = gripping(last)
-    slipped = stuck - gripping(result) if jumped else (stuck & after) - gripping(result)
-    kinds = ["slip"] * bool(slipped) + kinds
-    return kinds + ["lift-off"] * bool(before - after) + ["touch"] * bool(after - before)
+    return ["snap-through"] if jumped else [loss] if buckled else []
+
+
+def _contact_between(last: Result, result: Result, jumped: bool) -> list[str]:
+    """The kinds of the changes of one ribbon's contact."""
+    before, after, stuck = _touching(last), _touching(result), gripping(last)
+    slipped = (stuck if jumped else stuck & after) - gripping(result)
+    changes = {"slip": slipped, "lift-off": before - after, "touch": after - before}
+    return [kind for kind, which in changes.items() if which]
 
 
 def gripping(result: Result) -> set[int]:

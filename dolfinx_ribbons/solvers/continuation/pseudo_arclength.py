@@ -144,9 +144,16 @@ class PseudoArclength:
         mollification = last.mollification if last is not None and near and not afresh else None
         linear = (last.x, last.slope) if last is not None and last.linear else None
         normal = None if fixed else normal
+        earlier = self.family.at(last.value) if last is not None and self.limits.touches else None
         with corrected(
             self.family, self.limits, guess, plan, normal, mollification, linear=linear
         ) as corrector:
+            if (
+                last
+                and earlier
+                and not corrector.system.keeps_sides(earlier, last.u, corrector.state)
+            ):
+                raise Stalled("a step would take the ribbon through an obstacle")
             point = self._inspected(corrector, last, thorough)
         tangent = point.tangent / self.length(point, point.tangent)
         forwards = direction is None or self.lowered(point, direction) @ tangent > 0

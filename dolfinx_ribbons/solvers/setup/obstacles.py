@@ -119,6 +119,11 @@ class RigidBody:
         """Whether it has edges, which only triangles can touch well."""
         return self.triangles is not None or isinstance(self.surfaces[0], Cuboid)
 
+    @property
+    def has_sides(self) -> bool:
+        """Whether a ribbon could get through it, to another side."""
+        return self.triangles is not None or self.inradius < np.inf
+
     def inset(self, depth: float) -> tuple[Array, float]:
         """Its triangles, moved back from the ribbon by up to a depth, and how far that is."""
         if self.triangles is None:

@@ -85,6 +85,7 @@ class ScaledProblem:
         chirality: Breaks ties.
         presses: Whether the supports push the guess from where it is drawn, against obstacles.
         jump: If not, a first guess among obstacles as it is drawn, and as it is put in its place.
+        girth: The scaled length of a taut belt round the pulleys that a loop is to enclose.
         parameters: What the model takes, on each cell of the problem's mesh.
         natural: The integral of the squared natural curvature, scaled.
         is_nonconvex: Whether the density may have several minima under one moment, or flat parts.
@@ -105,6 +106,7 @@ class ScaledProblem:
 
     moves = faceted = False
     jump: tuple[Curve, Curve] | None = None
+    girth = 0.0
     straight_sections: tuple[float, ...] = ()
     stages: tuple[ScaledProblem, ...] = ()
     dead_moments: Mapping[int, Array] = MappingProxyType({})
@@ -234,15 +236,17 @@ class ScaledProblem:
         self.lags = self.moved_obstacles()
         solved = bool(self.guess.solved_on)
         there = placed(guess, self.bcs, self.guess_twists, solved)
-        station = max(self.bcs, key=lambda bc: bc.firmness).name.startswith("station")
-        if solved and self.frictions.any():  # What sticks must stay where it is.
-            self.presses = True
-        elif not self.lags.any():
+        if solved and sides.move_together(guess, there, self.lags):
+            self.lags = 0 * self.lags
+        elif solved:  # It keeps its side of each obstacle, and what sticks stays where it is.
+            self.presses = any(self.frictions) or any(body.has_sides for body in self.bodies)
+        else:
+            station = max(self.bcs, key=lambda bc: bc.firmness).name.startswith("station")
             self.presses = sides.presses(guess, there, self.bodies, station, sizes[1] / 2)
-        self.jump = None if solved or self.presses else (guess, there)
+            self.jump = None if self.presses else (guess, there)
         if self.joint and not solved:
             loop = guess if self.presses else there
-            self.lags = sides.pulley_lags(loop, self.bodies, self.bcs, bool(self.load))
+            self.lags, self.girth = sides.pulley_lags(loop, self.bodies, self.bcs, bool(self.load))
         self.welded = self.joint or loops.weld_of(self.shape, *self.bcs[:2])
 
     def moved_obstacles(self) -> Array:
@@ -263,11 +267,6 @@ class ScaledProblem:
         marked = len(self.bcs) > 2 or self.problem.potential is not None or self.features
         columns = *self.properties.values(), self.line_force(self.nodes)[:, 0]
         return not marked and all(np.ptp(v, axis=0).max() <= 1e-9 * abs(v).max() for v in columns)
-
-    def cells_for_contact(self, plan: MeshPlan) -> float:
-        """The fewest cells, graded like these, that cannot slip past a thin obstacle."""
-        round_ones = [body.inradius for body in self.bodies if not body.has_triangles]
-        return float(np.diff(plan.nodes).max() * plan.cells / (2 * min(round_ones, default=np.inf)))
 
     def _plan(self) -> MeshPlan:
         """The problem's mesh, with a node at each station and at each end of a section."""

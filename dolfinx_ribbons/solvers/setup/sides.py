@@ -15,6 +15,7 @@ _LIES_ON = 2e-3  # Of the length. A guess that is drawn so near to an obstacle i
 _DEEP = 0.5  # Of an obstacle's inradius: from this depth it is not pushed out to the nearer side.
 _UPRIGHT = 0.9  # The least cosine between a pulley's axis and the normal of a loop's plane.
 _ROUND = 0.85  # Of its largest radius: the least that a pulley of triangles has, as a hexagon does.
+_SAME_SHIFT = 1e-8  # Above the round-off of a solution at its supports.
 _MOST_SAMPLES = 4000
 
 
@@ -34,6 +35,12 @@ def presses(
     return any(jumps(drawn, placed, body, is_near) for body in bodies)
 
 
+def move_together(drawn: Curve, placed: Curve, lags: Array) -> bool:
+    """Whether the supports shift a curve just as all the obstacles have been shifted."""
+    shifts = np.vstack([placed.y - drawn.y, lags])
+    return bool(lags.any() and np.ptp(shifts, axis=0).max() < _SAME_SHIFT)
+
+
 def jumps(
     drawn: Curve, placed: Curve, body: RigidBody, counts: Callable[[float, float], bool]
 ) -> bool:
@@ -41,13 +48,11 @@ def jumps(
 
     It is looked at only if it `counts`, given the two curves' distances from the body.
     """
-    if (way := float(norm(placed.y - drawn.y).max())) <= _LIES_ON:
+    if (way := float(norm(placed.y - drawn.y).max())) <= _LIES_ON or not body.has_sides:
         return False
     if body.triangles is not None:
         low, high = body.triangles.min(axis=(0, 1)), body.triangles.max(axis=(0, 1))
         surface, radius = Cuboid((low + high) / 2, (high - low) / 2), (high - low).min() / 2
-    elif body.inradius == np.inf:
-        return False
     else:
         (surface,), radius = body.surfaces, body.inradius  # type: ignore[assignment]
     step = max(radius / 2, way / _MOST_SAMPLES, drawn.s[-1] / _MOST_SAMPLES)
@@ -62,8 +67,8 @@ def jumps(
 
 def pulley_lags(
     loop: Curve, bodies: Sequence[RigidBody], bcs: Sequence[BoundaryCondition], loaded: bool
-) -> Array:
-    """For each obstacle, how far from its place it starts so that a loop encloses it.
+) -> tuple[Array, float]:
+    """How far from its place each obstacle starts so that a loop encloses it, and their girth.
 
     A loop encloses the cylinders that it cuts deeply. If nothing else acts on it, and no three
     rollers squeeze it, it encloses all that it is long enough for. It would slip out between two.
@@ -77,16 +82,15 @@ def pulley_lags(
     idle = not loaded and all(bc.kind == "free" for bc in bcs) and len(pulleys) == len(bodies)
     every = idle and squeezing < 3 and len(pulleys) > 1
     chosen = {k: p for k, p in pulleys.items() if every or depths[k] > _DEEP}
-    if not chosen or _girth(list(chosen.values()), unit(area)) >= loop.s[-1]:
-        return lags
-    for k, pulley in chosen.items():
+    girth = _girth(list(chosen.values()), unit(area)) if chosen else 0.0
+    for k, pulley in chosen.items() if girth < loop.s[-1] else ():
         for part in np.linspace(0, 1, 101):
             lag = part * pulley.across @ (pulley.centre - centre)
             moved = pulley._replace(centre=pulley.centre - lag)
             if _within(loop, moved) and moved.gaps(loop.y).min() > 0:
                 lags[k] = lag
                 break
-    return lags
+    return lags, girth
 
 
 def _pulley(body: RigidBody, centre: Array, area: Array) -> Round | None:

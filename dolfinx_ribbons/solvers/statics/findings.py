@@ -12,7 +12,7 @@ from ...results.findings import Finding, Kind
 from ..analysis.error_estimate import Errors
 from ..contact.friction import slides
 from ..equilibrium.solution import Equilibrium
-from ..setup.scaling import ScaledProblem
+from ..setup.scaling import LENGTH, ScaledProblem
 from ..setup.sides import jumps
 
 # Beside a jump the twist is as large as the curvature. It matters from a part of the largest one.
@@ -75,6 +75,12 @@ def about(
                     "now exerts no force. If the support is to press the ribbon on it, draw the "
                     "guess right on it, or move the support on a load path.",
                 )
+    if scaled.girth >= LENGTH and found.contact and not found.contact.totals.any():
+        yield Finding(
+            Kind.CONTACT,
+            f"The loop touches nothing. It is too short for a belt round the cylinders, which "
+            f"needs more than the length {scaled.girth * scaled.unit + 2 * np.pi * half:.4g}.",
+        )
     if np.any(found.state.history.get("slips", 0)) or scaled.problem.internals.slipped:
         yield _SLIPPED
     if found.ambiguity:
