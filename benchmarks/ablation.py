@@ -38,6 +38,7 @@ def plain_step(system, name, state, shift, residual, gap, step):
 
 ROUTES, NATURAL = "solvers/test_routes.py", "solvers/test_natural_curvature.py"
 HOUSINGS, BAND = "solvers/test_housings.py", "manual/test_demos.py::test_band_diagram"
+FREE = "studies/test_free_motions.py"
 CONTACT, PATHS, OWN = (
     "solvers/test_contact.py",
     "studies/test_paths.py",
@@ -69,6 +70,8 @@ MECHANISMS = {
     "resting": ("analysis.error_estimate.rests_on_triangles", gives(False), HOUSINGS),
     "overshoot": ("continuation.family.MemberRod.without_overshoot", gives(1.0), PATHS),
     "step back": ("continuation.load_path._Follower._step_back", gives(None), PATHS),
+    "phase conditions": ("continuation.phase_conditions._PINNED", 0.0, FREE),
+    "first load": ("continuation.load_path._Follower._settle_loop", gives(None), FREE),
     "remeshing": ("continuation.restarts.renewed", same, PATHS),
     "damped switch": ("continuation.corrector._DAMPED_STEPS", 0, BAND),
     "mollification": ("continuation.family.widths", gives(np.zeros(0)), PATHS),

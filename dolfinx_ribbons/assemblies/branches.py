@@ -19,6 +19,7 @@ from ..core.frames import Curve
 from ..fem.layout import Layout
 from ..fem.saddle import Options
 from ..fem.state import State
+from ..solvers.continuation import phase_conditions as phase
 from ..solvers.continuation.family import STRAIGHT_SMOOTHING, keeps_sides, without_overshoot
 from ..solvers.setup.meshing import MeshPlan
 from ..solvers.setup.scaling import LENGTH
@@ -128,6 +129,15 @@ class BranchSystem(AssemblySystem):
     def transfer(self, source: Layout, u: Array) -> Array:
         """The unknowns, from those on other meshes."""
         return self.layout.transfer(source, u)
+
+    def pin(self, u: Array) -> None:
+        """Add the phase conditions for the rigid motions of the whole, at its first node."""
+        scaled, first = self.scaled, self.ribbons[0]
+        ends = [end for each in scaled.assembly.strings for end in (each.first, each.second)]
+        anchors = [np.asarray(end, dtype=float) for end in ends if not isinstance(end, str)]
+        if not scaled.has_live_loads:
+            motions = phase.rigid_motions(scaled.ribbons, scaled.given_bcs, anchors)
+            phase.pin(self, first.system.mesh, u, 0, motions, first.start)
 
     def keeps_sides(self, earlier: Case, u: Array, state: State) -> bool:
         """As for one ribbon."""

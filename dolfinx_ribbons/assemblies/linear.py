@@ -14,7 +14,7 @@ from ..fem.sparsity import Sparsity
 from ..fem.state import State
 from ..fem.system import Product
 from ..solvers.analysis import flutter
-from ..solvers.analysis.vibration import RIGID, TRACE, TWISTS, too_straight
+from ..solvers.analysis.vibration import RIGID, SUNK, TRACE, TWISTS, sunk, too_straight
 from ..solvers.analysis.vibration import squared_strains as strains_of
 from ..solvers.equilibrium.live_terms import mass_matrix, masses
 from ..solvers.equilibrium.solution import Vibrations
@@ -83,6 +83,10 @@ def vibrations(system: AssemblySystem, state: State, count: int) -> Vibrations:
     # The rest are the traces of mass and of compliance that keep the matrices regular.
     yielded = np.array([mode @ system.yielded(mode) for mode in modes])
     kept = (dot(modes, (real @ modes.T).T) > 0.5) & (2 * yielded < abs(values)) | (values == 0)
+    for member in system.ribbons:
+        mass = masses(member.system.scaled, member.system.mesh.nodes)[0][:, 0].mean()
+        depths = [sunk(member.system, member.view(state), member.part(mode)) for mode in modes]
+        kept &= member.factor * mass / scaled.time_unit**2 * np.array(depths) < SUNK
     values, modes = values[kept], modes[kept]
     doubtful = [k for k, mode in enumerate(modes) if values[k] and twists(system, state, mode)]
     rates = np.sqrt(abs(values)) / scaled.time_unit

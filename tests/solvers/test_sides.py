@@ -228,3 +228,12 @@ def test_a_strip_that_is_put_down_on_a_floor_does_not_buckle():
         return strip(40, end=dr.Free(force=(0, 0, force)), loads=weight, obstacles=[floor])
 
     assert dr.follow(lifted, {"force": [16, 8, 0]}).events == []
+
+
+def test_a_strip_that_lies_on_a_floor_can_only_slide():
+    """Its other modes would press the springs that stand in for the floor."""
+    material = dr.Material(stiffness=1, poisson_ratio=0.3, width=0.03, mass_per_length=1)
+    ends = {"start": dr.Free(), "end": dr.Free(), "loads": dr.Loads(gravity=(0, 0, -10))}
+    problem = strip(None, material=material, obstacles=[Plane((0, 0, 0), (0, 0, 1))], **ends)
+    result = dr.solve(problem, dr.Newton(modes=5))
+    assert (result.frequencies.tolist(), result.cells) == ([0, 0, 0], 200)

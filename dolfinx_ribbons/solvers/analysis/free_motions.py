@@ -24,7 +24,7 @@ def circulates(
 ) -> bool:
     """Whether a mode is that motion, but for the `free` modes, or else for any rigid motion."""
     scaled, mesh = system.scaled, system.mesh
-    if not scaled.joint or not scaled.is_uniform:
+    if not scaled.joint or len(scaled.bcs) > 2 or not scaled.is_uniform:
         return False
     curve, change = mesh.curve(state.u), mesh.curve(mode)
     if free is None:

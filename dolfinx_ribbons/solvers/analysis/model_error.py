@@ -160,7 +160,8 @@ class ModelError:
             state.given({"mollifier": _replacing(forms.SECOND_DERIVATIVES, reference[:, 3:])})
         )
         scaled, count = system.scaled, system.negative_modes(tol.HARMLESS)
-        belt = bool(scaled.joint and scaled.bodies and scaled.is_uniform)  # It runs round freely.
+        loose = scaled.joint and scaled.bodies and len(scaled.bcs) == 2
+        belt = bool(loose and scaled.is_uniform)  # It runs round freely.
         if count not in (0, belt) and found.stability == "stable":
             return "buckling", 1.0
         step, levers = -system.solve(forces + others), np.array([[LENGTH], [1]])

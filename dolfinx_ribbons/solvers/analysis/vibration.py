@@ -12,6 +12,7 @@ from ...fem.state import State
 from ...fem.system import Product
 from ...ribbon import models
 from ..checking.densities import kappa_star
+from ..contact.penalty import PenaltyContact
 from ..equilibrium.live_terms import mass_matrix, masses, time_unit
 from ..equilibrium.mollification import mollifier, widths
 from ..equilibrium.rod import RodSystem
@@ -29,6 +30,7 @@ _MOST_STEPS = 60  # To that equilibrium. If they do not suffice, a second mesh w
 TRACE = 1e-9  # Of the mass, given to what has none. Its modes are then left out.
 RIGID = 1e-8  # A mode with less squared strain moves the ribbon as a whole, on its springs.
 TWISTS = 0.1  # The part of a mode's squared strain from which it counts as torsion.
+SUNK = 0.25  # Of a mode's mass. With more, it bounces on the springs that stand in for an obstacle.
 _WELL_ABOVE = 50  # Times κ*: the strain from which Sadowsky's model holds for torsion.
 _STRAIGHT = 1e-3  # A scaled strain that is surely below a thin strip's κ*, if that is not known.
 
@@ -90,6 +92,7 @@ def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     modes, values = modes[order := np.argsort(values, kind="stable")], values[order]
     # The rest are the traces of mass and of compliance that keep the matrices regular.
     kept, doubtful = dot(modes, (real @ modes.T).T) > 0.5, np.zeros(len(values), dtype=bool)
+    kept &= np.array([sunk(system, state, mode) for mode in modes]) < SUNK
     if isinstance(system, RodSystem):
         strains = np.array([squared_strains(system, state, mode) for mode in modes])
         sizes = strains.sum(axis=(1, 2)) + RIGID * (values < 1 / TRACE)
@@ -102,6 +105,15 @@ def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     return Vibrations(
         frequencies[kept], modes[kept], values[kept], np.flatnonzero(doubtful[kept]).tolist()
     )
+
+
+def sunk(system: RibbonSystem, state: State, mode: Array) -> float:
+    """A mode's integral of the squared move into smooth obstacles, where the ribbon presses."""
+    if not isinstance(penalty := system.terms.get(PenaltyContact.name), PenaltyContact):
+        return 0.0
+    gaps, stiffness = penalty.springs(state)
+    areas = (gaps < 0) * stiffness / state.parameters[penalty.name]
+    return float(areas @ penalty.gap_changes(state, mode) ** 2)
 
 
 def too_straight(system: RodSystem, state: State) -> np.ndarray:

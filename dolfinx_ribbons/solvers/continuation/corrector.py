@@ -78,6 +78,7 @@ class Corrector:
     def factorise(self) -> Array:
         """Make new factors, and return the residual. Neutral motions count as stable."""
         residual = self.system.linearise(self.state) + self._gap()
+        self.system.pin(self.state.u)
         if (unstable := self.system.negative_modes(self.system.neutral)) is None or unstable < 0:
             raise Stalled("the equations are singular")
         self.unstable, self.stale = unstable, 0.0

@@ -26,6 +26,7 @@ from ..setup import feasibility
 from ..setup.meshing import MeshPlan
 from ..setup.scaling import LENGTH, ScaledProblem
 from ..statics.settings import Newton
+from . import phase_conditions as phase
 
 STRAIGHT_SMOOTHING = 1e-12  # Hides that round-off from a density that has a corner there.
 _OVERSHOOT = 1.4  # Where a density is flat, Newton's steps would go too far without bound.
@@ -41,6 +42,8 @@ class Member:
         equations: The class of its system.
         spans: The stretches that its supports pull straight.
         taut: How many they are.
+        motions: The rigid ones that are free.
+        circulates: Whether it can run freely along itself.
         refines: Whether its mesh is left to the solver.
     """
 
@@ -51,6 +54,7 @@ class Member:
         self.equations = run_class(scaled).sequence.equations
         self.spans = feasibility.check(scaled)
         self.taut = len(self.spans)
+        self.motions, self.circulates = phase.rigid_motions([scaled]), phase.circulates(scaled)
         self.refines = scaled.problem.internals.refines or settings.accuracy is not None
 
     @cached_property
@@ -189,6 +193,13 @@ class MemberSystem(RibbonSystem):
     def keeps_sides(self, earlier: Member, u: Array, state: State) -> bool:
         """Whether the straight way from the unknowns u of another member passes no obstacle."""
         return keeps_sides(self, earlier.scaled, u, state)
+
+    def pin(self, u: Array) -> None:
+        """Add the phase conditions to the matrix, as it has just been assembled at u."""
+        held = int(self.supports.nodes[np.argmax([bc.firmness for bc in self.scaled.bcs])])
+        phase.pin(self, self.mesh, u, held, self.member.motions)
+        if self.member.circulates:
+            phase.pin(self, self.mesh, u, *phase.against_circulation(self.mesh.curve(u), held))
 
     def has_corner(self, u: Array) -> bool:
         """Whether the energy has no second derivative here."""

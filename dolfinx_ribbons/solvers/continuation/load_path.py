@@ -9,7 +9,9 @@ import numpy as np
 
 from ...core.errors import Breakdown, InputError
 from ...core.frames import dot
+from ...results.data import curve_of
 from ...results.findings import Kind
+from ...results.marks import Sketch
 from ...results.result import Result
 from ..analysis.instability import preferred_motion
 from . import load_steps, restarts
@@ -17,12 +19,13 @@ from .corrector import Range
 from .examination import as_traced, examined, sketched
 from .family import Family
 from .load_steps import Event, Leg
+from .phase_conditions import against_circulation
 from .points import BranchPoint
 from .pseudo_arclength import CriticalPoint, PseudoArclength
 
 _LONGEST_TURN, _LONGEST_STEP = 0.15, 0.5  # In radians, and along the branch.
 _STRIDE_GROWTH = 4  # Of the minimiser's strides, while the corrector cannot take over again.
-_LONGEST_STRIDE = 0.1  # Of the span.
+_LONGEST_STRIDE, _FIRST_LOAD = 0.1, 0.02  # Of the span.
 _MOST_STEPS = 20_000  # Between two requested values. A twist by a hundred turns takes a tenth.
 _GRAIN = 5e-3  # Of the value. A mollified density cannot tell two nearer events apart.
 _CLUSTERED, _SLOWED = 10, 0.1  # Signs of a turning point: steps of few resolutions, a slow value.
@@ -103,7 +106,9 @@ class _Follower:
     def run(self) -> None:
         leg, limits = self._leg, self.stepper.limits
         longest = _LONGEST_STRIDE * limits.span
-        stride, first = limits.resolution(leg.value), self.entered()
+        if self._family.at(leg.value).circulates and not self._family.at(self._goal).circulates:
+            self._settle_loop()
+        stride, first = limits.resolution(leg.value), None if leg.result.reason else self.entered()
         if first is None and not self._family.at(leg.value).taut:
             stride = longest
         while leg.value != self._goal and not leg.result.reason:
@@ -131,6 +136,19 @@ class _Follower:
             first = None if leg.result.reason else self.entered()
         leg.result.internals.checkpoint["buckled"] = np.array(self._buckled)
         self._step_back()
+
+    def _settle_loop(self) -> None:
+        """Let a loop that could run freely along itself find the place that the loads prefer.
+
+        That is no event. It is done at a notable load, since under a tiny one it would creep.
+        """
+        leg, stride = self._leg, _FIRST_LOAD * self.stepper.limits.span
+        if not len(against_circulation(curve_of(leg.result), 0)[1]):
+            return  # All places of a circle are alike.
+        final = abs(self._goal - leg.value) <= stride
+        value = self._goal if final else leg.value + self._heading * stride
+        leg.value, leg.result = value, load_steps.LoadSteps(self._family).solved(value, leg, final)
+        leg.passed += [(value, Sketch.of(leg.result))] * (not final and not leg.result.reason)
 
     def _step_back(self) -> None:
         """Let the next leg start a little earlier, if this one ends where its branch turns back.

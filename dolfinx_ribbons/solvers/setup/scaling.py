@@ -263,8 +263,10 @@ class ScaledProblem:
 
     @property
     def is_uniform(self) -> bool:
-        """Whether nothing tells one point of the ribbon's material from another."""
-        marked = len(self.bcs) > 2 or self.problem.potential is not None or self.features
+        """Whether nothing tells one point of the material from another. Stations do not count."""
+        # A curl changes its side at the joint of a one-sided loop.
+        flips = self.joint < 0 and self.properties["natural_curvature"][:, ::2].any()
+        marked = flips or self.problem.potential is not None or self.features
         columns = *self.properties.values(), self.line_force(self.nodes)[:, 0]
         return not marked and all(np.ptp(v, axis=0).max() <= 1e-9 * abs(v).max() for v in columns)
 

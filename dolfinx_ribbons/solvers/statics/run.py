@@ -95,7 +95,8 @@ class NewtonRun:
                 break  # The last mesh's answer stands, with its warning.
             if (gain := self._shortfall(best)) <= 1:
                 break
-            if asked is None and _diverge(earlier, self._errors) and self.scaled.is_nonconvex:
+            rough = self.scaled.is_nonconvex or self.scaled.touches
+            if asked is None and rough and _diverge(earlier, self._errors):
                 break
             if best.ambiguity and asked is None:
                 limit = min(limit, _MOST_IF_AMBIGUOUS)
@@ -256,7 +257,7 @@ class NewtonRun:
 
 
 def _diverge(earlier: Errors | None, errors: Errors | None) -> bool:
-    """Whether a refinement has not helped the frequencies, as where the density has creases."""
+    """Whether a refinement has not helped the frequencies, as with creases or at a contact."""
     if not earlier or not errors or errors.largest != "frequencies":
         return False
     return errors.frequencies > max(earlier.frequencies / _MARGIN, tol.WARN)
