@@ -135,9 +135,8 @@ class BranchSystem(AssemblySystem):
         scaled, first = self.scaled, self.ribbons[0]
         ends = [end for each in scaled.assembly.strings for end in (each.first, each.second)]
         anchors = [np.asarray(end, dtype=float) for end in ends if not isinstance(end, str)]
-        if not scaled.has_live_loads:
-            motions = phase.rigid_motions(scaled.ribbons, scaled.given_bcs, anchors)
-            phase.pin(self, first.system.mesh, u, 0, motions, first.start)
+        motions = phase.rigid_motions(scaled.ribbons, scaled.given_bcs, anchors)
+        phase.pin(self, first.system.mesh, u, 0, motions, first.start)
 
     def keeps_sides(self, earlier: Case, u: Array, state: State) -> bool:
         """As for one ribbon."""

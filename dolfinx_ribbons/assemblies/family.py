@@ -22,6 +22,7 @@ class Case:
     """
 
     anchors = np.zeros(0)  # The meshes move with their fixed nodes, however far.
+    wanders = circulates = False  # Its joints hold any loop.
 
     def __init__(self, value: float, scaled: ScaledAssembly, settings: Newton) -> None:
         self.value, self.scaled, self.settings = value, scaled, settings

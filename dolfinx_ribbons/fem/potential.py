@@ -53,6 +53,7 @@ class Potential:
         data: The coefficient that holds the parameters on each cell.
         names: Those parameters, in order.
         smooths: Whether the density takes the solver's smoothing.
+        objective: Whether it is sure to be the same after any rigid motion.
         signature: The same for potentials with the same UFL.
         along: The parts of a user's functions that vary with the arclength, and whose they are.
             Each takes arclengths, and a `table` that gives all the parameters at arclengths.
@@ -63,6 +64,7 @@ class Potential:
     data: ufl.Coefficient
     names: tuple[str, ...]
     smooths: bool
+    objective: bool
     signature: str
     along: tuple[tuple[str, Callable[..., Array]], ...]
 
@@ -130,7 +132,8 @@ def _build(
         for role, expressions in written.items()
         for function in arclength.functions_in(expressions, s, list(data))
     )
-    return Potential(density, extra, data, names, "smoothing" in for_model, signature, along)
+    smooths, objective = "smoothing" in for_model, {*"ytbd"}.isdisjoint(for_terms)
+    return Potential(density, extra, data, names, smooths, objective, signature, along)
 
 
 def _wanted(role: str, function: Any, skip: int, known: list[str]) -> list[str]:

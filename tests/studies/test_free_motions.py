@@ -15,6 +15,7 @@ def curled(curl, cells=60, model="kirchhoff", **options):
         poisson_ratio=0.3,
         width=0.03,
         thickness=0.001,
+        mass_per_length=1,
         natural_curvature=(curl, curl / 2, 0),
     )
     return strip(cells, material=material, model=model, **options)
@@ -54,10 +55,12 @@ def test_so_does_a_loose_assembly():
         {"start": dr.Pinned(), "end": dr.Pinned(position=(0.8, 0, 0))},
         {"start": dr.Pinned(), "end": dr.Free(), "loads": DOWN},
         {"start": dr.Free(force=(-5, -5, 0)), "end": dr.Free(force=(5, 5, 0))},
+        {"start": dr.Hinged(), "end": dr.Free(), "loads": dr.Loads(spin=(0, 2, 0))},
+        {**FREE, "potential": lambda kappa, dx: kappa**4 / 100 * dx},
     ],
-    ids=["between pins", "hung from a pin", "pulled"],
+    ids=["between pins", "hung from a pin", "pulled", "spinning", "with a potential"],
 )
-def test_a_strip_that_can_turn_about_one_axis(options):
+def test_a_strip_that_can_turn_as_a_whole(options):
     found = dr.diagram(lambda curl: curled(curl, **options), {"curl": [1, 4]})
     alone = dr.solve(curled(4, **options), check=False)
     assert not found.events
@@ -86,11 +89,11 @@ def test_a_twisted_band_does_not_run_along_itself(half_twists, stations):
     assert path.results[-1].energy == pytest.approx(alone.energy, rel=1e-5)
 
 
-def test_a_band_finds_its_place_under_the_first_load():
-    def pulled(force):
-        pulls = [dr.Free(at=0.6 + k * np.pi, force=((-1) ** k * force, 0, 0)) for k in (0, 1)]
-        return band(stations=pulls)
+@pytest.mark.parametrize(("study", "first"), [(dr.follow, 0), (dr.follow, -0.2), (dr.diagram, 0)])
+def test_a_band_finds_its_place_under_a_load_from_zero(study, first):
+    def hanging(weight):
+        return band(stations=[dr.Clamped(at=0.6)], loads=dr.Loads(line_force=(0, -weight, 0)))
 
-    path = dr.follow(pulled, {"force": [0, 2.5]})
-    assert not path.events and not path.reason
-    assert path.results[-1].energy == pytest.approx(dr.solve(pulled(2.5)).energy, rel=1e-4)
+    found = study(hanging, {"weight": [first, 0.2]})
+    assert not found.events
+    assert found.results[-1].energy == pytest.approx(dr.solve(hanging(0.2)).energy, rel=1e-4)

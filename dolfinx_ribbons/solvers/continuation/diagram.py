@@ -15,6 +15,7 @@ from . import load_steps, restarts
 from .corrector import Range
 from .examination import as_traced, examined
 from .family import Family
+from .phase_conditions import FIRST_LOAD
 from .points import BranchPoint
 from .pseudo_arclength import CriticalPoint, PseudoArclength
 
@@ -69,14 +70,17 @@ class Explorer:
         self._family, self._first, self._branches = family, first, branches
         self._heading = 1.0 if last > first else -1.0
         whole = Range(min(first, last), max(first, last), abs(last - first))
-        # The equations are singular where the ribbon is just taut, so the minimiser goes there.
+        # The equations are singular where the ribbon is just taut, and where a loop has just lost
+        # its load. So the minimiser goes there.
         self._edges = {edge: edge for edge in (first, last)}
         for edge in (first, last):
-            gap = min(whole.resolution(edge), whole.span / 4)
-            inner = edge + gap if edge == whole.low else edge - gap
+            way = 1 if edge == whole.low else -1
+            inner = edge + way * min(whole.resolution(edge), whole.span / 4)
             with contextlib.suppress(InputError):  # The branch will say where that begins.
                 if family.at(edge).taut > family.at(inner).taut:
                     self._edges[edge] = inner
+                elif family.at(edge).wanders and not family.at(inner).circulates:
+                    self._edges[edge] = edge + way * FIRST_LOAD * whole.span
         low, high = sorted(self._edges.values())
         limits = Range(low, high, whole.span, getattr(family.at(first).scaled, "touches", False))
         self._stepper = PseudoArclength(family, limits, _LONGEST_TURN, _LONGEST_STEP)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...core.errors import Breakdown, InputError
 from ...core.frames import dot
-from ...results.data import curve_of
 from ...results.findings import Kind
 from ...results.marks import Sketch
 from ...results.result import Result
@@ -19,13 +18,13 @@ from .corrector import Range
 from .examination import as_traced, examined, sketched
 from .family import Family
 from .load_steps import Event, Leg
-from .phase_conditions import against_circulation
+from .phase_conditions import FIRST_LOAD
 from .points import BranchPoint
 from .pseudo_arclength import CriticalPoint, PseudoArclength
 
 _LONGEST_TURN, _LONGEST_STEP = 0.15, 0.5  # In radians, and along the branch.
 _STRIDE_GROWTH = 4  # Of the minimiser's strides, while the corrector cannot take over again.
-_LONGEST_STRIDE, _FIRST_LOAD = 0.1, 0.02  # Of the span.
+_LONGEST_STRIDE = 0.1  # Of the span.
 _MOST_STEPS = 20_000  # Between two requested values. A twist by a hundred turns takes a tenth.
 _GRAIN = 5e-3  # Of the value. A mollified density cannot tell two nearer events apart.
 _CLUSTERED, _SLOWED = 10, 0.1  # Signs of a turning point: steps of few resolutions, a slow value.
@@ -54,7 +53,10 @@ def onwards(family: Family, values: Sequence[float], last: Result) -> Leg:
         if values[-1] == leg.value:
             leg.result = dataclasses.replace(last, seconds=0.0)
         else:
-            _Follower(family, values, leg).run()
+            if leg.value * values[-1] < 0 and family.at(0.0).wanders:  # Its place may change there.
+                _Follower(family, [*values, 0.0], leg).run()
+            if not leg.result.reason:
+                _Follower(family, values, leg).run()
     except InputError as error:
         leg.refusal = str(error)
     return leg
@@ -106,7 +108,7 @@ class _Follower:
     def run(self) -> None:
         leg, limits = self._leg, self.stepper.limits
         longest = _LONGEST_STRIDE * limits.span
-        if self._family.at(leg.value).circulates and not self._family.at(self._goal).circulates:
+        if self._family.at(leg.value).wanders and not self._family.at(self._goal).circulates:
             self._settle_loop()
         stride, first = limits.resolution(leg.value), None if leg.result.reason else self.entered()
         if first is None and not self._family.at(leg.value).taut:
@@ -138,13 +140,8 @@ class _Follower:
         self._step_back()
 
     def _settle_loop(self) -> None:
-        """Let a loop that could run freely along itself find the place that the loads prefer.
-
-        That is no event. It is done at a notable load, since under a tiny one it would creep.
-        """
-        leg, stride = self._leg, _FIRST_LOAD * self.stepper.limits.span
-        if not len(against_circulation(curve_of(leg.result), 0)[1]):
-            return  # All places of a circle are alike.
+        """Let a loop that could run along itself find the place that the loads prefer."""
+        leg, stride = self._leg, FIRST_LOAD * self.stepper.limits.span
         final = abs(self._goal - leg.value) <= stride
         value = self._goal if final else leg.value + self._heading * stride
         leg.value, leg.result = value, load_steps.LoadSteps(self._family).solved(value, leg, final)

@@ -22,6 +22,7 @@ from ...ribbon.boundary_conditions import CLAMPED, BoundaryCondition
 from ..setup.scaling import ScaledProblem
 
 _PINNED = 1e7  # The c above. The force by which cells hold a loop then moves it by round-off.
+FIRST_LOAD = 0.02  # Of a study's span. Under a much smaller one, a loop that wanders would creep.
 _UNEVEN = 1e-5  # Of the curvature. In a more even loop, to run along itself is only to turn.
 _NOTABLE = 0.7  # Of the largest difference. A symmetric shape has that one at several nodes.
 
@@ -36,12 +37,15 @@ def rigid_motions(
     The supports of any `bodies`, and any other fixed points, are in the user's units.
     """
     bcs = [*(bc for ribbon in ribbons for bc in ribbon.given_bcs), *bodies]
-    unknown = (own.touches or own.has_live_loads or own.potential.extra for own in ribbons)
+    unknown = (own.touches or own.circulatory or not own.potential.objective for own in ribbons)
     if any(unknown) or any(bc.firmness == CLAMPED for bc in bcs):
         return np.zeros((0, 6))
     # A rigid motion ω × y + v must keep each of these vectors, and each held point in its place.
-    kept = [force for ribbon in ribbons for force in ribbon.forces]
+    kept = [*np.concatenate([own.line_force(own.nodes).reshape(-1, 3) for own in ribbons])]
     points = [(place, np.eye(3)) for place in anchors]
+    if any(spin := ribbons[0].problem.loads.spin):
+        kept.append(axis := unit(np.array(spin, dtype=float)))
+        points.append((np.zeros(3), np.eye(3) - np.outer(axis, axis)))
     for bc in bcs:
         own = {"t": bc.tangent, "b": bc.twisted_director}
         kept += [bc.force, bc.moment, *(own[name] for name in bc.held_vectors)]
@@ -49,7 +53,7 @@ def rigid_motions(
         points.append((bc.position, np.eye(3) if bc.spring else bc.held_directions))
     origin, length = ribbons[0].origin, ribbons[0].length
     rows = [np.c_[cross((place - origin) / length, held), held] for place, held in points]
-    vectors = unit(np.array([each for each in kept if each.any()]).reshape(-1, 1, 3))
+    vectors = unit((given := np.array(kept))[given.any(axis=1), None])
     rows.append(np.pad(cross(vectors, np.eye(3)).reshape(-1, 3), [(0, 0), (0, 3)]))
     motions = _split(np.vstack(rows))[1]
     turns = _split(motions[:, :3])[0]
@@ -72,6 +76,13 @@ def circulates(scaled: ScaledProblem) -> bool:
         return False
     held = [bc for bc in scaled.bcs if bc.kind != "free" or bc.spring or bc.turning_spring]
     return len(held) < 2 and scaled.is_uniform
+
+
+def wanders(scaled: ScaledProblem) -> bool:
+    """Whether it `circulates`, and is drawn so unevenly that this changes its shape."""
+    if not circulates(scaled):
+        return False
+    return bool(len(against_circulation(scaled.curve(scaled.shape, scaled.nodes), 0)[1]))
 
 
 def against_circulation(curve: Curve, held: int) -> tuple[int, Array]:
