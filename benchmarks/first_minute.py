@@ -22,12 +22,12 @@ def run(cache, *options):
 def first_minute():
     report(
         "first minute: run moebius with no compiled forms, in baseline steps",
-        ratio(lambda: run(None), baseline_step, repeats=3),
+        ratio(lambda: run(None), baseline_step),
         most=600,
     )
     with tempfile.TemporaryDirectory() as cache:
         report(
             "first minute: run moebius --plot, warm, in baseline steps",
-            ratio(lambda: run(cache, "--plot"), baseline_step, repeats=3),
+            ratio(lambda: run(cache, "--plot"), baseline_step),
             most=400,
         )
