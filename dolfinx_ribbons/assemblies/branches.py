@@ -132,11 +132,8 @@ class BranchSystem(AssemblySystem):
 
     def pin(self, u: Array) -> None:
         """Add the phase conditions for the rigid motions of the whole, at its first node."""
-        scaled, first = self.scaled, self.ribbons[0]
-        ends = [end for each in scaled.assembly.strings for end in (each.first, each.second)]
-        anchors = [np.asarray(end, dtype=float) for end in ends if not isinstance(end, str)]
-        motions = phase.rigid_motions(scaled.ribbons, scaled.given_bcs, anchors)
-        phase.pin(self, first.system.mesh, u, 0, motions, first.start)
+        first = self.ribbons[0]
+        phase.pin(self, first.system.mesh, u, 0, self.member.motions, first.start)
 
     def keeps_sides(self, earlier: Case, u: Array, state: State) -> bool:
         """As for one ribbon."""

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
+from ..core.checks import Array
+from ..solvers.continuation.phase_conditions import rigid_motions
 from ..solvers.statics.settings import Newton
 from . import feasibility
 from .scaling import ScaledAssembly
@@ -30,6 +33,14 @@ class Case:
             part.counted_turns = len(part.bcs)
         self.spans = feasibility.check(scaled)
         self.taut = sum(map(len, self.spans))
+
+    @cached_property
+    def motions(self) -> Array:
+        """The rigid ones of the whole that are free."""
+        scaled = self.scaled
+        ends = [end for each in scaled.assembly.strings for end in (each.first, each.second)]
+        anchors = [np.asarray(end, dtype=float) for end in ends if not isinstance(end, str)]
+        return rigid_motions(scaled.ribbons, scaled.given_bcs, anchors)
 
 
 class AssemblyFamily:

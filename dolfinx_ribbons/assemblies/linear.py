@@ -85,8 +85,8 @@ def vibrations(system: AssemblySystem, state: State, count: int) -> Vibrations:
     kept = (dot(modes, (real @ modes.T).T) > 0.5) & (2 * yielded < abs(values)) | (values == 0)
     for member in system.ribbons:
         mass = masses(member.system.scaled, member.system.mesh.nodes)[0][:, 0].mean()
-        depths = [sunk(member.system, member.view(state), member.part(mode)) for mode in modes]
-        kept &= member.factor * mass / scaled.time_unit**2 * np.array(depths) < SUNK
+        depths = sunk(member.system, member.view(state), np.array([*map(member.part, modes)]))
+        kept &= member.factor * mass / scaled.time_unit**2 * depths < SUNK
     values, modes = values[kept], modes[kept]
     doubtful = [k for k, mode in enumerate(modes) if values[k] and twists(system, state, mode)]
     rates = np.sqrt(abs(values)) / scaled.time_unit

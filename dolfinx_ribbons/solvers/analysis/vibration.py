@@ -92,7 +92,7 @@ def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     modes, values = modes[order := np.argsort(values, kind="stable")], values[order]
     # The rest are the traces of mass and of compliance that keep the matrices regular.
     kept, doubtful = dot(modes, (real @ modes.T).T) > 0.5, np.zeros(len(values), dtype=bool)
-    kept &= np.array([sunk(system, state, mode) for mode in modes]) < SUNK
+    kept &= sunk(system, state, modes) < SUNK
     if isinstance(system, RodSystem):
         strains = np.array([squared_strains(system, state, mode) for mode in modes])
         sizes = strains.sum(axis=(1, 2)) + RIGID * (values < 1 / TRACE)
@@ -107,13 +107,13 @@ def vibrations(system: RibbonSystem, state: State, count: int) -> Vibrations:
     )
 
 
-def sunk(system: RibbonSystem, state: State, mode: Array) -> float:
-    """A mode's integral of the squared move into smooth obstacles, where the ribbon presses."""
+def sunk(system: RibbonSystem, state: State, modes: Array) -> Array:
+    """Each mode's integral of the squared move into smooth obstacles, where the ribbon presses."""
     if not isinstance(penalty := system.terms.get(PenaltyContact.name), PenaltyContact):
-        return 0.0
+        return np.zeros(len(modes))
     gaps, stiffness = penalty.springs(state)
     areas = (gaps < 0) * stiffness / state.parameters[penalty.name]
-    return float(areas @ penalty.gap_changes(state, mode) ** 2)
+    return np.array([areas @ penalty.gap_changes(state, mode) ** 2 for mode in modes])
 
 
 def too_straight(system: RodSystem, state: State) -> np.ndarray:

@@ -44,7 +44,6 @@ class Member:
         taut: How many they are.
         motions: The rigid ones that are free.
         circulates: Whether it can run freely along itself.
-        wanders: Whether that changes its shape, so that any load moves it to some place.
         refines: Whether its mesh is left to the solver.
     """
 
@@ -56,8 +55,12 @@ class Member:
         self.spans = feasibility.check(scaled)
         self.taut = len(self.spans)
         self.motions, self.circulates = phase.rigid_motions([scaled]), phase.circulates(scaled)
-        self.wanders = phase.wanders(scaled)
         self.refines = scaled.problem.internals.refines or settings.accuracy is not None
+
+    @cached_property
+    def wanders(self) -> bool:
+        """Whether it `circulates` and so changes its shape. Any load then moves it to a place."""
+        return self.circulates and phase.is_uneven(self.scaled)
 
     @cached_property
     def anchors(self) -> Array:

@@ -78,10 +78,8 @@ def circulates(scaled: ScaledProblem) -> bool:
     return len(held) < 2 and scaled.is_uniform
 
 
-def wanders(scaled: ScaledProblem) -> bool:
-    """Whether it `circulates`, and is drawn so unevenly that this changes its shape."""
-    if not circulates(scaled):
-        return False
+def is_uneven(scaled: ScaledProblem) -> bool:
+    """Whether a loop is drawn so unevenly that running along itself changes its shape."""
     return bool(len(against_circulation(scaled.curve(scaled.shape, scaled.nodes), 0)[1]))
 
 
